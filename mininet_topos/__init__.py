@@ -1,0 +1,1 @@
+"""Emulation: maps as Mininet networks of real Open vSwitch, probes and failure trials."""

@@ -1,0 +1,25 @@
+"""Let Ryu 4.34 start on current eventlet, without editing either.
+
+`ryu-manager` imports `eventlet.wsgi.ALREADY_HANDLED`, which eventlet removed, before it loads any
+app of ours. So a .pth file (see setup.py) calls `install` whenever the interpreter starts. That
+is why this module, and the package's `__init__`, must import next to nothing.
+"""
+
+import sys
+
+
+class _SupplyAlreadyHandled:
+    """An import hook that finds nothing; it only acts just before Ryu's WSGI module loads."""
+
+    @staticmethod
+    def find_spec(name: str, path: object = None, target: object = None) -> None:
+        if name == "ryu.app.wsgi":
+            import eventlet.wsgi
+
+            # Only Ryu's WebSocket support uses the value, and survnet does not use that.
+            vars(eventlet.wsgi).setdefault("ALREADY_HANDLED", object())
+
+
+def install() -> None:
+    if not any(isinstance(finder, _SupplyAlreadyHandled) for finder in sys.meta_path):
+        sys.meta_path.insert(0, _SupplyAlreadyHandled())
