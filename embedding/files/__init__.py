@@ -1,0 +1,1 @@
+"""From a user's file to checked values: text, then documents, then fields."""

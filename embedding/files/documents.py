@@ -1,0 +1,76 @@
+"""JSON and YAML, parsed so that nothing is dropped or reinterpreted on the way."""
+
+import json
+from collections.abc import Iterable
+from typing import Any, ClassVar
+
+import yaml
+
+from embedding.errors import InputError
+
+_TOO_DEEP = "it is nested too deeply; check that it is the right file."
+
+
+def parse_json(text: str) -> object:
+    try:
+        return json.loads(text, object_pairs_hook=_without_repeats)
+    except json.JSONDecodeError as error:
+        raise InputError(
+            f"line {error.lineno}, column {error.colno} is not valid JSON ({error.msg}); mend it."
+        ) from None
+    except RecursionError:
+        raise InputError(_TOO_DEEP) from None
+    except InputError:
+        raise
+    except ValueError:
+        raise InputError("it holds a number with too many digits; shorten it.") from None
+
+
+def parse_document(text: str) -> object:
+    """JSON if it is JSON, otherwise YAML. Text that opens like JSON gets JSON's complaint."""
+    if not text.lstrip().startswith(("{", "[")):
+        return _parse_yaml(text)
+    try:
+        return parse_json(text)
+    except InputError as complaint:
+        if '":' in text:
+            raise
+        try:
+            return _parse_yaml(text)
+        except InputError:
+            raise complaint from None
+
+
+class _TextLoader(yaml.SafeLoader):
+    """Leaves scalars as text, so that the ids `no` and `007` stay what the user wrote."""
+
+    yaml_implicit_resolvers: ClassVar[dict[Any, Any]] = {}
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
+        return _without_repeats(
+            (self.construct_scalar(key), self.construct_object(value, deep))
+            for key, value in node.value
+        )
+
+
+def _parse_yaml(text: str) -> object:
+    try:
+        return yaml.load(text, _TextLoader)
+    except yaml.MarkedYAMLError as error:
+        line = error.problem_mark.line + 1 if error.problem_mark else "?"
+        raise InputError(f"line {line} is not valid YAML ({error.problem}); mend it.") from None
+    except RecursionError:
+        raise InputError(_TOO_DEEP) from None
+    except InputError:
+        raise
+    except (yaml.YAMLError, ValueError, LookupError, AttributeError):
+        raise InputError("it holds a character or tag that YAML rejects; remove it.") from None
+
+
+def _without_repeats(pairs: Iterable[tuple[Any, Any]]) -> dict[Any, Any]:
+    mapping = {}
+    for key, value in pairs:
+        if key in mapping:
+            raise InputError(f"the key {key!r} appears twice in one object; keep one.")
+        mapping[key] = value
+    return mapping

@@ -1,0 +1,65 @@
+"""The one place where a user's file becomes text."""
+
+import codecs
+import os
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from embedding.errors import InputError
+
+FilePath = str | os.PathLike[str]
+
+MAX_FILE_BYTES = 32 * 2**20
+
+# UTF-32's mark begins with UTF-16's, so it goes first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_XML_ENCODING = re.compile(rb"""<\?xml[^>]*encoding=["']([\w.-]+)""")
+
+
+@contextmanager
+def about(source: FilePath) -> Iterator[None]:
+    """Begin the message of any input error inside with the name of its source."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{os.fspath(source)}: {error}") from None
+
+
+def read_text(path: FilePath) -> str:
+    try:
+        with open(path, "rb") as file:
+            data = file.read(MAX_FILE_BYTES + 1)
+    except FileNotFoundError:
+        raise InputError("no such file; check the path.") from None
+    except OSError as error:
+        raise InputError(f"cannot read it ({error.strerror}); name a readable file.") from None
+    if len(data) > MAX_FILE_BYTES:
+        raise InputError(f"it is over the limit of {MAX_FILE_BYTES >> 20} MiB; check the path.")
+    return decode(data)
+
+
+def decode(data: bytes) -> str:
+    """Text with plain newlines. An encoding that the file does not mark is never guessed."""
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
+    if declared := _XML_ENCODING.match(data):
+        encoding = declared[1].decode()
+    try:
+        text = data.decode(encoding)
+    except LookupError:
+        raise InputError(f"its encoding {encoding!r} is unknown; save it as UTF-8.") from None
+    except UnicodeError as error:
+        line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
+        raise InputError(f"line {line} is in an unmarked encoding; save it as UTF-8.") from None
+    if "\0" in text:
+        raise InputError("it is binary or in an unmarked encoding; save it as UTF-8 text.")
+    # Ctrl-Z is the end-of-file mark that some Windows tools still write.
+    text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    if not text.strip():
+        raise InputError("it is empty; check that it was saved.")
+    return text

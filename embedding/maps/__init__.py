@@ -1,0 +1,69 @@
+"""Substrates from files and by name. Each reader returns a raw graph for `as_substrate`."""
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+
+import networkx as nx
+
+from embedding.errors import InputError
+from embedding.files import fields
+from embedding.files.text import FilePath, about, read_text
+from embedding.maps import edge_list, node_link, rocketfuel, zoo
+from embedding.substrate import LinkDefaults, as_substrate
+
+_READERS: dict[str, Callable[[str], nx.Graph]] = {
+    ".json": node_link.parse,
+    ".graphml": zoo.parse_graphml,
+    ".gml": zoo.parse_gml,
+    ".csv": edge_list.parse,
+    ".tsv": edge_list.parse,
+    ".topo": edge_list.parse,
+    ".intra": rocketfuel.parse_latencies,
+    ".cch": rocketfuel.parse_routers,
+}
+_NAMES = "att, zoo:NAME or rocketfuel:AS"
+
+
+def load_substrate(
+    source: FilePath,
+    *,
+    default_cost: float = LinkDefaults.cost,
+    default_bandwidth: float = LinkDefaults.bandwidth,
+    default_delay_ms: float | None = None,
+) -> nx.Graph:
+    """Read a map file, or one of the maps `att`, `zoo:NAME` and `rocketfuel:AS`.
+
+    >>> load_substrate("att").number_of_edges()
+    56
+    """
+    defaults = LinkDefaults(
+        fields.amount(default_cost, "the default cost"),
+        fields.bandwidth(default_bandwidth, "the default bandwidth"),
+        None if default_delay_ms is None else fields.amount(default_delay_ms, "the default delay"),
+    )
+    with about(source):
+        substrate = as_substrate(_read(os.fspath(source)), defaults)
+        if not substrate:
+            raise InputError("it holds no switches; check that it is a network map.")
+    return substrate
+
+
+def _read(source: str) -> nx.Graph:
+    family, colon, name = source.partition(":")
+    if source.lower() == "att":
+        return zoo.att()
+    if colon and family.lower() == "zoo":
+        return zoo.by_name(name)
+    if colon and family.lower() == "rocketfuel":
+        return rocketfuel.by_number(name)
+
+    path = Path(source)
+    if not os.path.exists(path):
+        raise InputError(f"no such file or map; give a file's path, or {_NAMES}.")
+    text, suffix = read_text(path), path.suffix.lower()
+    if suffix not in _READERS:
+        raise InputError(f"its format is unknown; use a file ending in {', '.join(_READERS)}.")
+    if suffix == ".intra" and "weight" in path.name.lower():
+        return rocketfuel.parse_weights(text)
+    return _READERS[suffix](text)

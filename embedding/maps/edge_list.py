@@ -1,0 +1,95 @@
+"""CSV with one link a row: under a header, bare, or in the DRONE authors' seven columns."""
+
+import csv
+import io
+import re
+
+import networkx as nx
+
+from embedding.errors import InputError
+from embedding.files import fields
+from embedding.files.fields import Record
+
+Row = tuple[int, list[str]]
+
+_HEADINGS = {
+    "source": ("source", "src", "from"),
+    "target": ("target", "dst", "to", "destination"),
+    "cost": ("cost", "weight"),
+    "bandwidth": ("bandwidth", "capacity", "bandwidthmbps", "bandwidthmbits", "capacitymbps"),
+    "delay_ms": ("delayms", "delay", "latency", "latencyms"),
+}
+_COLUMN = {heading: column for column, headings in _HEADINGS.items() for heading in headings}
+_VALUES = {"cost": fields.amount, "bandwidth": fields.capacity, "delay_ms": fields.amount}
+# Without a header, only these widths say what each column is.
+_BARE = {
+    2: ["source", "target"],
+    7: ["", "source", "target", "", "cost", "bandwidth", "delay_ms"],
+}
+
+
+def parse(text: str) -> nx.Graph:
+    graph = nx.MultiGraph(notices=[])
+    delimiter, columns, rows = _layout(text, graph.graph["notices"])
+    for line, cells in rows:
+        if _columns(cells) == columns:  # The header again, where two files were joined.
+            continue
+        if any(columns[len(cells) :]) or any(cells[len(columns) :]):
+            raise InputError(
+                f"line {line} has {len(cells)} columns, not {len(columns)}; mend or remove it."
+            )
+        values = dict(zip(columns, cells, strict=False))
+        for key in _VALUES.keys() & values.keys():
+            values[key] = _with_decimal_point(values[key], delimiter, line)
+        record = Record(values, f"line {line}")
+        graph.add_edge(
+            record.required("source", fields.identifier),
+            record.required("target", fields.identifier),
+            **{key: record.optional(key, check) for key, check in _VALUES.items()},
+        )
+    return graph
+
+
+def _layout(text: str, notices: list[str]) -> tuple[str, list[str], list[Row]]:
+    """The delimiter, the meaning of each column, and the rows that hold links."""
+    tables = {delimiter: _rows(text, delimiter) for delimiter in ",;\t|"}
+    for delimiter, rows in tables.items():
+        for index, (line, cells) in enumerate(rows[:20]):
+            columns = _columns(cells)
+            if "source" in columns and "target" in columns:
+                if repeated := [c for c in _HEADINGS if columns.count(c) > 1]:
+                    raise InputError(f"line {line} has two columns for {repeated[0]}; keep one.")
+                if unread := [h for h, c in zip(cells, columns, strict=True) if h and not c]:
+                    notices.append(f"columns not read: {', '.join(unread)}")
+                return delimiter, columns, rows[index + 1 :]
+    for delimiter, rows in tables.items():
+        first = rows[0][1] if rows else []
+        if len(first) == 2 or (len(first) == 7 and first[0].isdigit()):
+            return delimiter, _BARE[len(first)], rows
+    raise InputError(
+        "it has no header to say what its columns are; "
+        "add one, such as source,target,cost,bandwidth,delay_ms."
+    )
+
+
+def _rows(text: str, delimiter: str) -> list[Row]:
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    try:
+        rows = [(reader.line_num, [cell.strip() for cell in row]) for row in reader]
+    except csv.Error as error:
+        raise InputError(f"line {reader.line_num} is not CSV ({error}); mend it.") from None
+    return [(line, row) for line, row in rows if any(row) and not row[0].startswith("#")]
+
+
+def _columns(headings: list[str]) -> list[str]:
+    return [_COLUMN.get(re.sub(r"[\W_]", "", heading.lower()), "") for heading in headings]
+
+
+def _with_decimal_point(value: str, delimiter: str, line: int) -> str:
+    """Where commas do not part the columns, a comma in a number is its decimal mark."""
+    if re.fullmatch(r"[1-9]\d{0,2},\d{3}" if delimiter != ";" else r"[1-9]\d{0,2}[.,]\d{3}", value):
+        raise InputError(
+            f"{value!r} on line {line} could be thousands or a fraction; "
+            "write it without grouping, or with a fourth decimal."
+        )
+    return value.replace(",", ".")

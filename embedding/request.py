@@ -1,0 +1,174 @@
+"""What a customer asks for: virtual nodes, the links between them, and a protection."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from typing import Any, Self
+
+import networkx as nx
+
+from embedding.errors import InputError, suggest
+from embedding.files import fields
+from embedding.files.documents import parse_document
+from embedding.files.fields import Record
+from embedding.files.text import FilePath, about, read_text
+
+PROTECTIONS = ("dedicated", "site", "path", "detour", "connectivity", "none")
+
+
+@dataclass(frozen=True)
+class Attachment:
+    """Where a virtual node's host is plugged in."""
+
+    switch: str
+    port: int
+    vlan: int | None = None
+
+
+@dataclass(frozen=True)
+class VirtualNode:
+    id: str
+    locations: tuple[str, ...] | None = None  # None means anywhere.
+    cpu: float = 0
+    attach: Attachment | None = None
+
+
+@dataclass(frozen=True)
+class VirtualLink:
+    source: str
+    target: str
+    bandwidth: float
+    max_hops: int | None = None
+    max_delay_ms: float | None = None
+    penalty: float | None = None
+
+    def __str__(self) -> str:
+        return f"{self.source} - {self.target}"
+
+
+@dataclass(frozen=True)
+class Request:
+    """A checked request. Make one with `from_dict` or `load_request`."""
+
+    name: str
+    protection: str
+    nodes: tuple[VirtualNode, ...]
+    links: tuple[VirtualLink, ...]
+    k: int = 1
+
+    @classmethod
+    def from_dict(cls, data: object) -> Self:
+        record = Record(data, "the request", ("name", "protection", "nodes", "links", "k"))
+        name = record.required("name", fields.identifier)
+        protection = record.required("protection", fields.identifier).lower()
+        if protection not in PROTECTIONS:
+            raise InputError(
+                f"the protection {protection!r} is unknown; {suggest(protection, PROTECTIONS)}"
+            )
+        k = record.optional("k", fields.whole(1, 100)) or 1
+        nodes = tuple(_node(n, i) for i, n in enumerate(record.required("nodes", fields.items), 1))
+        links = tuple(_link(n, i) for i, n in enumerate(record.required("links", fields.items), 1))
+        _check_graph(nodes, links)
+        check_ports([(f"node {node.id!r}", node.attach) for node in nodes if node.attach])
+        return cls(name, protection, nodes, links, k)
+
+    def to_dict(self) -> dict[str, Any]:
+        return asdict(self, dict_factory=_as_written)
+
+    @property
+    def access_switches(self) -> frozenset[str]:
+        """The switches that this network's hosts are plugged into. They carry no transit."""
+        return frozenset(node.attach.switch for node in self.nodes if node.attach)
+
+    def demand(self, node: str) -> float:
+        """The bandwidth of all links of a node, which is what its access link has to carry."""
+        return sum(link.bandwidth for link in self.links if node in (link.source, link.target))
+
+
+def load_request(path: FilePath) -> Request:
+    """Read a request from a JSON or YAML file."""
+    with about(path):
+        return Request.from_dict(parse_document(read_text(path)))
+
+
+def check_ports(users: Sequence[tuple[str, Attachment]]) -> None:
+    """A port serves one node whole, or several with a VLAN each.
+
+    Mixing the two would let a doubly tagged frame step from one network into another.
+    """
+    seen: dict[tuple[str, int], dict[int | None, str]] = {}
+    for user, attach in users:
+        sharing = seen.setdefault((attach.switch, attach.port), {})
+        for vlan, other in sharing.items():
+            if vlan is None or attach.vlan in (None, vlan):
+                raise InputError(
+                    f"{user} attaches to port {attach.port} of {attach.switch!r}, which {other} "
+                    "uses; choose another port, or give each its own vlan."
+                )
+        sharing[attach.vlan] = user
+
+
+def _as_written(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    return {k: list(v) if isinstance(v, tuple) else v for k, v in pairs if v is not None}
+
+
+def _node(data: object, position: int) -> VirtualNode:
+    record = Record(data, f"node {position}", ("id", "locations", "cpu", "attach"))
+    node = record.required("id", fields.identifier)
+    record.where = f"node {node!r}"
+    locations = record.optional("locations", fields.identifiers)
+    if locations == ():
+        raise InputError(
+            f"node {node!r} has no locations; list some, or drop the key for anywhere."
+        )
+    return VirtualNode(
+        node,
+        locations and tuple(dict.fromkeys(locations)),
+        record.optional("cpu", fields.amount) or 0,
+        record.optional("attach", _attachment),
+    )
+
+
+def _attachment(data: object, where: str) -> Attachment:
+    record = Record(data, where, ("switch", "port", "vlan"))
+    return Attachment(
+        record.required("switch", fields.identifier),
+        record.required("port", fields.whole(1, 0xFFFFFF00)),
+        record.optional("vlan", fields.whole(1, 4094)),
+    )
+
+
+def _link(data: object, position: int) -> VirtualLink:
+    keys = ("source", "target", "bandwidth", "max_hops", "max_delay_ms", "penalty")
+    record = Record(data, f"link {position}", keys)
+    source, target = (record.required(end, fields.identifier) for end in ("source", "target"))
+    record.where = f"link {source} - {target}"
+    return VirtualLink(
+        source,
+        target,
+        record.required("bandwidth", fields.bandwidth),
+        record.optional("max_hops", fields.whole(1, 10**6)),
+        record.optional("max_delay_ms", fields.amount),
+        record.optional("penalty", fields.amount),
+    )
+
+
+def _check_graph(nodes: Sequence[VirtualNode], links: Sequence[VirtualLink]) -> None:
+    ids = Counter(node.id for node in nodes)
+    if repeated := [node for node, count in ids.items() if count > 1]:
+        raise InputError(f"two nodes have the id {repeated[0]!r}; rename one.")
+    if not links:
+        raise InputError("the request has no links; add at least one.")
+    graph = nx.empty_graph(ids)
+    for link in links:
+        for end in (link.source, link.target):
+            if end not in ids:
+                raise InputError(f"link {link} names the unknown node {end!r}; {suggest(end, ids)}")
+        if link.source == link.target:
+            raise InputError(f"link {link} joins a node to itself; remove it.")
+        if graph.has_edge(link.source, link.target):
+            raise InputError(f"link {link} is listed twice; links run both ways, so keep one.")
+        graph.add_edge(link.source, link.target)
+    reached = nx.node_connected_component(graph, nodes[0].id)
+    if apart := [node for node in ids if node not in reached]:
+        raise InputError(f"no links lead from {nodes[0].id!r} to {apart[0]!r}; add one.")

@@ -1,0 +1,126 @@
+"""An embedding: the switches and paths that carry a request, and a solver's answer about it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Literal, Self
+
+from embedding.errors import InputError
+from embedding.files import fields
+from embedding.files.documents import parse_document
+from embedding.files.fields import Record
+from embedding.files.text import FilePath, about, read_text
+
+PRIMARY, BACKUP = COPIES = ("primary", "backup")
+
+Status = Literal["optimal", "feasible", "infeasible", "not-found"]
+
+
+@dataclass(frozen=True)
+class Path:
+    role: str
+    bandwidth: float
+    nodes: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class EmbeddedLink:
+    source: str
+    target: str
+    paths: tuple[Path, ...]
+
+
+@dataclass(frozen=True)
+class Embedding:
+    nodes: Mapping[str, Mapping[str, str]]  # virtual node -> role -> switch
+    links: tuple[EmbeddedLink, ...]
+    cost: float | None = None
+
+    @classmethod
+    def from_dict(cls, data: object) -> Self:
+        """Read what `survnet embed --json` prints. Only the form is checked; see `verify`."""
+        record = Record(data, "the embedding")
+        if "nodes" not in record and "reason" in record:
+            raise InputError("it records a refusal, not an embedding; embed the request again.")
+        return cls(
+            record.required("nodes", _placements),
+            tuple(
+                _link(link, position)
+                for position, link in enumerate(record.required("links", fields.items), 1)
+            ),
+            record.optional("cost", fields.amount),
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "cost": self.cost,
+            "nodes": {node: dict(switches) for node, switches in self.nodes.items()},
+            "links": [
+                {
+                    "source": link.source,
+                    "target": link.target,
+                    "paths": [{**vars(path), "nodes": list(path.nodes)} for path in link.paths],
+                }
+                for link in self.links
+            ],
+        }
+
+
+@dataclass(frozen=True)
+class Result:
+    """A solver's answer: an embedding, or the reason that there is none."""
+
+    status: Status
+    embedding: Embedding | None = None
+    reason: str | None = None
+    bound: float | None = None  # A proved lower bound on the cost.
+    algorithm: str = ""
+    seconds: float = 0
+
+    def to_dict(self) -> dict[str, Any]:
+        head = {
+            "status": self.status,
+            "algorithm": self.algorithm,
+            "reason": self.reason,
+            "bound": self.bound,
+            "seconds": round(self.seconds, 4),
+        }
+        body = self.embedding.to_dict() if self.embedding else {}
+        return {key: value for key, value in head.items() if value is not None} | body
+
+
+def load_embedding(path: FilePath) -> Embedding:
+    """Read an embedding from a JSON or YAML file."""
+    with about(path):
+        return Embedding.from_dict(parse_document(read_text(path)))
+
+
+def _placements(data: object, where: str) -> dict[str, dict[str, str]]:
+    if not isinstance(data, Mapping):
+        raise InputError(f"{where} is not an object; map each node's id to its switches.")
+    placements = {}
+    for node, switches in data.items():
+        record = Record(switches, f"node {node!r}", COPIES)
+        placements[fields.identifier(node, "a node's id")] = {
+            role: record.required(role, fields.identifier) for role in COPIES if role in record
+        }
+    return placements
+
+
+def _link(data: object, position: int) -> EmbeddedLink:
+    record = Record(data, f"link {position}", ("source", "target", "paths"))
+    paths = (
+        Record(path, f"a path of link {position}", ("role", "bandwidth", "nodes"))
+        for path in record.required("paths", fields.items)
+    )
+    return EmbeddedLink(
+        record.required("source", fields.identifier),
+        record.required("target", fields.identifier),
+        tuple(
+            Path(
+                path.required("role", fields.identifier).lower(),
+                path.required("bandwidth", fields.capacity),
+                path.required("nodes", fields.identifiers),
+            )
+            for path in paths
+        ),
+    )
