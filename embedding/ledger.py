@@ -1,7 +1,7 @@
 """The ledger: what each network holds of the substrate's bandwidth and CPU."""
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -47,7 +47,7 @@ class Ledger:
 
     def __init__(self) -> None:
         self._held: dict[str, dict[Link | str, int]] = {}
-        self._total: dict[Link | str, int] = {}
+        self._total: Counter[Link | str] = Counter()
 
     def __len__(self) -> int:
         return len(self._held)
@@ -55,7 +55,7 @@ class Ledger:
     def reserved(self, resource: Link | str) -> float:
         """The bandwidth held on a link (a pair of switches), or the CPU held on a switch."""
         key = resource if isinstance(resource, str) else link_between(*resource)
-        return tidy(self._total.get(key, 0) / _UNITS)
+        return tidy(self._total[key] / _UNITS)
 
     def residual(self, substrate: nx.Graph) -> nx.Graph:
         """A copy of the substrate with only the bandwidth and CPU that are still free."""
@@ -80,14 +80,12 @@ class Ledger:
             free = residual.nodes[switch].get("cpu", math.inf)
             if tidy(amount) > free:
                 raise CapacityError(f"switch {switch} has {free} CPU free, not {tidy(amount)}")
-        held = self._held[request.name] = {}
-        for resource, amount in (*needs.bandwidth.items(), *needs.cpu.items()):
-            held[resource] = round(amount * _UNITS)
-            self._total[resource] = self._total.get(resource, 0) + held[resource]
+        amounts: list[tuple[Link | str, float]] = [*needs.bandwidth.items(), *needs.cpu.items()]
+        self._held[request.name] = {resource: round(n * _UNITS) for resource, n in amounts}
+        self._total.update(self._held[request.name])
 
     def release(self, name: str) -> None:
         """Give back what the named network holds."""
         if name not in self._held:
             raise InputError(f"no network is named {name!r}; check the name.")
-        for resource, amount in self._held.pop(name).items():
-            self._total[resource] -= amount
+        self._total.subtract(self._held.pop(name))
