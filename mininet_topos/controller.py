@@ -1,0 +1,110 @@
+"""The controller as an emulation sees it: a process, a control network and a REST API."""
+
+import http.client
+import json
+import os
+import shutil
+import subprocess
+import sys
+import sysconfig
+from ipaddress import IPv4Network
+from typing import Any
+
+import networkx as nx
+from mininet.node import Controller
+
+from embedding.errors import CapacityError
+from embedding.maps import node_link
+from mininet_topos.errors import EmulationError, wait_until
+from mininet_topos.nodes import run
+from mininet_topos.sandbox import SCRATCH
+
+HOLD_DOWN_SECONDS = 1  # Shorter than an operator would have it, since every trial waits it out.
+
+# All of these exist only inside the sandbox. The range is the one set aside for benchmarks.
+_NETWORK = IPv4Network("198.18.0.0/16")
+_ADDRESS, _OPENFLOW_PORT = _NETWORK[-2], 6653
+_API = "127.0.0.1:8080"
+_BRIDGE = "control"
+
+
+class SurvnetController(Controller):
+    target = f"tcp:{_ADDRESS}:{_OPENFLOW_PORT}"
+
+    def __init__(self, substrate: nx.Graph) -> None:
+        super().__init__("c0", ip=str(_ADDRESS), port=_OPENFLOW_PORT)
+        self._map, self._log = SCRATCH / "map.json", SCRATCH / "controller.log"
+        self._map.write_text(json.dumps(node_link.to_dict(substrate)))
+        self.process: subprocess.Popen[bytes] | None = None
+        run("ip", "link", "add", _BRIDGE, "address", "02:00:00:00:00:01", "up", "type", "bridge")
+        run("ip", "address", "add", f"{_ADDRESS}/{_NETWORK.prefixlen}", "dev", _BRIDGE)
+
+    def checkListening(self) -> None:
+        """Nothing else can be listening in a new namespace."""
+
+    def address_for(self, number: int) -> str:
+        return f"{_NETWORK[number]}/{_NETWORK.prefixlen}"
+
+    def plug_in(self, interface: str) -> None:
+        run("ip", "link", "set", interface, "master", _BRIDGE, "up")
+
+    def start(self) -> None:
+        if self.process is None:
+            with self._log.open("a") as log:
+                self.process = subprocess.Popen(
+                    self._command(), stdin=subprocess.DEVNULL, stdout=log, stderr=log, cwd=SCRATCH
+                )
+
+    def kill(self) -> None:
+        if self.process:
+            self.process.kill()
+            self.process.wait()
+            self.process = None
+
+    def wait_for_api(self) -> str:
+        """Return the name of the framework that it runs on."""
+
+        def answers() -> bool:
+            try:
+                return bool(self.call("GET", "/healthz"))
+            except EmulationError:
+                if self.process and self.process.poll() is None:
+                    return False
+                raise
+
+        wait_until(answers, 60, "the controller to start")
+        return str(self.call("GET", "/healthz")["framework"])
+
+    def call(self, method: str, path: str, body: object = None) -> Any:
+        connection = http.client.HTTPConnection(_API, timeout=120)
+        try:
+            connection.request(method, path, None if body is None else json.dumps(body))
+            response = connection.getresponse()
+            answer = json.loads(response.read() or "null")
+        except (OSError, http.client.HTTPException):
+            last_words = self._log.read_text().strip().rpartition("\n")[2]
+            raise EmulationError(f"the controller does not answer ({last_words}).") from None
+        finally:
+            connection.close()
+        if response.status == http.HTTPStatus.CONFLICT:
+            raise CapacityError(f"the controller refused the request: {answer['error']}")
+        if response.status >= 400:
+            raise EmulationError(f"the controller reports: {answer['error']}")
+        return answer
+
+    def _command(self) -> list[str]:
+        """`ryu-manager`, as an operator would run it. os-ken has no such command."""
+        manager = shutil.which("ryu-manager", path=sysconfig.get_path("scripts"))
+        if manager and os.environ.get("SURVNET_FRAMEWORK", "ryu") == "ryu":
+            config = SCRATCH / "controller.conf"
+            config.write_text(
+                f"[DEFAULT]\nofp_listen_host = {_ADDRESS}\nofp_tcp_listen_port = {_OPENFLOW_PORT}\n"
+                f"[survnet]\napi = {_API}\nsubstrate = {self._map}\n"
+                f"hold_down = {HOLD_DOWN_SECONDS}\n"
+            )
+            return [manager, "--config-file", str(config), "ryu_apps.controller"]
+        return [
+            *(sys.executable, "-m", "survnet", "controller", f"--api={_API}"),
+            *(f"--openflow={_ADDRESS}:{_OPENFLOW_PORT}", f"--substrate={self._map}"),
+            f"--hold-down={HOLD_DOWN_SECONDS}",
+        ]

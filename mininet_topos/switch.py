@@ -1,0 +1,110 @@
+"""An Open vSwitch with its own daemons, in its own namespace, on the userspace datapath.
+
+One `ovs-vswitchd` polls all of its ports in one thread, so a shared daemon makes every failover
+wait for the whole map. A daemon each also makes a switch's death real.
+"""
+
+import os
+import subprocess
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+from mininet.node import Switch
+
+from mininet_topos.errors import EmulationError, wait_until
+from mininet_topos.nodes import NamespaceNode, add_veth, run
+from mininet_topos.sandbox import SCRATCH
+
+_CONTROL = "control"  # The switch's interface towards the controller.
+
+
+class OwnDaemonSwitch(NamespaceNode, Switch):
+    def __init__(self, name: str, **params: Any) -> None:
+        super().__init__(name, **{**params, "inNamespace": True})
+        self._folder = SCRATCH / name
+        self._folder.mkdir()
+        folders = ("OVS_RUNDIR", "OVS_DBDIR", "OVS_LOGDIR", "OVS_SYSCONFDIR")
+        self._env = {**os.environ, **dict.fromkeys(folders, str(self._folder))}
+        # The namespace's own stack must not chatter on the switch's ports.
+        self.cmd("echo 1 > /proc/sys/net/ipv6/conf/default/disable_ipv6")
+
+    def start(self, controllers: Sequence[Any]) -> None:
+        (self._controller,) = controllers
+
+    @classmethod
+    def batchStartup(cls, switches: Sequence["OwnDaemonSwitch"]) -> Sequence["OwnDaemonSwitch"]:
+        with ThreadPoolExecutor(4) as pool:
+            list(pool.map(cls._boot, switches))
+        return switches
+
+    def crash(self) -> None:
+        """Lose the daemon, the tables and the carrier of every port."""
+        self._daemon.kill()
+        self.set_ports(up=False)
+
+    def restart(self) -> None:
+        """Come back from a crash with empty tables, and with the ports still down."""
+        self._daemon.wait()
+        (self._folder / f"{self.name}.mgmt").unlink(missing_ok=True)
+        self._start_daemon()
+
+    def set_ports(self, up: bool) -> None:
+        for name in self.intfNames():
+            self.set_interface(name, up)
+
+    def ofctl(self, command: str, *args: str, text: str = "") -> str:
+        words = ("ovs-ofctl", "-O", "OpenFlow13", "--no-names", command, self.name, *args)
+        return run(*words, env=self._env, text=text)
+
+    def save_tables(self) -> tuple[str, str]:
+        groups = [line for line in self.ofctl("dump-groups").splitlines() if "group_id=" in line]
+        return "\n".join(groups), self.ofctl("dump-flows", "--no-stats")
+
+    def load_tables(self, saved: tuple[str, str]) -> None:
+        for command, text in zip(("add-groups", "add-flows"), saved, strict=True):
+            self.ofctl(command, "-", text=text)
+
+    def _boot(self) -> None:
+        address = self._controller.address_for(int(self.dpid, 16))
+        add_veth(_CONTROL, self.pid, self.name, os.getpid())
+        self._controller.plug_in(self.name)
+        links = f"address add {address} dev {_CONTROL}\nlink set {_CONTROL} up\n"
+        run(*self.inside("ip", "-batch", "-"), text=links)
+
+        database = self._folder / "db.sock"
+        run("ovsdb-tool", "create", env=self._env)
+        run(*self.inside("ovsdb-server", f"--remote=punix:{database}", "--detach"), env=self._env)
+        settings = [
+            "init",
+            "set Open_vSwitch . other_config:n-handler-threads=1",
+            "set Open_vSwitch . other_config:n-revalidator-threads=1",
+            f'--id=@c create Controller target="{self._controller.target}" max_backoff=1000',
+            f"add-br {self.name}",
+            f"set Bridge {self.name} datapath_type=netdev fail_mode=secure protocols=OpenFlow13",
+            f"set Bridge {self.name} controller=@c other_config:disable-in-band=true",
+            f"set Bridge {self.name} other_config:datapath-id={self.dpid}",
+        ]
+        for port, interface in self.intfs.items():
+            settings.append(f"add-port {self.name} {interface}")
+            settings.append(f"set Interface {interface} ofport_request={port}")
+        run("ovs-vsctl", "--no-wait", *" -- ".join(settings).split(), env=self._env)
+        self._start_daemon()
+
+    def _start_daemon(self) -> None:
+        log = self._folder / "ovs-vswitchd.log"
+        with log.open("w") as output:
+            self._daemon = subprocess.Popen(
+                self.inside("ovs-vswitchd", "--disable-system", "-vsyslog:off", "-vconsole:warn"),
+                env=self._env,
+                stdin=subprocess.DEVNULL,
+                stdout=output,
+                stderr=output,
+            )
+
+        def listening() -> bool:
+            if self._daemon.poll() is not None:
+                raise EmulationError(f"ovs-vswitchd stopped ({log.read_text().strip()[-200:]}).")
+            return (self._folder / f"{self.name}.mgmt").exists()
+
+        wait_until(listening, 30, f"Open vSwitch to start switch {self.name}")

@@ -1,0 +1,61 @@
+"""Fail an element under probes, see what the receivers saw, and repair it."""
+
+import time
+from collections.abc import Sequence
+
+from mininet_topos.errors import EmulationError, wait_until
+from mininet_topos.probe_sender import PER_SECOND
+from mininet_topos.probes import Probes, Stream
+from mininet_topos.report import Baseline, Trial
+from mininet_topos.testbed import Element, Testbed
+
+_LEAD_SECONDS = 0.2
+_FAILED_SECONDS = 0.6
+_GIVE_UP_SECONDS = 3
+
+
+def run_baseline(testbed: Testbed, streams: Sequence[Stream]) -> Baseline:
+    """A trial of the same length in which nothing fails."""
+    with Probes(testbed, streams) as probes:
+        start = _once_flowing(probes)
+        time.sleep(_LEAD_SECONDS + _FAILED_SECONDS)
+        end = time.time()
+    window = probes.window(start, end)
+    return Baseline(window.gap_ms, window.sent, window.lost)
+
+
+def run_trial(testbed: Testbed, failed: Sequence[Element], streams: Sequence[Stream]) -> Trial:
+    """The first of `failed` must be carrying the streams."""
+    with Probes(testbed, streams) as probes:
+        start = _once_flowing(probes)
+        # A failure that touched no probe would pass for a perfect failover.
+        if not _carries_probes(testbed, failed[0]):
+            raise EmulationError(f"no probes cross {failed[0]}, so failing it would show nothing.")
+        for element in failed:
+            testbed.fail(element)
+        failed_at = time.time()
+        time.sleep(_FAILED_SECONDS)
+        while not (recovered := probes.flowing(since=failed_at)):
+            if time.time() > failed_at + _GIVE_UP_SECONDS:
+                break
+            time.sleep(0.05)
+
+        repaired_at = time.time()
+        for element in failed:
+            testbed.repair(element)
+        testbed.wait_until_settled()
+        wait_until(lambda: _carries_probes(testbed, failed[0]), 10, "traffic to return")
+        end = time.time()
+    outage, repair = probes.window(start, repaired_at), probes.window(repaired_at, end)
+    return Trial(tuple(failed), outage.gap_ms, outage.sent, outage.lost, recovered, repair.lost)
+
+
+def _once_flowing(probes: Probes) -> float:
+    wait_until(lambda: probes.flowing(since=0), 10, "probes to flow with nothing failed")
+    return time.time()
+
+
+def _carries_probes(testbed: Testbed, element: Element) -> bool:
+    before = testbed.packets_through(element)
+    time.sleep(_LEAD_SECONDS)
+    return testbed.packets_through(element) - before > _LEAD_SECONDS * PER_SECOND / 2

@@ -1,0 +1,5 @@
+import sys
+
+from survnet.main import main
+
+sys.exit(main())

@@ -1,0 +1,92 @@
+"""The commands and their flags. This imports nothing heavy, so that `--help` is quick."""
+
+import argparse
+from typing import Any, NoReturn
+
+_SUBSTRATE_HELP = "a map file, or att, zoo:NAME or rocketfuel:AS"
+_REQUEST_HELP = "a JSON or YAML file"
+
+
+class UsageError(Exception):
+    pass
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        # An abbreviation that works today would stop working when a flag is added.
+        formatter = argparse.RawDescriptionHelpFormatter
+        super().__init__(allow_abbrev=False, formatter_class=formatter, **options)
+
+    def error(self, message: str) -> NoReturn:
+        raise UsageError(f"{message}; see '{self.prog} --help'.")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="survnet",
+        description="Virtual networks that survive failures.",
+        epilog="exit status: 0 done; 1 no embedding, or a promise broken; 2 bad input or machine",
+    )
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, summary: str, example: str) -> argparse.ArgumentParser:
+        epilog = f"example:\n  survnet {name} {example}"
+        return commands.add_parser(name, help=summary, description=summary, epilog=epilog)
+
+    topology = command("topology", "show a map's size and weak points", "att")
+    _add_substrate(topology)
+
+    embed = command("embed", "place a request on a map", "att examples/acme.yaml")
+    _add_substrate(embed)
+    embed.add_argument("request", metavar="REQUEST", help=_REQUEST_HELP)
+    embed.add_argument("--algorithm", default="auto", metavar="NAME", help="default: auto")
+    embed.add_argument(
+        "--time-limit", type=float, metavar="S", help="seek the optimum for up to S seconds"
+    )
+    embed.add_argument("--seed", type=int, default=0, metavar="N", help="default: 0")
+
+    verify = command(
+        "verify", "check an embedding under every failure", "att examples/acme.yaml acme.json"
+    )
+    _add_substrate(verify)
+    verify.add_argument("request", metavar="REQUEST", help=_REQUEST_HELP)
+    verify.add_argument("embedding", metavar="EMBEDDING", help="the output of embed --json")
+
+    emulate = command(
+        "emulate",
+        "run requests on Open vSwitch and measure failovers (as root)",
+        "att examples/acme.yaml --fail links --controller stopped",
+    )
+    _add_substrate(emulate)
+    emulate.add_argument("requests", nargs="+", metavar="REQUEST", help=_REQUEST_HELP)
+    emulate.add_argument("--fail", choices=("links", "switches"), help="default: both")
+    emulate.add_argument("--limit", type=int, metavar="N", help="stop after N failures")
+    emulate.add_argument(
+        "--controller",
+        choices=("up", "stopped"),
+        default="up",
+        help="with 'stopped', it is killed once the rules are in",
+    )
+
+    demo = command("demo", "show measured failovers of a sample network (as root)", "zoo:Abilene")
+    _add_substrate(demo, nargs="?", default="att")
+
+    controller = command("controller", "run the controller", "--substrate att")
+    controller.add_argument("--openflow", metavar="HOST:PORT", help="default: 127.0.0.1:6653")
+    controller.add_argument("--api", metavar="HOST:PORT", help="default: 127.0.0.1:8080")
+    controller.add_argument(
+        "--substrate", metavar="SUBSTRATE", help="a map that names the switches and sizes the links"
+    )
+    controller.add_argument(
+        "--hold-down", metavar="S", help="seconds from a repair to moving back (default: 5)"
+    )
+    return parser
+
+
+def _add_substrate(parser: argparse.ArgumentParser, **options: Any) -> None:
+    parser.add_argument("substrate", metavar="SUBSTRATE", help=_SUBSTRATE_HELP, **options)
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+    group = parser.add_argument_group("values for links whose map gives none")
+    group.add_argument("--default-cost", metavar="COST", help="default: 1")
+    group.add_argument("--default-bandwidth", metavar="MBIT", help="default: 10000")
+    group.add_argument("--default-delay-ms", metavar="MS", help="default: unknown")

@@ -1,0 +1,107 @@
+"""What each command does. Each returns its exit status."""
+
+import json
+import signal
+import sys
+from argparse import Namespace
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import networkx as nx
+
+import embedding
+from embedding.files.text import about
+from embedding.substrate import check_names, describe
+from mininet_topos.demo import demo_request
+from survnet import summaries
+
+
+def topology(args: Namespace) -> int:
+    facts = describe(_substrate(args))
+    _show(args, facts, summaries.topology(facts))
+    return 0
+
+
+def embed(args: Namespace) -> int:
+    substrate = _substrate(args)
+    request = _request(args.request, substrate)
+    result = embedding.embed(
+        substrate, request, algorithm=args.algorithm, time_limit=args.time_limit, seed=args.seed
+    )
+    _show(args, result.to_dict(), summaries.result(substrate, request, result))
+    return 0 if result.embedding else 1
+
+
+def verify(args: Namespace) -> int:
+    substrate = _substrate(args)
+    request = _request(args.request, substrate)
+    verdict = embedding.verify(substrate, request, embedding.load_embedding(args.embedding))
+    _show(args, verdict.to_dict(), summaries.verdict(request, verdict))
+    return 0 if verdict.valid else 1
+
+
+def emulate(args: Namespace) -> int:
+    substrate = _substrate(args)
+    requests = [_request(path, substrate) for path in args.requests]
+    options = {"fail": args.fail, "limit": args.limit, "controller": args.controller}
+    return _emulate(args, substrate, requests, **options)
+
+
+def demo(args: Namespace) -> int:
+    substrate = _substrate(args)
+    return _emulate(args, substrate, [demo_request(substrate)])
+
+
+def controller(args: Namespace) -> int:
+    from ryu_apps import framework, settings
+
+    host, port = settings.parse_address(args.openflow or settings.DEFAULT_OPENFLOW, "OpenFlow")
+    # There is nothing to save, and os-ken's threads would outlive a KeyboardInterrupt.
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    framework.run(
+        "ryu_apps.controller",
+        {"ofp_listen_host": host, "ofp_tcp_listen_port": port},
+        _given(args, "api", "substrate", "hold_down"),
+    )
+    return 0
+
+
+COMMANDS: dict[str, Callable[[Namespace], int]] = {
+    command.__name__: command for command in (topology, embed, verify, emulate, demo, controller)
+}
+
+
+def _emulate(
+    args: Namespace, substrate: nx.Graph, requests: Sequence[embedding.Request], **options: Any
+) -> int:
+    from mininet_topos import emulation
+
+    def tell(event: object) -> None:
+        print(summaries.event(substrate, event), file=sys.stderr if args.json else sys.stdout)
+
+    report = emulation.emulate(substrate, requests, on_event=tell, **options)
+    _show(args, report.to_dict(), summaries.report(report))
+    return 0 if report.recovered else 1
+
+
+def _substrate(args: Namespace) -> nx.Graph:
+    defaults = _given(args, "default_cost", "default_bandwidth", "default_delay_ms")
+    substrate = embedding.load_substrate(args.substrate, **defaults)
+    for notice in substrate.graph["notices"]:
+        print(f"survnet: note on {args.substrate}: {notice}", file=sys.stderr)
+    return substrate
+
+
+def _request(path: str, substrate: nx.Graph) -> embedding.Request:
+    request = embedding.load_request(path)
+    with about(path):
+        check_names(substrate, request)
+    return request
+
+
+def _given(args: Namespace, *names: str) -> dict[str, Any]:
+    return {name: getattr(args, name) for name in names if getattr(args, name) is not None}
+
+
+def _show(args: Namespace, data: Mapping[str, Any], summary: str) -> None:
+    print(json.dumps(data) if args.json else summary)
