@@ -17,6 +17,8 @@ from mininet_topos.nodes import NamespaceNode, add_veth, run
 from mininet_topos.sandbox import SCRATCH
 
 _CONTROL = "control"  # The switch's interface towards the controller.
+# As a batch task, a daemon that is sent a frame does not take the processor from its sender.
+_DAEMON = ("chrt", "--batch", "0", "ovs-vswitchd", "--disable-system", "-vsyslog:off", "-vconsole:warn")
 
 
 class OwnDaemonSwitch(NamespaceNode, Switch):
@@ -95,7 +97,7 @@ class OwnDaemonSwitch(NamespaceNode, Switch):
         log = self._folder / "ovs-vswitchd.log"
         with log.open("w") as output:
             self._daemon = subprocess.Popen(
-                self.inside("ovs-vswitchd", "--disable-system", "-vsyslog:off", "-vconsole:warn"),
+                self.inside(*_DAEMON),
                 env=self._env,
                 stdin=subprocess.DEVNULL,
                 stdout=output,

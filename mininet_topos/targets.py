@@ -17,13 +17,9 @@ def find_targets(plan: Plan, embeddings: Mapping[str, Embedding]) -> dict[Elemen
     """The links, then the switches, of the map that carry primary copies."""
     targets: dict[Element, list[Stream]] = {}
     for request in plan.requests:
-        affected: dict[Element, list[tuple[str, str]]] = {}
-        for element, link in _carriers(plan.substrate, request, embeddings[request.name]):
-            affected.setdefault(element, []).append(link)
-        for element, links in affected.items():
-            pairs = [*links, *_through_a_third(request, links)]
-            streams = [Stream(request.name, *way) for pair in pairs for way in (pair, pair[::-1])]
-            targets.setdefault(element, []).extend(streams)
+        for element, ends in _carriers(plan.substrate, request, embeddings[request.name]):
+            both_ways = (Stream(request.name, *way) for way in (ends, ends[::-1]))
+            targets.setdefault(element, []).extend(both_ways)
     return dict(sorted(targets.items(), key=lambda target: isinstance(target[0], str)))
 
 
@@ -39,14 +35,3 @@ def _carriers(
                 yield link_between(*hop), ends
         for switch in path:
             yield switch, ends
-
-
-def _through_a_third(request: Request, links: list[tuple[str, str]]) -> list[tuple[str, str]]:
-    """One pair of nodes that has no link of its own and talks over one of `links`, if any does."""
-    graph = nx.Graph((link.source, link.target) for link in request.links)
-    for a, b in links:
-        for end, middle in ((a, b), (b, a)):
-            for far in graph[middle]:
-                if far != end and not graph.has_edge(end, far):
-                    return [(end, far)]
-    return []

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Sequence
 
-from mininet_topos.errors import EmulationError, wait_until
+from mininet_topos.errors import wait_until
 from mininet_topos.probe_sender import PER_SECOND
 from mininet_topos.probes import Probes, Stream
 from mininet_topos.report import Baseline, Trial
@@ -27,10 +27,10 @@ def run_baseline(testbed: Testbed, streams: Sequence[Stream]) -> Baseline:
 def run_trial(testbed: Testbed, failed: Sequence[Element], streams: Sequence[Stream]) -> Trial:
     """The first of `failed` must be carrying the streams."""
     with Probes(testbed, streams) as probes:
-        start = _once_flowing(probes)
+        _once_flowing(probes)
         # A failure that touched no probe would pass for a perfect failover.
-        if not _carries_probes(testbed, failed[0]):
-            raise EmulationError(f"no probes cross {failed[0]}, so failing it would show nothing.")
+        _once_crossing(testbed, failed[0])
+        start = time.time() - _LEAD_SECONDS
         for element in failed:
             testbed.fail(element)
         failed_at = time.time()
@@ -44,7 +44,7 @@ def run_trial(testbed: Testbed, failed: Sequence[Element], streams: Sequence[Str
         for element in failed:
             testbed.repair(element)
         testbed.wait_until_settled()
-        wait_until(lambda: _carries_probes(testbed, failed[0]), 10, "traffic to return")
+        _once_crossing(testbed, failed[0])
         end = time.time()
     outage, repair = probes.window(start, repaired_at), probes.window(repaired_at, end)
     return Trial(tuple(failed), outage.gap_ms, outage.sent, outage.lost, recovered, repair.lost)
@@ -55,7 +55,12 @@ def _once_flowing(probes: Probes) -> float:
     return time.time()
 
 
-def _carries_probes(testbed: Testbed, element: Element) -> bool:
-    before = testbed.packets_through(element)
-    time.sleep(_LEAD_SECONDS)
-    return testbed.packets_through(element) - before > _LEAD_SECONDS * PER_SECOND / 2
+def _once_crossing(testbed: Testbed, element: Element) -> None:
+    """Wait until the element's own interface counters have shown probes for the lead time."""
+
+    def crossing() -> bool:
+        before = testbed.packets_through(element)
+        time.sleep(_LEAD_SECONDS)
+        return testbed.packets_through(element) - before > _LEAD_SECONDS * PER_SECOND / 2
+
+    wait_until(crossing, 10, f"probes to cross {element}")
