@@ -18,7 +18,15 @@ from mininet_topos.sandbox import SCRATCH
 
 _CONTROL = "control"  # The switch's interface towards the controller.
 # As a batch task, a daemon that is sent a frame does not take the processor from its sender.
-_DAEMON = ("chrt", "--batch", "0", "ovs-vswitchd", "--disable-system", "-vsyslog:off", "-vconsole:warn")
+_DAEMON = (
+    "chrt",
+    "--batch",
+    "0",
+    "ovs-vswitchd",
+    "--disable-system",
+    "-vsyslog:off",
+    "-vconsole:warn",
+)
 
 
 class OwnDaemonSwitch(NamespaceNode, Switch):

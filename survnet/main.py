@@ -28,7 +28,7 @@ def _run(argv: Sequence[str]) -> int:
     def fail(error: Exception, status: int) -> int:
         print(f"survnet: {error}", file=sys.stderr)
         if "--json" in argv:
-            print(json.dumps({"error": str(error)}))
+            print(json.dumps({"error" if status == 2 else "reason": str(error)}))
         return status
 
     try:

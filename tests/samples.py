@@ -1,0 +1,92 @@
+"""Maps and requests that several test files use."""
+
+import sysconfig
+from itertools import combinations
+from pathlib import Path
+
+import networkx as nx
+from hypothesis import strategies as st
+
+from embedding import Request
+from embedding.substrate import as_substrate
+
+ROOT = Path(__file__).parents[1]
+ACME = str(ROOT / "examples" / "acme.yaml")
+SCRIPTS = Path(sysconfig.get_path("scripts"))
+
+
+def substrate(links, **values):
+    """`substrate("ab bc")` has the links a - b and b - c."""
+    graph = nx.Graph()
+    graph.add_edges_from(map(tuple, links.split()), **values)
+    return as_substrate(graph)
+
+
+def ladder(**values):
+    """Two rails, a b c d and e f g h, with a rung at each end."""
+    return substrate("ab bc cd ef fg gh ae dh", **values)
+
+
+def request_data(nodes, links="xy", name="net", bandwidth=10, **link_values):
+    """`nodes` maps an id to its locations, to None for anywhere, or to all of its keys."""
+    return {
+        "name": name,
+        "protection": "dedicated",
+        "nodes": [
+            {"id": node, **(keys if isinstance(keys, dict) else {"locations": keys and list(keys)})}
+            for node, keys in nodes.items()
+        ],
+        "links": [
+            {"source": a, "target": b, "bandwidth": bandwidth, **link_values}
+            for a, b in links.split()
+        ],
+    }
+
+
+def request(*args, **values):
+    return Request.from_dict(request_data(*args, **values))
+
+
+def across_ladder(**values):
+    return request({"x": "ae", "y": "dh"}, **values)
+
+
+def star_on_att(name="star"):
+    """Four nodes; the three outer ones talk through the hub."""
+    homes = {
+        "h": ["CHCG", "STLS", "DLLS"],
+        "e": ["NY54", "PHLA", "WASH"],
+        "w": ["SNFN", "LA03", "SCRM"],
+        "s": ["ORLD", "NWOR", "HSTN"],
+    }
+    return request(homes, "he hw hs", name=name)
+
+
+@st.composite
+def problems(draw, switches=(5, 14), nodes=(2, 4), tight=True):
+    """A random map, and a connected request for it. `tight` adds limits that often bite."""
+    rng = draw(st.randoms(use_true_random=True))
+    size = rng.randint(*switches)
+    graph = nx.gnm_random_graph(size, rng.randint(3 * size // 2, 5 * size // 2), seed=rng)
+    for *_, link in graph.edges(data=True):
+        link.update(cost=rng.randint(0, 5), delay_ms=rng.randint(1, 4))
+        link["bandwidth"] = rng.choice([10, 20, 30, 100]) if tight else 1000
+    for _, switch in graph.nodes(data=True):
+        switch["cpu"] = rng.choice([1, 4, 4, 4]) if tight else 4
+    ids = [f"v{i}" for i in range(rng.randint(nodes[0], min(nodes[1], size // 2)))]
+    ends = {(ids[rng.randrange(i)], ids[i]) for i in range(1, len(ids))}
+    ends |= {pair for pair in combinations(ids, 2) if rng.random() < 0.2}
+    limits = [{}, {}, {"max_hops": 2}, {"max_delay_ms": 5}] if tight else [{}]
+    data = {
+        "name": "random",
+        "protection": "dedicated",
+        "nodes": [
+            {"id": v, "cpu": rng.randint(0, 2), "locations": rng.sample(range(size), 3)}
+            for v in ids
+        ],
+        "links": [
+            {"source": a, "target": b, "bandwidth": rng.choice([5, 10, 15]), **rng.choice(limits)}
+            for a, b in sorted(ends)
+        ],
+    }
+    return as_substrate(graph), Request.from_dict(data)

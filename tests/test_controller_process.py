@@ -1,0 +1,100 @@
+"""The controller as an operator starts it, on loopback and with no switches."""
+
+import json
+import os
+import socket
+import subprocess
+import urllib.error
+import urllib.request
+from contextlib import contextmanager
+
+import pytest
+
+from embedding import InputError
+from mininet_topos.errors import wait_until
+from ryu_apps.solver_process import SolverProcess
+from tests.samples import ACME, SCRIPTS, across_ladder, ladder, request
+
+HTTP = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        return listener.getsockname()[1]
+
+
+def ryu_manager(write, settings):
+    listener = f"[DEFAULT]\nofp_listen_host = 127.0.0.1\nofp_tcp_listen_port = {free_port()}\n"
+    config = write("survnet.conf", f"{listener}[survnet]\n{settings}\n")
+    return [SCRIPTS / "ryu-manager", "--config-file", config, "ryu_apps.controller"]
+
+
+def survnet_controller(api, openflow=None):
+    listeners = f"--api={api}", f"--openflow={openflow or f'127.0.0.1:{free_port()}'}"
+    return [SCRIPTS / "survnet", "controller", "--substrate=att", *listeners]
+
+
+@contextmanager
+def serving(command, api, framework):
+    def answers():
+        try:
+            return json.load(HTTP.open(f"http://{api}/healthz"))["framework"] == framework
+        except OSError:
+            return False
+
+    with subprocess.Popen(command, env={**os.environ, "SURVNET_FRAMEWORK": framework}) as process:
+        try:
+            wait_until(answers, 60, "the controller")
+            yield
+        finally:
+            process.terminate()
+
+
+@pytest.mark.parametrize("how", ["ryu-manager", "ryu", "os-ken"])
+def test_it_starts_and_solves(write, how):
+    api = f"127.0.0.1:{free_port()}"
+    command = survnet_controller(api)
+    if how == "ryu-manager":
+        command = ryu_manager(write, f"api = {api}\nsubstrate = att")
+    with serving(command, api, how.removesuffix("-manager")), open(ACME, "rb") as file:
+        with pytest.raises(urllib.error.HTTPError) as refusal:
+            HTTP.open(f"http://{api}/v1/networks", file.read())
+        assert refusal.value.code == 409
+        assert "no path joins" in json.load(refusal.value)["reason"]
+
+
+@pytest.mark.parametrize(
+    ("setting", "message"),
+    [
+        ("substrate = nowhere.gml", "nowhere.gml: no such file"),
+        ("hold_down = soon", "the hold-down time is 'soon'"),
+        ("api = 8080", "write HOST:PORT"),
+        ("api = 0.0.0.0:8080", "no login"),
+    ],
+)
+def test_a_bad_setting_stops_it_with_one_sentence(write, setting, message):
+    done = subprocess.run(ryu_manager(write, setting), capture_output=True, text=True, timeout=60)
+    assert done.returncode == 2
+    assert message in done.stderr.splitlines()[-1]
+    assert "Traceback" not in done.stderr
+
+
+def test_it_will_not_share_its_openflow_port():
+    with socket.create_server(("127.0.0.1", 0), reuse_port=True) as other:
+        taken = f"127.0.0.1:{other.getsockname()[1]}"
+        command = survnet_controller(f"127.0.0.1:{free_port()}", taken)
+        done = subprocess.run(command, capture_output=True, text=True, timeout=60)
+    assert done.returncode == 2
+    assert f"cannot listen for switches on {taken}" in done.stderr
+
+
+def test_the_solver_is_another_process_and_is_replaced_when_it_dies():
+    solve = SolverProcess()
+    try:
+        with pytest.raises(InputError, match="unknown switch"):
+            solve(ladder(), request({"x": "aq", "y": None}))
+        solve.process.kill()
+        solve.process.wait()
+        assert solve(ladder(), across_ladder()).embedding.cost == 60
+    finally:
+        solve.close()
