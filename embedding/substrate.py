@@ -6,7 +6,7 @@ A link has `cost`, `bandwidth` (Mbit/s) and, where known, `delay_ms`. A switch m
 
 import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,6 +19,12 @@ from embedding.request import Request
 
 Link = tuple[str, str]
 
+# Other tools' names for a link's values. Their units vary, so they are pointed out, not read.
+_FOREIGN_KEYS = {
+    "bandwidth": ("bw", "capacity"),
+    "cost": ("weight",),
+    "delay_ms": ("delay", "latency"),
+}
 _FIBRE_KM_PER_MS = 200
 _EARTH_RADIUS_KM = 6371
 
@@ -64,6 +70,7 @@ def as_substrate(graph: nx.Graph, defaults: LinkDefaults | None = None) -> nx.Gr
                 continue
             substrate[a][b].clear()
         substrate.add_edge(a, b, **link)
+    substrate.graph["notices"] += _unread_keys(graph)
     if parallel:
         substrate.graph["notices"].append(
             f"parallel links count as one, the widest: {parallel} merged"
@@ -115,6 +122,13 @@ def datapath_ids(substrate: nx.Graph) -> dict[str, int]:
                 "give each its own."
             )
     return {switch: dpid for dpid, switch in owners.items()}
+
+
+def _unread_keys(graph: nx.Graph) -> Iterator[str]:
+    keys = {str(key).lower() for *_, link in graph.edges(data=True) for key in link}
+    for ours, theirs in _FOREIGN_KEYS.items():
+        if ours not in keys and (found := keys.intersection(theirs)):
+            yield f"the links' {min(found)!r} is not read; rename it {ours!r} to have it count"
 
 
 def _known(values: Mapping[str, Any]) -> dict[str, Any]:

@@ -29,7 +29,8 @@ def main(start: float, seconds: float, sockets: list[int]) -> None:
             with contextlib.suppress(OSError):  # A probe that cannot be sent counts as lost.
                 os.write(socket, probe)
         sent += 1
-    print(sent)
+    with contextlib.suppress(BrokenPipeError):  # The emulation was interrupted.
+        os.write(1, b"%d" % sent)
 
 
 if __name__ == "__main__":

@@ -69,6 +69,19 @@ def test_parallel_links_and_repeated_labels_load_with_a_notice(write):
     assert "itself" in substrate.graph["notices"][1]
 
 
+@pytest.mark.parametrize(
+    ("name", "content", "notice"),
+    [
+        ("m.csv", "Lyon,Nice\nLYON,Metz\n", "'Lyon' and 'LYON' count as two"),
+        ("m.csv", "source,target,Gbps\na,b,1\n", "not read: Gbps"),
+        ("m.gml", "graph [ node [ id 0 ] node [ id 1 ] edge [ source 0 target 1 bw 5 ] ]", "'bw'"),
+    ],
+)
+def test_a_likely_slip_gets_a_notice(write, name, content, notice):
+    (found,) = load_substrate(write(name, content)).graph["notices"]
+    assert notice in found
+
+
 def test_graphml_defaults_apply(write):
     graph = nx.Graph([("a", "b", {"cost": 2}), ("b", "c")], edge_default={"cost": 9})
     substrate = load_substrate(write("m.graphml", "\n".join(nx.generate_graphml(graph))))

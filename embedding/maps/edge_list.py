@@ -3,6 +3,8 @@
 import csv
 import io
 import re
+import unicodedata
+from collections.abc import Iterable, Iterator
 
 import networkx as nx
 
@@ -47,7 +49,17 @@ def parse(text: str) -> nx.Graph:
             record.required("target", fields.identifier),
             **{key: record.optional(key, check) for key, check in _VALUES.items()},
         )
+    graph.graph["notices"] += _lookalikes(graph)
     return graph
+
+
+def _lookalikes(switches: Iterable[str]) -> Iterator[str]:
+    """Nothing declares the switches of an edge list, so a slip in a name makes a new switch."""
+    first: dict[str, str] = {}
+    for switch in switches:
+        plain = unicodedata.normalize("NFKC", switch).casefold().replace(" ", "").rstrip(".")
+        if first.setdefault(plain, switch) != switch:
+            yield f"{first[plain]!r} and {switch!r} count as two switches; if one, spell them alike"
 
 
 def _layout(text: str, notices: list[str]) -> tuple[str, list[str], list[Row]]:
