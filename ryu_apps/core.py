@@ -30,6 +30,7 @@ from ryu_apps.tables import Inventory
 log = logging.getLogger("survnet")
 
 _PROBE_ALL_SECONDS = 10
+_PROBES_PER_TICK = 10  # A whole round at once would hold up port events on a large map.
 _PROBE_RETRY_SECONDS = 0.5
 _EVENTS_KEPT = 1000
 
@@ -48,6 +49,7 @@ class Core:
         self._hosts: dict[Port, dict[int | None, tuple[Network, str]]] = {}
         self._health, self._wiring = Health(), 0
         self._probe_all_at = self._probe_retry_at = clock()
+        self._round: list[Port] = []
 
     def switch_connected(
         self, dpid: int, channel: Channel, ports: Mapping[int, bool], found: Inventory
@@ -55,7 +57,7 @@ class Core:
         switch = self.discovery.name(dpid)
         self.discovery.connect(dpid, ports, self._clock())
         self.fabric.connect(switch, channel, found)
-        self._probe((switch, port) for port, up in ports.items() if up)
+        self._probe((switch, port) for port in ports)
         self._react()
 
     def switch_disconnected(self, dpid: int) -> None:
@@ -69,8 +71,7 @@ class Core:
         switch = self.discovery.name(dpid)
         self.discovery.set_port(switch, port, up)
         self._react()
-        if up:
-            self._probe([(switch, port)])
+        self._probe([(switch, port)])
 
     def frame_received(self, dpid: int, port: int, frame: bytes) -> None:
         at = (self.discovery.name(dpid), port)
@@ -89,10 +90,12 @@ class Core:
         now = self._clock()
         if self.discovery.expire(now):
             self._react()
-        if now >= self._probe_all_at:
+        if now >= self._probe_all_at and not self._round:
             self._probe_all_at = now + _PROBE_ALL_SECONDS
-            self._probe(self.discovery.live_ports())
-        elif now >= self._probe_retry_at:
+            self._round = self.discovery.live_ports()
+        self._probe(self._round[:_PROBES_PER_TICK])
+        del self._round[:_PROBES_PER_TICK]
+        if now >= self._probe_retry_at:
             self._probe_retry_at = now + _PROBE_RETRY_SECONDS
             self._probe(self.discovery.awaiting_probe())
 
@@ -140,7 +143,7 @@ class Core:
 
     def _probe(self, ports: Iterable[Port]) -> None:
         for switch, port in ports:
-            if (switch, port) not in self._hosts:
+            if self.discovery.is_live((switch, port)) and (switch, port) not in self._hosts:
                 probe = self._prober.make(self.discovery.dpid(switch), port)
                 self.fabric.send_frame(switch, port, probe)
 

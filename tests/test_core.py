@@ -39,6 +39,19 @@ def test_with_no_map_a_switch_is_named_by_its_dpid():
     assert list(found.edges) == [("0000000000000001", "0000000000000002")]
 
 
+def test_a_link_whose_first_probes_were_lost_is_found_by_the_slow_round(net):
+    net.plug(("a", 200), ("h", 200))
+    net.dead = {("a", 200), ("h", 200)}
+    for port in net.dead:
+        net.tell(net.core.port_changed, *port, True)
+    net.settle()
+    net.dead = set()
+    assert not net.core.discovery.substrate().has_edge("a", "h")
+    for _ in range(110):
+        net.wait(0.1)
+    assert net.core.discovery.substrate().has_edge("a", "h")
+
+
 def test_a_probe_from_anyone_else_makes_no_link(net):
     before = dict(net.core.discovery.cables)
     for frame in (Prober().make(net.dpids["h"], 100), b"", b"\xff" * 200):
