@@ -59,8 +59,9 @@ class VethLink(Link):
 
 class NamespaceNode(Node):
     def inside(self, *command: object) -> list[str]:
-        """The command line that runs `command` in this node."""
-        return ["mnexec", "-a", str(self.pid), *map(str, command)]
+        """The command line that runs `command` in this node's network."""
+        # Mininet's `mnexec -a` also joins the mount namespace, which would step out of a chroot.
+        return ["nsenter", f"--net=/proc/{self.pid}/ns/net", *map(str, command)]
 
     def open_socket(
         self, family: int = socket.AF_INET, kind: int = socket.SOCK_DGRAM, protocol: int = 0

@@ -95,7 +95,7 @@ def test_a_file_saved_on_windows_reads_the_same(write, encoding):
         ("name: a\n  nodes: [", "line 2 is not valid YAML"),
         ("name: !!python/object/apply:os.getpid []", "not valid YAML"),
         ("name: a\nid: Z\xfcrich".encode("cp1252"), "line 2 is in an unmarked encoding"),
-        pytest.param("[" * 5000, "nested too deeply", id="nesting"),
+        pytest.param("[" * 500_000, "nested too deeply", id="nesting"),
     ],
 )
 def test_a_bad_file_is_named_with_its_cause(write, content, message):
