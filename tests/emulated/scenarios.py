@@ -2,21 +2,24 @@
 
 import json
 import socket
+import struct
 import subprocess
 import time
 from collections import Counter
 from contextlib import ExitStack, suppress
 from itertools import pairwise, permutations
 
+from embedding import Embedding
 from embedding.substrate import link_between
-from mininet_topos.errors import wait_until
+from mininet_topos.errors import EmulationError, wait_until
 from mininet_topos.nodes import run
 from mininet_topos.probes import Probes, Stream
 from mininet_topos.sandbox import SCRATCH
 from mininet_topos.testbed import Testbed
 from mininet_topos.trials import run_trial
 
-ALL_PROTOCOLS = socket.htons(3)
+ETH_P_ALL, SOL_PACKET, PACKET_AUXDATA = 3, 263, 8
+BROADCAST = "ff:ff:ff:ff:ff:ff"
 EXPERIMENTAL = b"\x88\xb5"
 
 
@@ -138,33 +141,35 @@ def ping_and_tcp(_emit, plan):
     return pings, transfers
 
 
+def tap(host):
+    """A socket for whole frames on a host's interface."""
+    raw = host.open_socket(socket.AF_PACKET, socket.SOCK_RAW)
+    raw.bind((host.defaultIntf().name, ETH_P_ALL))
+    raw.setblocking(False)
+    return raw
+
+
+def raw_frame(target, source, vlan, payload):
+    tag = b"\x81\x00" + vlan.to_bytes(2) if vlan else b""
+    return bytes.fromhex((target + source).replace(":", "")) + tag + EXPERIMENTAL + payload
+
+
 def overheard(testbed):
     """Every host shouts its name in every way; count whose frames reach whom."""
     hosts, heard = testbed.plan.hosts, Counter()
+    targets = {BROADCAST, "02:99:99:99:99:99", *(host.mac for host in hosts)}
+    ways = [(mac, 0) for mac in targets] + [(BROADCAST, vlan) for vlan in range(2, 20)]
     with ExitStack() as stack:
-        taps = {}
-        for host in hosts:
-            node = testbed.host(host.network, host.node)
-            tap = stack.enter_context(
-                node.open_socket(socket.AF_PACKET, socket.SOCK_RAW, ALL_PROTOCOLS)
-            )
-            tap.bind((node.defaultIntf().name, 3))
-            tap.setblocking(False)
-            taps[host] = tap
-        targets = {"ff:ff:ff:ff:ff:ff", "02:99:99:99:99:99", *(host.mac for host in hosts)}
-        for host, tap in taps.items():
-            frames = [(mac, b"") for mac in targets]
-            frames += [("ff:ff:ff:ff:ff:ff", b"\x81\x00" + v.to_bytes(2)) for v in range(2, 20)]
-            for mac, tag in frames:
-                text = json.dumps([host.network, host.node, bool(tag)]).encode().ljust(60)
-                tap.send(
-                    bytes.fromhex((mac + host.mac).replace(":", "")) + tag + EXPERIMENTAL + text
-                )
+        taps = {h: stack.enter_context(tap(testbed.host(h.network, h.node))) for h in hosts}
+        for host, raw in taps.items():
+            for mac, vlan in ways:
+                text = json.dumps([host.network, host.node, bool(vlan)]).encode().ljust(60)
+                raw.send(raw_frame(mac, host.mac, vlan, text))
         time.sleep(0.5)
-        for host, tap in taps.items():
+        for host, raw in taps.items():
             with suppress(BlockingIOError):
                 while True:
-                    frame, (_, _, kind, *_) = tap.recvfrom(2000)
+                    frame, (_, _, kind, *_) = raw.recvfrom(2000)
                     if kind != socket.PACKET_OUTGOING and EXPERIMENTAL + b"[" in frame:
                         network, node, tagged = json.loads(frame.partition(EXPERIMENTAL)[2])
                         heard[(network, node), (host.network, host.node), tagged] += 1
@@ -224,3 +229,49 @@ def rules_over_time(_emit, plan):
     away = time.time() - dropped
     ages = [float(part.split("s")[0]) for part in switch.ofctl("dump-flows").split("duration=")[1:]]
     return empty, full, removed, min(ages) - away
+
+
+def a_full_table(_emit, plan):
+    """The controller's answer when a switch has no room, and the networks that it has then."""
+    testbed = Testbed(plan)
+    testbed.wait_for_discovery()
+    name = testbed.switch("b").name
+    limit = f"--id=@t create Flow_Table flow_limit=2 -- set Bridge {name} flow_tables:0=@t"
+    run("ovs-vsctl", f"--db=unix:{SCRATCH / name / 'db.sock'}", *limit.split())
+    try:
+        testbed.add_networks()
+    except EmulationError as error:
+        return str(error), testbed.networks(), testbed.switch("b").save_tables()
+    return None
+
+
+def attached_by_vlan(_emit, plan):
+    """With x on VLAN 7 and y untagged: the VLAN on which each test frame arrives, if it does."""
+    testbed = Testbed(plan)
+    testbed.wait_for_discovery()
+    request = plan.requests[0].to_dict()
+    request["nodes"][0]["attach"]["vlan"] = 7
+    network = testbed.controller.call("POST", "/v1/networks", request)
+
+    def arrival(source, target, vlan):
+        with tap(testbed.host("net", source)) as out, tap(testbed.host("net", target)) as into:
+            into.setsockopt(SOL_PACKET, PACKET_AUXDATA, 1)  # Linux hands the tag over separately.
+            out.send(raw_frame(BROADCAST, "02:00:00:00:00:09", vlan, b"x" * 1500))
+            time.sleep(0.3)
+            with suppress(BlockingIOError):
+                while True:
+                    frame, extras, *_ = into.recvmsg(2000, 64)
+                    if frame.endswith(EXPERIMENTAL + b"x" * 1500):
+                        return struct.unpack_from("H", extras[0][2], 16)[0]
+        return None
+
+    def arrivals():
+        return [
+            arrival(*way) for way in (("x", "y", 7), ("y", "x", 0), ("x", "y", 8), ("x", "y", 0))
+        ]
+
+    before = arrivals()
+    testbed.controller.kill()
+    testbed.fail(copy_of(Embedding.from_dict(network["embedding"]), "primary")[1])
+    time.sleep(0.2)
+    return before, arrivals()

@@ -43,3 +43,15 @@ def test_rules_leave_with_their_network_and_stay_through_a_reconnection():
     assert any("type=ff" in line and "IN_PORT" in line for line in full)
     assert removed == empty
     assert older_than_reconnection > 0
+
+
+def test_a_switch_with_a_full_table_undoes_the_request():
+    plan = make_plan(ladder(), [across_ladder()])
+    error, networks, (groups, rules) = sandbox.run(scenarios.a_full_table, plan)
+    assert "switch b rejected a rule or group (OFPFMFC_TABLE_FULL" in error
+    assert (networks, groups, len(rules.splitlines())) == ([], "", 1)
+
+
+def test_a_host_may_attach_by_vlan():
+    before, failed = sandbox.run(scenarios.attached_by_vlan, make_plan(ladder(), [across_ladder()]))
+    assert before == failed == [0, 7, None, None]
