@@ -1,7 +1,9 @@
 import ast
 import os
+import re
 import shutil
 import subprocess
+import sys
 
 import pytest
 
@@ -42,3 +44,8 @@ def test_setup_says_what_it_leaves_out_when_it_cannot_install(tmp_path):
     assert (done.returncode, done.stdout, done.stderr.count("\n")) == (0, "", 1)
     assert "left out" in done.stderr
     assert "mininet" in done.stderr
+
+
+def test_the_python_example_in_the_docs_runs():
+    (example,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs/embedding.md").read_text(), re.S)
+    assert subprocess.run([sys.executable, "-c", example], cwd=ROOT).returncode == 0

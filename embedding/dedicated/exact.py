@@ -1,4 +1,4 @@
-"""Dedicated protection as an integer program, after OPT-DRONE (Chowdhury et al., 2016).
+"""Dedicated protection as an integer program, after OPT-DRONE (Chowdhury et al.).
 
 One binary for each switch, its side, replaces the paper's disjointness constraints (8) to (13).
 """
