@@ -10,7 +10,8 @@ from embedding.files.documents import parse_document
 from embedding.files.fields import Record
 from embedding.files.text import FilePath, about, read_text
 
-PRIMARY, BACKUP = COPIES = ("primary", "backup")
+PRIMARY = "primary"
+COPIES = (PRIMARY, "backup")
 
 Status = Literal["optimal", "feasible", "infeasible", "not-found"]
 

@@ -47,10 +47,6 @@ class Record:
         return self.required(key, check) if key in self._values else None
 
 
-def anything(value: object, where: str) -> object:
-    return value
-
-
 def identifier(value: object, where: str) -> str:
     if isinstance(value, bool) or not isinstance(value, str | numbers.Integral):
         raise InputError(f"{where} is {_shown(value)}; write a name, in quotes if need be.")
