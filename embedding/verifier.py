@@ -56,12 +56,14 @@ def verify(substrate: nx.Graph, request: Request, embedding: Embedding) -> Verdi
 
     access = {node.attach.switch for node in request.nodes if node.attach}
     failures = [switch for switch in substrate if switch not in access] + list(substrate.edges)
-    broken_by = tuple(f for f in failures if not _a_copy_survives(request, embedding, f))
+    paths = [path for link in embedding.links for path in link.paths]
+    paths += _access_paths(request, embedding)
+    broken_by = tuple(f for f in failures if not _a_copy_survives(paths, f))
     violations = (
         *(f"the failure of {_name(failure)} breaks both copies" for failure in broken_by),
         *_check_nodes(substrate, request, embedding),
         *_check_paths(substrate, request, embedding, access),
-        *_check_bandwidth(substrate, request, embedding),
+        *_check_bandwidth(substrate, paths, embedding),
     )
     return Verdict(violations, len(failures), broken_by)
 
@@ -118,9 +120,7 @@ def _check_form(substrate: nx.Graph, request: Request, embedding: Embedding) -> 
         yield f"virtual link {missing} has no paths"
 
 
-def _a_copy_survives(request: Request, embedding: Embedding, failure: Element) -> bool:
-    paths = [path for link in embedding.links for path in link.paths]
-    paths += _access_paths(request, embedding)
+def _a_copy_survives(paths: list[Path], failure: Element) -> bool:
     if isinstance(failure, str):
         hit = {path.role for path in paths if failure in path.nodes}
     else:
@@ -161,9 +161,9 @@ def _check_paths(
                 yield f"{name} uses {switch}, an access switch, which carries no transit"
 
 
-def _check_bandwidth(substrate: nx.Graph, request: Request, embedding: Embedding) -> Iterator[str]:
+def _check_bandwidth(substrate: nx.Graph, paths: list[Path], embedding: Embedding) -> Iterator[str]:
     load: Counter[tuple[str, str]] = Counter()
-    for path in (*(p for _, p in _paths(request, embedding)), *_access_paths(request, embedding)):
+    for path in paths:
         load.update({(min(hop), max(hop)): path.bandwidth for hop in pairwise(path.nodes)})
     for hop, carried in load.items():
         if carried > (free := substrate.edges[hop]["bandwidth"]) + _TOLERANCE:

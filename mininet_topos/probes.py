@@ -8,13 +8,13 @@ import sys
 import time
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple, Self
 
 from mininet_topos import probe_sender
 from mininet_topos.errors import EmulationError
 from mininet_topos.probe_sender import PER_SECOND, PROBE_BYTES
+from mininet_topos.report import Window
 from mininet_topos.testbed import Testbed
 
 _LONGEST_RUN_SECONDS = 90
@@ -26,15 +26,6 @@ class Stream(NamedTuple):
     network: str
     source: str
     target: str
-
-
-@dataclass(frozen=True)
-class Window:
-    """What the receivers saw between two moments."""
-
-    gap_ms: float
-    sent: int
-    lost: int
 
 
 def measure(
@@ -85,7 +76,7 @@ class Probes:
                 time.sleep(0.03)
 
     def flowing(self, since: float) -> bool:
-        """Has each stream delivered most of a tenth of a second's probes, sent after `since`?"""
+        """Has each stream delivered over 83 probes due after `since`, in the last 0.2 s?"""
         self._collect()
         first = math.ceil((max(since, time.time() - 0.2) - self._epoch) * PER_SECOND)
         recent = range(first, first + PER_SECOND // 5)

@@ -21,7 +21,9 @@ class Installed:
 
 
 @dataclass(frozen=True)
-class Baseline:
+class Window:
+    """What the receivers saw between two moments. As an event, it is the baseline."""
+
     gap_ms: float
     sent: int
     lost: int
@@ -44,7 +46,7 @@ class Report:
     links: int
     controller: str
     networks: Mapping[str, Embedding]
-    baseline: Baseline
+    baseline: Window
     trials: tuple[Trial, ...]
 
     @property

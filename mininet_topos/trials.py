@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from mininet_topos.errors import wait_until
 from mininet_topos.probe_sender import PER_SECOND
 from mininet_topos.probes import Probes, Stream
-from mininet_topos.report import Baseline, Trial
+from mininet_topos.report import Trial, Window
 from mininet_topos.testbed import Element, Testbed
 
 _LEAD_SECONDS = 0.2
@@ -14,14 +14,13 @@ _FAILED_SECONDS = 0.6
 _GIVE_UP_SECONDS = 3
 
 
-def run_baseline(testbed: Testbed, streams: Sequence[Stream]) -> Baseline:
+def run_baseline(testbed: Testbed, streams: Sequence[Stream]) -> Window:
     """A trial of the same length in which nothing fails."""
     with Probes(testbed, streams) as probes:
         start = _once_flowing(probes)
         time.sleep(_LEAD_SECONDS + _FAILED_SECONDS)
         end = time.time()
-    window = probes.window(start, end)
-    return Baseline(window.gap_ms, window.sent, window.lost)
+    return probes.window(start, end)
 
 
 def run_trial(testbed: Testbed, failed: Sequence[Element], streams: Sequence[Stream]) -> Trial:

@@ -79,7 +79,8 @@ class Core:
             self._learn(self._hosts[at], frame)
         elif origin := self._prober.read(frame):
             far = (self.discovery.name(origin[0]), origin[1])
-            if far not in self._hosts and self.discovery.probe_crossed(at, far, self._clock()):
+            if far not in self._hosts:
+                self.discovery.probe_crossed(at, far, self._clock())
                 self._react()
 
     def batch_confirmed(self, dpid: int, errors: Sequence[str]) -> None:
@@ -88,8 +89,8 @@ class Core:
 
     def tick(self) -> None:
         now = self._clock()
-        if self.discovery.expire(now):
-            self._react()
+        self.discovery.expire(now)
+        self._react()
         if now >= self._probe_all_at and not self._round:
             self._probe_all_at = now + _PROBE_ALL_SECONDS
             self._round = self.discovery.live_ports()

@@ -58,18 +58,17 @@ class Discovery:
         if link := self._link_at((switch, port)):
             self._fail(link)
 
-    def probe_crossed(self, near: Port, far: Port, now: float) -> bool:
-        """Take note of a working cable, and tell whether that is news."""
+    def probe_crossed(self, near: Port, far: Port, now: float) -> None:
+        """Take note of a working cable."""
         if near[0] == far[0] or not (self.is_live(near) and self.is_live(far)):
-            return False
-        news = self.cables.get(near) != far
-        if news:
+            return
+        if self.cables.get(near) != far:
             self._unplug(near)
             self._unplug(far)
             self.cables[near], self.cables[far] = far, near
         link = link_between(near[0], far[0])
         if link in self._links and link not in self._down:
-            return news
+            return
         if link in self._links:
             self._down.remove(link)
             self._settled_at[link] = now + self._hold_down
@@ -77,13 +76,10 @@ class Discovery:
         self._links.add(link)
         self.ports[near[0], far[0]], self.ports[far[0], near[0]] = near[1], far[1]
         self._report(f"link {' - '.join(link)} is up")
-        return True
 
-    def expire(self, now: float) -> bool:
-        """End the hold-down times that are over, and tell whether there were any."""
-        before = len(self._settled_at)
+    def expire(self, now: float) -> None:
+        """End the hold-down times that are over."""
         self._settled_at = {element: t for element, t in self._settled_at.items() if t > now}
-        return len(self._settled_at) < before
 
     def health(self) -> Health:
         return Health(

@@ -10,6 +10,7 @@ from embedding.errors import CapacityError, InputError, suggest
 from embedding.maps import node_link
 from embedding.request import Request, check_ports
 from embedding.result import Result
+from embedding.substrate import link_between
 from ryu_apps.core import Core
 from ryu_apps.network import Network
 
@@ -86,7 +87,7 @@ class Service:
                 node["connected"] = discovery.is_connected(node["id"])
             for link in topology["links"]:
                 a, b = link["source"], link["target"]
-                link["up"] = (a, b) not in down and (b, a) not in down
+                link["up"] = link_between(a, b) not in down
                 link["reserved"] = self._core.ledger.reserved((a, b))
                 link["source_port"] = discovery.ports.get((a, b))
                 link["target_port"] = discovery.ports.get((b, a))

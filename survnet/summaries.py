@@ -8,7 +8,7 @@ import networkx as nx
 
 from embedding import Embedding, Request, Result, Verdict
 from embedding.result import COPIES
-from mininet_topos.report import Baseline, Installed, Progress, Report, Trial
+from mininet_topos.report import Installed, Progress, Report, Trial, Window
 
 _ROW = "  {:<44} {:>9} {:>15}  {}"
 
@@ -53,7 +53,7 @@ def event(substrate: nx.Graph, event: object) -> str:
         case Installed(network, embedding):
             copies = _copies(substrate, embedding)
             return f"\nNetwork {network} is installed as two copies:\n{copies}\n"
-        case Baseline(gap_ms, sent, lost):
+        case Window(gap_ms, sent, lost):
             heading = _ROW.format("failed", "outage", "probes lost", "")
             row = _ROW.format("nothing (baseline)", f"{gap_ms} ms", f"{lost} of {sent}", "")
             return f"{heading.rstrip()}\n{row.rstrip()}"

@@ -7,7 +7,7 @@ import pytest
 
 from embedding import Embedding
 from mininet_topos import emulation
-from mininet_topos.report import Baseline, Report, Trial
+from mininet_topos.report import Report, Trial, Window
 from survnet.main import main
 from tests.samples import ACME, ROOT
 
@@ -132,7 +132,7 @@ def test_the_demo_says_why_a_map_cannot_be_protected(survnet, write):
 
 def test_a_broken_promise_exits_1(survnet, monkeypatch):
     trials = (Trial(("CHCG",), 3000.0, 6400, 6000, recovered=False, repair_lost=0),)
-    report = Report("ryu", 25, 56, "up", {"acme": Embedding({}, ())}, Baseline(2, 9, 0), trials)
+    report = Report("ryu", 25, 56, "up", {"acme": Embedding({}, ())}, Window(2, 9, 0), trials)
     monkeypatch.setattr(emulation, "emulate", lambda *_, **__: report)
     status, out, _ = survnet("emulate", "att", ACME)
     assert status == 1

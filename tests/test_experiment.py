@@ -7,7 +7,8 @@ from embedding import embed, load_substrate
 from mininet_topos.demo import demo_request
 from mininet_topos.errors import EmulationError
 from mininet_topos.plan import make_plan
-from mininet_topos.probes import Stream, Window, measure
+from mininet_topos.probes import Stream, measure
+from mininet_topos.report import Window
 from mininet_topos.targets import find_targets
 from mininet_topos.testbed import Testbed
 from mininet_topos.topology import MapTopo

@@ -1,5 +1,6 @@
 """Quick proofs that a request cannot be met. Each names what is in the way."""
 
+from bisect import bisect_left
 from collections.abc import Iterator
 
 import networkx as nx
@@ -60,16 +61,14 @@ def _link_obstacles(problem: Problem, index: int) -> Iterator[str]:
     narrow = sorted(
         (free, a, b) for a, b, free in problem.core.edges(data="bandwidth") if free < link.bandwidth
     )
-    enough, too_many = 0, len(narrow) + 1
-    while too_many - enough > 1:
-        middle = (enough + too_many) // 2
-        rest = nx.restricted_view(graph, (), [(a, b) for _, a, b in narrow[:middle]])
-        if nx.has_path(rest, _SOURCE, _TARGET) and not _cut_switch(rest):
-            enough = middle
-        else:
-            too_many = middle
-    if enough < len(narrow):
-        free, a, b = narrow[enough]
+
+    def too_many_dropped(last: int) -> bool:
+        rest = nx.restricted_view(graph, (), [(a, b) for _, a, b in narrow[: last + 1]])
+        return not nx.has_path(rest, _SOURCE, _TARGET) or bool(_cut_switch(rest))
+
+    bottleneck = bisect_left(range(len(narrow)), True, key=too_many_dropped)
+    if bottleneck < len(narrow):
+        free, a, b = narrow[bottleneck]
         yield (
             f"virtual link {link} needs {link.bandwidth} Mbit/s on two separate paths, and the "
             f"widest pair is held to {free} Mbit/s by link {a} - {b}"

@@ -66,7 +66,7 @@ class Problem:
     def _site_costs(self, node: VirtualNode) -> Floats:
         costs, demand = np.full(self.size, np.inf), self.request.demand(node.id)
         for switch in node.locations or self.switches:
-            if switch in self.index and not self.why_not(node, switch):
+            if not self.why_not(node, switch):
                 unit = self.residual[node.attach.switch][switch]["cost"] if node.attach else 0
                 costs[self.index[switch]] = unit * demand
         return costs
