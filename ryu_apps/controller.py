@@ -56,6 +56,8 @@ class Survnet(framework.App):
 
     def _configure(self, options: Any) -> None:
         known = load_substrate(options.substrate) if options.substrate else nx.Graph()
+        for notice in known.graph.get("notices", ()):
+            log.warning("note on %s: %s", options.substrate, notice)
         self._core = Core(known, fields.amount(options.hold_down, "the hold-down time"))
         host, port = settings.parse_address(options.api, "API")
         if not is_loopback(host):

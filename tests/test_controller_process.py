@@ -79,6 +79,13 @@ def test_a_bad_setting_stops_it_with_one_sentence(write, setting, message):
     assert "Traceback" not in done.stderr
 
 
+def test_it_logs_what_it_did_not_read_of_its_map(write):
+    path = write("map.csv", "source,target,Gbps\na,b,1\n")
+    command = ryu_manager(write, f"substrate = {path}\napi = stop-here")
+    done = subprocess.run(command, capture_output=True, text=True, timeout=60)
+    assert "map.csv: columns not read: Gbps" in done.stderr
+
+
 def test_it_will_not_share_its_openflow_port():
     with socket.create_server(("127.0.0.1", 0), reuse_port=True) as other:
         taken = f"127.0.0.1:{other.getsockname()[1]}"

@@ -72,7 +72,8 @@ def test_parallel_links_and_repeated_labels_load_with_a_notice(write):
 @pytest.mark.parametrize(
     ("name", "content", "notice"),
     [
-        ("m.csv", "Lyon,Nice\nLYON,Metz\n", "'Lyon' and 'LYON' count as two"),
+        ("m.csv", "Lyon,Nice\nLYON,Nice\n", "'Lyon' and 'LYON' count as two"),
+        ("m.csv", "node1,node2\na,b\n", "line 1 counts as the link node1 - node2"),
         ("m.csv", "source,target,Gbps\na,b,1\n", "not read: Gbps"),
         ("m.gml", "graph [ node [ id 0 ] node [ id 1 ] edge [ source 0 target 1 bw 5 ] ]", "'bw'"),
     ],

@@ -80,6 +80,6 @@ def _explain(problem: Problem, seed: int, deadline: float) -> str:
             f"which has {problem.residual[a][b]['bandwidth']}"
         )
     return (
-        "the locations and limits leave no way to keep two whole copies on separate switches; "
-        "allow more locations, or loosen the limits"
+        "the locations, limits and free bandwidth leave no way to keep two whole copies on "
+        "separate switches; allow more locations, or ask for less"
     )

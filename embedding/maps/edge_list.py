@@ -77,6 +77,12 @@ def _layout(text: str, notices: list[str]) -> tuple[str, list[str], list[Row]]:
     for delimiter, rows in tables.items():
         first = rows[0][1] if rows else []
         if len(first) == 2 or (len(first) == 7 and first[0].isdigit()):
+            others = {cell for _, cells in rows[1:] for cell in cells}
+            if len(first) == 2 and others and others.isdisjoint(first):
+                notices.append(
+                    f"line {rows[0][0]} counts as the link {first[0]} - {first[1]}; "
+                    "if it is a header, write source,target"
+                )
             return delimiter, _BARE[len(first)], rows
     raise InputError(
         "it has no header to say what its columns are; "
