@@ -1,26 +1,33 @@
-"""The ledger: what each network holds of the substrate's bandwidth and CPU."""
+"""The ledger: what each network holds of the substrate's bandwidth and CPU.
+
+Detours are held in common. Only one link fails at a time, so a link holds for them the most that
+any one failure sends over it, up to its backup quota. Past that, they compete by penalty.
+"""
 
 import math
 from collections import Counter, defaultdict
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import pairwise, starmap
 
 import networkx as nx
 
 from embedding.errors import CapacityError, InputError
 from embedding.files.fields import tidy
 from embedding.request import Request
-from embedding.result import Embedding
-from embedding.substrate import Link, as_substrate, link_between
+from embedding.result import BACKUP, Embedding
+from embedding.substrate import Link, as_substrate, backup_room, link_between
 
 # Amounts are kept in whole billionths, so that a release undoes a reservation exactly.
 _UNITS = 10**9
+_DUST = 1e-7  # What rounding can add to the parts of a split flow.
 
 
 @dataclass(frozen=True)
 class Usage:
     bandwidth: dict[Link, float]
     cpu: dict[str, float]
+    backup: dict[Link, float]  # The part of `bandwidth` that counts against the backup quota.
+    borrowed: dict[tuple[Link, Link], float]  # By the link that lends, and the link that fails.
 
     def cost(self, substrate: nx.Graph) -> float:
         return tidy(sum(substrate.edges[e]["cost"] * used for e, used in self.bandwidth.items()))
@@ -30,30 +37,42 @@ def usage(request: Request, embedding: Embedding) -> Usage:
     """What an embedding takes: its paths, its access links, and CPU for each copy of a node."""
     bandwidth: dict[Link, float] = defaultdict(int)
     cpu: dict[str, float] = defaultdict(int)
+    backup: dict[Link, float] = defaultdict(int)
+    borrowed: dict[tuple[Link, Link], float] = defaultdict(int)
     for link in embedding.links:
         for path in link.paths:
-            for hop in pairwise(path.nodes):
-                bandwidth[link_between(*hop)] += path.bandwidth
+            for hop in starmap(link_between, pairwise(path.nodes)):
+                if path.bandwidth:
+                    bandwidth[hop] += path.bandwidth
+                if path.role == BACKUP and request.protection == "path":
+                    backup[hop] += path.bandwidth
+                if path.borrows:
+                    borrowed[hop, link_between(path.nodes[0], path.nodes[-1])] += path.borrows
+    for pair in embedding.pairs:
+        for hop in starmap(link_between, pairwise(pair.nodes)):
+            bandwidth[hop] += pair.bandwidth
     for node in request.nodes:
         for switch in embedding.nodes[node.id].values():
             cpu[switch] += node.cpu
             if node.attach:
                 bandwidth[link_between(node.attach.switch, switch)] += request.demand(node.id)
-    return Usage(dict(bandwidth), dict(cpu))
+    return Usage(dict(bandwidth), dict(cpu), dict(backup), dict(borrowed))
 
 
 class Ledger:
     """Reservations by network name. It holds no graph, so the substrate may change under it."""
 
     def __init__(self) -> None:
-        self._held: dict[str, dict[Link | str, int]] = {}
+        self._held: dict[str, Usage] = {}
         self._total: Counter[Link | str] = Counter()
+        self._backup: Counter[Link] = Counter()
+        self._borrowed: dict[Link, Counter[Link]] = defaultdict(Counter)
 
     def __len__(self) -> int:
         return len(self._held)
 
     def reserved(self, resource: Link | str) -> float:
-        """The bandwidth held on a link (a pair of switches), or the CPU held on a switch."""
+        """The bandwidth reserved on a link (a pair of switches), or the CPU on a switch."""
         key = resource if isinstance(resource, str) else link_between(*resource)
         return tidy(self._total[key] / _UNITS)
 
@@ -61,7 +80,7 @@ class Ledger:
         """A copy of the substrate with only the bandwidth and CPU that are still free."""
         residual = as_substrate(substrate)
         for a, b, link in residual.edges(data=True):
-            link["bandwidth"] = max(0, tidy(link["bandwidth"] - self.reserved((a, b))))
+            self._deduct(link_between(a, b), link)
         for switch, data in residual.nodes(data=True):
             if "cpu" in data:
                 data["cpu"] = max(0, tidy(data["cpu"] - self.reserved(switch)))
@@ -74,18 +93,37 @@ class Ledger:
         needs, residual = usage(request, embedding), self.residual(substrate)
         for (a, b), amount in needs.bandwidth.items():
             free = residual[a][b]["bandwidth"] if residual.has_edge(a, b) else 0
-            if tidy(amount) > free:
+            if amount > free + _DUST:
                 raise CapacityError(f"link {a} - {b} has {free} Mbit/s free, not {tidy(amount)}")
         for switch, amount in needs.cpu.items():
             free = residual.nodes[switch].get("cpu", math.inf)
             if tidy(amount) > free:
                 raise CapacityError(f"switch {switch} has {free} CPU free, not {tidy(amount)}")
-        amounts: list[tuple[Link | str, float]] = [*needs.bandwidth.items(), *needs.cpu.items()]
-        self._held[request.name] = {resource: round(n * _UNITS) for resource, n in amounts}
-        self._total.update(self._held[request.name])
+        self._held[request.name] = needs
+        self._enter(needs, 1)
 
     def release(self, name: str) -> None:
         """Give back what the named network holds."""
         if name not in self._held:
             raise InputError(f"no network is named {name!r}; check the name.")
-        self._total.subtract(self._held.pop(name))
+        self._enter(self._held.pop(name), -1)
+
+    def _enter(self, needs: Usage, sign: int) -> None:
+        amounts: list[tuple[Link | str, float]] = [*needs.bandwidth.items(), *needs.cpu.items()]
+        for resource, amount in amounts:
+            self._total[resource] += sign * round(amount * _UNITS)
+        for link, amount in needs.backup.items():
+            self._backup[link] += sign * round(amount * _UNITS)
+        for (link, failed), amount in needs.borrowed.items():
+            self._borrowed[link][failed] += sign * round(amount * _UNITS)
+
+    def _deduct(self, name: Link, link: dict[str, float]) -> None:
+        wanted = max(self._borrowed.get(name, Counter()).values(), default=0) / _UNITS
+        if not (wanted or self._total[name]):
+            return
+        free = max(0, link["bandwidth"] - self.reserved(name))
+        quota = max(0, min(free, backup_room(link) - self._backup[name] / _UNITS))
+        held = min(quota, wanted)
+        link.update(bandwidth=tidy(free - held), backup_bandwidth=tidy(quota - held))
+        if held:
+            link["detour_bandwidth"] = tidy(link.get("detour_bandwidth", 0) + held)

@@ -15,6 +15,9 @@ from embedding.files.text import FilePath, about, read_text
 
 PROTECTIONS = ("dedicated", "site", "path", "detour", "connectivity", "none")
 
+# Hops from a site to its standby, both access links included: (13) and Table 2 of Khan et al.
+MIN_PAIR_HOPS, DEFAULT_PAIR_HOPS = 3, 4
+
 
 @dataclass(frozen=True)
 class Attachment:
@@ -45,20 +48,31 @@ class VirtualLink:
     def __str__(self) -> str:
         return f"{self.source} - {self.target}"
 
+    @property
+    def limited(self) -> bool:
+        return self.max_hops is not None or self.max_delay_ms is not None
+
+    @property
+    def unit_penalty(self) -> float:
+        """The price of each Mbit/s that is lost. Losing the whole link costs 1 by default."""
+        return (1 if self.penalty is None else self.penalty) / self.bandwidth
+
 
 @dataclass(frozen=True)
 class Request:
-    """A checked request. Make one with `from_dict` or `load_request`."""
+    """A checked request. Make one with `from_dict`, `from_graph` or `load_request`."""
 
     name: str
     protection: str
     nodes: tuple[VirtualNode, ...]
     links: tuple[VirtualLink, ...]
     k: int = 1
+    max_pair_hops: int | None = None
 
     @classmethod
     def from_dict(cls, data: object) -> Self:
-        record = Record(data, "the request", ("name", "protection", "nodes", "links", "k"))
+        keys = ("name", "protection", "nodes", "links", "k", "max_pair_hops")
+        record = Record(data, "the request", keys)
         name = record.required("name", fields.identifier)
         protection = record.required("protection", fields.identifier).lower()
         if protection not in PROTECTIONS:
@@ -70,7 +84,26 @@ class Request:
         links = tuple(_link(n, i) for i, n in enumerate(record.required("links", fields.items), 1))
         _check_graph(nodes, links)
         check_ports([(f"node {node.id!r}", node.attach) for node in nodes if node.attach])
-        return cls(name, protection, nodes, links, k)
+        pair_hops = record.optional("max_pair_hops", fields.whole(MIN_PAIR_HOPS, 10**6))
+        return cls(name, protection, nodes, links, k, pair_hops)
+
+    @classmethod
+    def from_graph(cls, graph: nx.Graph, **keys: object) -> Self:
+        """A request from a NetworkX graph whose attributes are a request's keys.
+
+        The request's own keys come from `graph.graph`, or from the arguments.
+
+        >>> ring = nx.cycle_graph(3)
+        >>> nx.set_edge_attributes(ring, 10, "bandwidth")
+        >>> len(Request.from_graph(ring, name="ring", protection="connectivity", k=2).links)
+        3
+        """
+        nodes = [{**data, "id": node} for node, data in graph.nodes(data=True)]
+        for node in nodes:
+            if isinstance(node.get("locations"), set | frozenset):
+                node["locations"] = sorted(node["locations"], key=str)
+        links = [{**data, "source": a, "target": b} for a, b, data in graph.edges(data=True)]
+        return cls.from_dict({**graph.graph, **keys, "nodes": nodes, "links": links})
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self, dict_factory=_as_written)
@@ -84,11 +117,28 @@ class Request:
         """The bandwidth of all links of a node, which is what its access link has to carry."""
         return sum(link.bandwidth for link in self.links if node in (link.source, link.target))
 
+    def revenue(
+        self, lifetime: float = 1, *, per_bandwidth: float = 1, per_cpu: float = 1
+    ) -> float:
+        """What the network earns while it runs: equation (3) of SVNE."""
+        bandwidth = sum(link.bandwidth for link in self.links)
+        cpu = sum(node.cpu for node in self.nodes)
+        return fields.tidy(lifetime * (per_bandwidth * bandwidth + per_cpu * cpu))
+
 
 def load_request(path: FilePath) -> Request:
     """Read a request from a JSON or YAML file."""
     with about(path):
         return Request.from_dict(parse_document(read_text(path)))
+
+
+def check_runnable(request: Request) -> None:
+    """For the controller and the emulation, which have rules for one protection."""
+    if request.protection != "dedicated":
+        raise InputError(
+            f"switches cannot yet run {request.protection!r} protection, only 'dedicated'; "
+            "use 'survnet embed' to place this request on paper."
+        )
 
 
 def check_ports(users: Sequence[tuple[str, Attachment]]) -> None:

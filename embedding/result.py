@@ -10,8 +10,8 @@ from embedding.files.documents import parse_document
 from embedding.files.fields import Record
 from embedding.files.text import FilePath, about, read_text
 
-PRIMARY = "primary"
-COPIES = (PRIMARY, "backup")
+PRIMARY, BACKUP, PARALLEL, DETOUR = "primary", "backup", "parallel", "detour"
+COPIES = (PRIMARY, BACKUP)
 
 Status = Literal["optimal", "feasible", "infeasible", "not-found"]
 
@@ -19,6 +19,20 @@ Status = Literal["optimal", "feasible", "infeasible", "not-found"]
 @dataclass(frozen=True)
 class Path:
     role: str
+    bandwidth: float  # Reserved. A detour reserves none.
+    nodes: tuple[str, ...]
+    borrows: float = 0  # What a detour takes of the shared quota while its link is down.
+
+    def to_dict(self) -> dict[str, Any]:
+        borrowed = {"borrows": self.borrows} if self.role == DETOUR else {}
+        return {"role": self.role, "bandwidth": self.bandwidth, **borrowed, "nodes": [*self.nodes]}
+
+
+@dataclass(frozen=True)
+class Pair:
+    """The path from a virtual node's site to its standby."""
+
+    node: str
     bandwidth: float
     nodes: tuple[str, ...]
 
@@ -35,6 +49,8 @@ class Embedding:
     nodes: Mapping[str, Mapping[str, str]]  # virtual node -> role -> switch
     links: tuple[EmbeddedLink, ...]
     cost: float | None = None
+    pairs: tuple[Pair, ...] = ()
+    protected_share: float | None = None  # Of the bandwidth, for `path` and `detour`.
 
     @classmethod
     def from_dict(cls, data: object) -> Self:
@@ -49,20 +65,26 @@ class Embedding:
                 for position, link in enumerate(record.required("links", fields.items), 1)
             ),
             record.optional("cost", fields.amount),
+            tuple(map(_pair, record.optional("pairs", fields.items) or ())),
+            record.optional("protected_share", fields.share),
         )
 
     def to_dict(self) -> dict[str, Any]:
+        share = {} if self.protected_share is None else {"protected_share": self.protected_share}
+        pairs = [{**vars(pair), "nodes": list(pair.nodes)} for pair in self.pairs]
         return {
             "cost": self.cost,
+            **share,
             "nodes": {node: dict(switches) for node, switches in self.nodes.items()},
             "links": [
                 {
                     "source": link.source,
                     "target": link.target,
-                    "paths": [{**vars(path), "nodes": list(path.nodes)} for path in link.paths],
+                    "paths": [path.to_dict() for path in link.paths],
                 }
                 for link in self.links
             ],
+            **({"pairs": pairs} if pairs else {}),
         }
 
 
@@ -110,7 +132,7 @@ def _placements(data: object, where: str) -> dict[str, dict[str, str]]:
 def _link(data: object, position: int) -> EmbeddedLink:
     record = Record(data, f"link {position}", ("source", "target", "paths"))
     paths = (
-        Record(path, f"a path of link {position}", ("role", "bandwidth", "nodes"))
+        Record(path, f"a path of link {position}", ("role", "bandwidth", "nodes", "borrows"))
         for path in record.required("paths", fields.items)
     )
     return EmbeddedLink(
@@ -121,7 +143,17 @@ def _link(data: object, position: int) -> EmbeddedLink:
                 path.required("role", fields.identifier).lower(),
                 path.required("bandwidth", fields.capacity),
                 path.required("nodes", fields.identifiers),
+                path.optional("borrows", fields.capacity) or 0,
             )
             for path in paths
         ),
+    )
+
+
+def _pair(data: object) -> Pair:
+    record = Record(data, "an entry in 'pairs'", ("node", "bandwidth", "nodes"))
+    return Pair(
+        record.required("node", fields.identifier),
+        record.required("bandwidth", fields.capacity),
+        record.required("nodes", fields.identifiers),
     )

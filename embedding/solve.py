@@ -1,29 +1,74 @@
 """The one way to a solver. Whatever comes back from it has passed the verifier."""
 
+import math
 import time
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Protocol
+from functools import partial
+from typing import Any, NamedTuple
 
 import networkx as nx
 
-from embedding.dedicated import auto as dedicated_auto
+from embedding.connectivity import covine_fast, covine_ilp
+from embedding.connectivity.auto import Connected
+from embedding.connectivity.covine_opt import CovineOpt
+from embedding.dedicated import fast_drone, par
+from embedding.dedicated.auto import Dedicated
 from embedding.errors import InputError, suggest
 from embedding.files import fields
+from embedding.flows.auto import Backed, Detoured, Unprotected, Unsplit
 from embedding.ledger import Ledger
 from embedding.request import Request
 from embedding.result import Result
+from embedding.site import heuristic
+from embedding.site.auto import Standby
+from embedding.solving.options import PLACEMENTS, GaveUp, Options
 from embedding.substrate import as_substrate, check_names
-from embedding.verifier import verify
+from embedding.svne import blind, hybrid, proactive
+from embedding.verifier import verify_checked
 
 
-class Solver(Protocol):
-    def __call__(
-        self, residual: nx.Graph, request: Request, *, seed: int, time_limit: float | None
-    ) -> Result: ...
+class Algorithm(NamedTuple):
+    solve: Callable[[nx.Graph, Request, Options], Result]
+    options: tuple[str, ...] = ()  # Those that it takes beside the seed and the time limit.
 
 
-SOLVERS: dict[str, dict[str, Solver]] = {
-    "dedicated": {"auto": dedicated_auto.solve},
+_SEEDED = ("max_seeds", "workers")
+_SVNE = ("placement", "paths")
+
+ALGORITHMS: dict[str, dict[str, Algorithm]] = {
+    "dedicated": {
+        "auto": Algorithm(Dedicated.solve),
+        "fast-drone": Algorithm(fast_drone.solve, _SEEDED),
+        "opt-drone": Algorithm(Dedicated.solve_exactly),
+        "par": Algorithm(par.solve, _SEEDED),
+    },
+    "site": {
+        "auto": Algorithm(Standby.solve),
+        "site-joint": Algorithm(partial(heuristic.solve, mesh=False), ("pairs",)),
+        "site-mesh": Algorithm(partial(heuristic.solve, mesh=True), ("pairs",)),
+        "site-opt": Algorithm(Standby.solve_exactly),
+    },
+    "path": {
+        "auto": Algorithm(Backed.solve),
+        "proactive-lp": Algorithm(proactive.by_lp, _SVNE),
+        "proactive-mip": Algorithm(proactive.by_mip, _SVNE),
+    },
+    "detour": {
+        "auto": Algorithm(Detoured.solve),
+        "hybrid": Algorithm(hybrid.solve, _SVNE),
+    },
+    "connectivity": {
+        "auto": Algorithm(Connected.solve),
+        "covine-fast": Algorithm(covine_fast.solve),
+        "covine-ilp": Algorithm(covine_ilp.solve),
+        "covine-opt": Algorithm(CovineOpt.solve_exactly),
+    },
+    "none": {
+        "auto": Algorithm(Unprotected.solve),
+        "blind": Algorithm(blind.solve, _SVNE),
+        "vine-ilp": Algorithm(Unsplit.solve_exactly),
+    },
 }
 
 
@@ -35,8 +80,15 @@ def embed(
     algorithm: str = "auto",
     time_limit: float | None = None,
     seed: int = 0,
+    placement: str | None = None,
+    paths: int | None = None,
+    pairs: int | None = None,
+    max_seeds: int | None = None,
+    workers: int | None = None,
 ) -> Result:
     """Place the request on what the ledger leaves free of the substrate. Nothing is reserved.
+
+    The options after `seed` belong to the papers' algorithms; see docs/algorithms.md.
 
     >>> request = Request.from_dict({
     ...     "name": "pair", "protection": "dedicated", "nodes": [{"id": "a"}, {"id": "b"}],
@@ -46,30 +98,70 @@ def embed(
     >>> embed(nx.cycle_graph(3), request).status
     'infeasible'
     """
-    solver = _solver(request.protection, algorithm)
+    solve = _find(request.protection, algorithm).solve
     if time_limit is not None and fields.number(time_limit, "the time limit") <= 0:
         raise InputError(f"the time limit is {time_limit:g}; give a positive number of seconds.")
     if seed < 0:
         raise InputError(f"the seed is {seed}; give a whole number, 0 or more.")
+    given = _options(
+        request.protection,
+        algorithm,
+        placement=placement,
+        paths=paths,
+        pairs=pairs,
+        max_seeds=max_seeds,
+        workers=workers,
+    )
     residual = as_substrate(substrate) if ledger is None else ledger.residual(substrate)
     check_names(residual, request)
 
-    started = time.perf_counter()
-    result = solver(residual, request, seed=seed, time_limit=time_limit)
-    seconds = time.perf_counter() - started
+    started = time.monotonic()
+    try:
+        result = solve(
+            residual, request, Options(seed, started + (time_limit or math.inf), **given)
+        )
+    except GaveUp as error:
+        result = error.result()
+    seconds = time.monotonic() - started
 
-    if result.embedding and (violations := verify(residual, request, result.embedding).violations):
-        raise AssertionError(f"{algorithm} made a bad embedding, which is a bug: {violations[0]}")
+    verdict = result.embedding and verify_checked(residual, request, result.embedding)
+    if verdict and not verdict.valid:
+        violation = verdict.violations[0]
+        raise AssertionError(f"{algorithm} made a bad embedding, which is a bug: {violation}")
     return replace(result, algorithm=algorithm, seconds=seconds)
 
 
-def _solver(protection: str, algorithm: str) -> Solver:
-    if protection not in SOLVERS:
-        raise InputError(
-            f"this release cannot embed {protection!r} protection; use {' or '.join(SOLVERS)}."
-        )
-    if algorithm not in (solvers := SOLVERS[protection]):
-        raise InputError(
-            f"{protection} protection has no algorithm {algorithm!r}; {suggest(algorithm, solvers)}"
-        )
-    return solvers[algorithm]
+def _find(protection: str, algorithm: str) -> Algorithm:
+    if algorithm in (own := ALGORITHMS[protection]):
+        return own[algorithm]
+    owner = next((other for other, theirs in ALGORITHMS.items() if algorithm in theirs), None)
+    remedy = (
+        f"it is for {owner} protection, so use one of {', '.join(own)}."
+        if owner
+        else suggest(algorithm, own)
+    )
+    raise InputError(f"{protection} protection has no algorithm {algorithm!r}; {remedy}")
+
+
+def _options(protection: str, algorithm: str, **values: object) -> dict[str, Any]:
+    checked: dict[str, Any] = {}
+    for option, value in values.items():
+        if value is None:
+            continue
+        if option not in ALGORITHMS[protection][algorithm].options:
+            users = [
+                n for own in ALGORITHMS.values() for n, a in own.items() if option in a.options
+            ]
+            raise InputError(
+                f"{algorithm} has no option {option.replace('_', '-')!r}; "
+                f"drop it, as it is for {', '.join(users)}."
+            )
+        if option != "placement":
+            checked[option] = fields.whole(1, 10**6)(value, f"the option {option!r}")
+        elif value in PLACEMENTS:
+            checked[option] = value
+        else:
+            raise InputError(
+                f"the placement {value!r} is unknown; {suggest(str(value), PLACEMENTS)}"
+            )
+    return checked

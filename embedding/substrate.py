@@ -2,6 +2,9 @@
 
 A link has `cost`, `bandwidth` (Mbit/s) and, where known, `delay_ms`. A switch may have `cpu`
 (absent: no limit), `pos` (longitude, latitude), `city`, `dpid` and `transit`.
+
+`backup_bandwidth` is the part of a link's bandwidth that SVNE keeps for backups. In a ledger's
+residual, `detour_bandwidth` is what the ledger holds for detours, on top of the free bandwidth.
 """
 
 import math
@@ -16,6 +19,7 @@ from embedding.errors import InputError, suggest
 from embedding.files import fields
 from embedding.files.fields import Record
 from embedding.request import Request
+from embedding.sites import check_sites, hang_sites, sites_of
 
 Link = tuple[str, str]
 
@@ -25,6 +29,7 @@ _FOREIGN_KEYS = {
     "cost": ("weight",),
     "delay_ms": ("delay", "latency"),
 }
+_DEFAULT_BACKUP_SHARE = 0.2  # SVNE's profit peaks with 80% for primary flows (VII-D1).
 _FIBRE_KM_PER_MS = 200
 _EARTH_RADIUS_KM = 6371
 
@@ -34,6 +39,21 @@ def link_between(a: str, b: str) -> Link:
     return (a, b) if a <= b else (b, a)
 
 
+def backup_room(link: Mapping[str, float]) -> float:
+    """What is free of a link's backup quota. The rest of its free bandwidth is for primaries."""
+    room = link.get("backup_bandwidth", link["bandwidth"] * _DEFAULT_BACKUP_SHARE)
+    return fields.tidy(min(room, link["bandwidth"]))
+
+
+def primary_room(link: Mapping[str, float]) -> float:
+    return fields.tidy(link["bandwidth"] - backup_room(link))
+
+
+def detour_room(link: Mapping[str, float]) -> float:
+    """Detours share what is held for them already, and may take what is free of the quota."""
+    return fields.tidy(backup_room(link) + link.get("detour_bandwidth", 0))
+
+
 @dataclass(frozen=True)
 class LinkDefaults:
     """The values of a link whose map does not give them."""
@@ -41,6 +61,7 @@ class LinkDefaults:
     cost: float = 1
     bandwidth: float = 10_000
     delay_ms: float | None = None
+    backup_share: float | None = None
 
 
 def as_substrate(graph: nx.Graph, defaults: LinkDefaults | None = None) -> nx.Graph:
@@ -61,6 +82,8 @@ def as_substrate(graph: nx.Graph, defaults: LinkDefaults | None = None) -> nx.Gr
         a, b = ids[source], ids[target]
         link = _link(Record(data, f"link {a} - {b}"), substrate.nodes[a], substrate.nodes[b])
         link = _known({**vars(defaults), **link})
+        if (share := link.pop("backup_share", None)) is not None:
+            link.setdefault("backup_bandwidth", fields.tidy(share * link["bandwidth"]))
         if a == b:
             loops += 1
             continue
@@ -80,8 +103,21 @@ def as_substrate(graph: nx.Graph, defaults: LinkDefaults | None = None) -> nx.Gr
     return substrate
 
 
+def add_sites(substrate: nx.Graph, sites: int | Iterable[object]) -> nx.Graph:
+    """A copy with a site on each of the given switches, or on that many of the best connected.
+
+    >>> sorted(add_sites(nx.path_graph(3), 1))
+    ['0', '1', '2', 'site:1']
+    """
+    substrate = as_substrate(substrate)
+    hang_sites(substrate, sites)
+    return substrate
+
+
 def check_names(substrate: nx.Graph, request: Request) -> None:
     """Refuse a request that speaks of switches, or of delays, which the substrate lacks."""
+    if request.protection == "site":
+        check_sites(substrate, request)
     for node in request.nodes:
         for switch in (*(node.locations or ()), *([node.attach.switch] if node.attach else ())):
             if switch not in substrate:
@@ -99,7 +135,9 @@ def check_names(substrate: nx.Graph, request: Request) -> None:
 
 
 def describe(substrate: nx.Graph) -> dict[str, Any]:
-    """The substrate's size and its weak points."""
+    """The substrate's size and its weak points. Sites and their links are listed apart."""
+    sites = sites_of(substrate)
+    substrate = nx.restricted_view(substrate, sites, ())
     return {
         "nodes": len(substrate),
         "links": substrate.number_of_edges(),
@@ -107,6 +145,7 @@ def describe(substrate: nx.Graph) -> dict[str, Any]:
         "bridges": sorted(list(link_between(*link)) for link in nx.bridges(substrate)),
         "cut_switches": sorted(nx.articulation_points(substrate)),
         "switches": list(substrate),
+        **({"sites": sites} if sites else {}),
         "notices": substrate.graph["notices"],
     }
 
@@ -159,6 +198,8 @@ def _link(record: Record, a: Mapping[str, Any], b: Mapping[str, Any]) -> dict[st
             "cost": record.optional("cost", fields.amount),
             "bandwidth": record.optional("bandwidth", fields.capacity),
             "delay_ms": delay,
+            "backup_bandwidth": record.optional("backup_bandwidth", fields.capacity),
+            "detour_bandwidth": record.optional("detour_bandwidth", fields.capacity),
         }
     )
 

@@ -8,7 +8,7 @@ from ipaddress import IPv4Address
 import networkx as nx
 
 from embedding import CapacityError, Embedding, InputError, Ledger, Request, embed
-from embedding.request import Attachment, VirtualNode
+from embedding.request import Attachment, VirtualNode, check_runnable
 from embedding.substrate import as_substrate
 
 HOST_NETWORK, HOST_PREFIX = IPv4Address("10.0.0.0"), 16
@@ -44,6 +44,7 @@ def make_plan(substrate: nx.Graph, requests: Sequence[Request]) -> Plan:
     attached, hosts = [], []
     ports: Counter[str] = Counter()
     for request in requests:
+        check_runnable(request)
         result = embed(substrate, request, ledger=ledger)
         if result.embedding is None:
             raise CapacityError(f"{request.name} cannot be embedded: {result.reason}")

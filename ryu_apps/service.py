@@ -8,7 +8,7 @@ import networkx as nx
 
 from embedding.errors import CapacityError, InputError, suggest
 from embedding.maps import node_link
-from embedding.request import Request, check_ports
+from embedding.request import Request, check_ports, check_runnable
 from embedding.result import Result
 from embedding.substrate import link_between
 from ryu_apps.core import Core
@@ -45,6 +45,7 @@ class Service:
         self._changing = threading.Lock()
 
     def preview(self, request: Request) -> Result:
+        check_runnable(request)
         core = self._core
         with core.lock:
             residual = core.ledger.residual(core.discovery.usable())

@@ -5,6 +5,14 @@ from typing import Any, NoReturn
 
 _SUBSTRATE_HELP = "a map file, or att, zoo:NAME or rocketfuel:AS"
 _REQUEST_HELP = "a JSON or YAML file"
+_ALGORITHMS = """algorithms beside auto, by the request's protection:
+  dedicated     fast-drone, opt-drone, par
+  site          site-joint, site-mesh, site-opt
+  path          proactive-lp, proactive-mip
+  detour        hybrid
+  connectivity  covine-fast, covine-ilp, covine-opt
+  none          blind, vine-ilp
+"""
 
 
 class UsageError(Exception):
@@ -39,11 +47,21 @@ def build_parser() -> argparse.ArgumentParser:
     embed = command("embed", "place a request on a map", "att examples/acme.yaml")
     _add_substrate(embed)
     embed.add_argument("request", metavar="REQUEST", help=_REQUEST_HELP)
+    embed.epilog = f"{_ALGORITHMS}\n{embed.epilog}"
     embed.add_argument("--algorithm", default="auto", metavar="NAME", help="default: auto")
     embed.add_argument(
         "--time-limit", type=float, metavar="S", help="seek the optimum for up to S seconds"
     )
     embed.add_argument("--seed", type=int, default=0, metavar="N", help="default: 0")
+    papers = embed.add_argument_group("options of the papers' algorithms")
+    papers.add_argument("--placement", metavar="RULE", help="SVNE: greedy (default) or d-vine")
+    for flag, summary in (
+        ("--paths", "SVNE: shortest paths for each link and detour (default: 5)"),
+        ("--pairs", "site-joint, site-mesh: pairs of sites for each node (default: 1)"),
+        ("--max-seeds", "fast-drone, par: seeds to try at most (default: 256)"),
+        ("--workers", "fast-drone, par: processes (default: one for each core)"),
+    ):
+        papers.add_argument(flag, type=int, metavar="N", help=summary)
 
     verify = command(
         "verify", "check an embedding under every failure", "att examples/acme.yaml acme.json"
@@ -86,7 +104,16 @@ def build_parser() -> argparse.ArgumentParser:
 def _add_substrate(parser: argparse.ArgumentParser, **options: Any) -> None:
     parser.add_argument("substrate", metavar="SUBSTRATE", help=_SUBSTRATE_HELP, **options)
     parser.add_argument("--json", action="store_true", help="print one JSON object")
+    parser.add_argument(
+        "--sites",
+        action="append",
+        metavar="N|SWITCH,...",
+        help="hang a site off the N best connected switches, or off each one named",
+    )
     group = parser.add_argument_group("values for links whose map gives none")
     group.add_argument("--default-cost", metavar="COST", help="default: 1")
     group.add_argument("--default-bandwidth", metavar="MBIT", help="default: 10000")
     group.add_argument("--default-delay-ms", metavar="MS", help="default: unknown")
+    group.add_argument(
+        "--default-backup-share", metavar="SHARE", help="the backup quota of SVNE (default: 0.2)"
+    )

@@ -1,6 +1,7 @@
 """What each command does. Each returns its exit status."""
 
 import json
+import re
 import signal
 import sys
 from argparse import Namespace
@@ -25,9 +26,10 @@ def topology(args: Namespace) -> int:
 def embed(args: Namespace) -> int:
     substrate = _substrate(args)
     request = _request(args.request, substrate)
-    result = embedding.embed(
-        substrate, request, algorithm=args.algorithm, time_limit=args.time_limit, seed=args.seed
-    )
+    options = ("algorithm", "time_limit", "seed", "placement", "paths", "pairs", "max_seeds")
+    result = embedding.embed(substrate, request, **_given(args, *options, "workers"))
+    if result.embedding and (warning := summaries.shortfall(result.embedding.protected_share)):
+        print(f"survnet: note on {request.name}: {warning}", file=sys.stderr)
     _show(args, result.to_dict(), summaries.result(substrate, request, result))
     return 0 if result.embedding else 1
 
@@ -85,11 +87,29 @@ def _emulate(
 
 
 def _substrate(args: Namespace) -> nx.Graph:
-    defaults = _given(args, "default_cost", "default_bandwidth", "default_delay_ms")
+    defaults = _given(
+        args, "default_cost", "default_bandwidth", "default_delay_ms", "default_backup_share"
+    )
     substrate = embedding.load_substrate(args.substrate, **defaults)
     for notice in substrate.graph["notices"]:
         print(f"survnet: note on {args.substrate}: {notice}", file=sys.stderr)
-    return substrate
+    if not args.sites:
+        return substrate
+    with about("--sites"):
+        return embedding.add_sites(substrate, _sites(args.sites, substrate))
+
+
+def _sites(values: Sequence[str], substrate: nx.Graph) -> int | list[str]:
+    """A lone number is a count. Rocketfuel's names hold commas, so known names are kept whole."""
+    if len(values) == 1 and re.fullmatch(r"\s*-?[0-9]+\s*", values[0]):
+        return int(values[0])
+    pieces, switches = ",".join(values).split(","), []
+    while pieces:
+        joined = (",".join(pieces[:count]).strip() for count in range(len(pieces), 0, -1))
+        name = next((name for name in joined if name in substrate), pieces[0].strip())
+        switches += [name] if name else []
+        del pieces[: name.count(",") + 1]
+    return switches
 
 
 def _request(path: str, substrate: nx.Graph) -> embedding.Request:

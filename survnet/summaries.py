@@ -1,5 +1,6 @@
 """Results as text for people."""
 
+import math
 import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -7,10 +8,25 @@ from typing import Any
 import networkx as nx
 
 from embedding import Embedding, Request, Result, Verdict
-from embedding.result import COPIES
+from embedding.result import BACKUP, DETOUR, PARALLEL, PRIMARY
 from mininet_topos.report import Installed, Progress, Report, Trial, Window
 
 _ROW = "  {:<44} {:>9} {:>15}  {}"
+_HEADINGS = {
+    PRIMARY: "primary",
+    BACKUP: "backup",
+    PARALLEL: "parallel",
+    DETOUR: "detours, out of the shared quota",
+    "pair": "from each site to its standby",
+}
+_KEPT = {
+    "dedicated": "It survives each of {count} single failures of a switch or link.",
+    "site": "It survives the loss of any set of its primary sites.",
+    "path": "It keeps its bandwidth in each of {count} single link failures.",
+    "detour": "It has detours for each of {count} single link failures.",
+    "connectivity": "It stays connected in each of {count} ways for up to {k} link(s) to fail.",
+    "none": "It fits the map, and promises nothing about failures.",
+}
 
 
 def topology(facts: Mapping[str, Any]) -> str:
@@ -18,6 +34,8 @@ def topology(facts: Mapping[str, Any]) -> str:
     if facts["components"] > 1:
         lines[0] += f", in {facts['components']} separate parts"
     lines.append(_listing("Switches", facts["switches"]))
+    if "sites" in facts:
+        lines.append(_listing("Sites", facts["sites"]))
     if facts["cut_switches"]:
         lines.append(_listing("Switches whose loss splits the map", facts["cut_switches"]))
     if facts["bridges"]:
@@ -28,21 +46,30 @@ def topology(facts: Mapping[str, Any]) -> str:
 def result(substrate: nx.Graph, request: Request, result: Result) -> str:
     if result.embedding is None:
         return f"{request.name} cannot be embedded ({result.status}): {result.reason}."
-    quality = "optimal" if result.status == "optimal" else f"none can cost under {result.bound}"
-    return (
-        f"{request.name}: {request.protection} protection at cost {result.embedding.cost} "
-        f"({quality}), found by {result.algorithm} in {result.seconds:.2f} s and verified\n"
-        + _copies(substrate, result.embedding)
-    )
+    quality = "" if result.bound is None else f" (none can cost under {result.bound})"
+    protection = "no" if request.protection == "none" else request.protection
+    lines = [
+        f"{request.name}: {protection} protection at cost {result.embedding.cost}"
+        f"{' (optimal)' if result.status == 'optimal' else quality}, "
+        f"found by {result.algorithm} in {result.seconds:.2f} s and verified",
+        _paths(substrate, result.embedding),
+    ]
+    return "\n".join(lines)
+
+
+def shortfall(share: float | None) -> str | None:
+    if share is None or share >= 1:
+        return None
+    return f"only {math.floor(share * 1000 + 1e-6) / 10:g}% of its bandwidth is protected"
 
 
 def verdict(request: Request, verdict: Verdict) -> str:
-    if verdict.valid:
-        return (
-            f"{request.name}: valid. It survives each of {verdict.failures_checked} single "
-            "failures of a switch or link."
-        )
-    return "\n  ".join([f"{request.name}: NOT valid", *verdict.violations])
+    if not verdict.valid:
+        return "\n  ".join([f"{request.name}: NOT valid", *verdict.violations])
+    if warning := shortfall(verdict.protected_share):
+        return f"{request.name}: valid as it stands, but {warning}."
+    promise = _KEPT[request.protection].format(count=verdict.failures_checked, k=request.k)
+    return f"{request.name}: valid. {promise}"
 
 
 def event(substrate: nx.Graph, event: object) -> str:
@@ -51,7 +78,7 @@ def event(substrate: nx.Graph, event: object) -> str:
         case Progress(message):
             return f"{message} ..."
         case Installed(network, embedding):
-            copies = _copies(substrate, embedding)
+            copies = _paths(substrate, embedding)
             return f"\nNetwork {network} is installed as two copies:\n{copies}\n"
         case Window(gap_ms, sent, lost):
             heading = _ROW.format("failed", "outage", "probes lost", "")
@@ -75,17 +102,23 @@ def report(report: Report) -> str:
     )
 
 
-def _copies(substrate: nx.Graph, embedding: Embedding) -> str:
-    lines = []
-    width = max(len(link.source) + len(link.target) for link in embedding.links) + 3
-    for role in COPIES:
-        lines.append(f"  {role}")
-        for link in embedding.links:
-            for path in link.paths:
-                if path.role == role:
-                    ends = f"{link.source} - {link.target}"
-                    route = " > ".join(_place(substrate, switch) for switch in path.nodes)
-                    lines.append(f"    {ends:<{width}}  {path.bandwidth} Mbit/s  {route}")
+def _paths(substrate: nx.Graph, embedding: Embedding) -> str:
+    rows: dict[str, list[tuple[str, str, Sequence[str]]]] = {role: [] for role in _HEADINGS}
+    for link in embedding.links:
+        for path in link.paths:
+            rate = path.borrows if path.role == DETOUR else path.bandwidth
+            ends = f"{link.source} - {link.target}"
+            rows[path.role].append((ends, f"{rate} Mbit/s" if rate else "spare", path.nodes))
+    rows["pair"] = [(pair.node, f"{pair.bandwidth} Mbit/s", pair.nodes) for pair in embedding.pairs]
+
+    lines, width = [], max(len(row[0]) for its in rows.values() for row in its)
+    for role, its in rows.items():
+        lines += [f"  {_HEADINGS[role]}"] if its else []
+        for ends, amount, nodes in its:
+            route = " > ".join(_place(substrate, switch) for switch in nodes)
+            lines.append(
+                f"    {ends:<{width}}  {amount:<{max(len(row[1]) for row in its)}}  {route}"
+            )
     return "\n".join(lines)
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import networkx as nx
 from hypothesis import strategies as st
 
-from embedding import Request
+from embedding import Request, add_sites, embed
 from embedding.substrate import as_substrate
 
 ROOT = Path(__file__).parents[1]
@@ -27,11 +27,12 @@ def ladder(**values):
     return substrate("ab bc cd ef fg gh ae dh", **values)
 
 
-def request_data(nodes, links="xy", name="net", bandwidth=10, **link_values):
+def request_data(nodes, links="xy", name="net", bandwidth=10, protection="dedicated", k=1, **link_values):
     """`nodes` maps an id to its locations, to None for anywhere, or to all of its keys."""
     return {
         "name": name,
-        "protection": "dedicated",
+        "protection": protection,
+        "k": k,
         "nodes": [
             {"id": node, **(keys if isinstance(keys, dict) else {"locations": keys and list(keys)})}
             for node, keys in nodes.items()
@@ -63,9 +64,12 @@ def star_on_att(name="star"):
 
 
 @st.composite
-def problems(draw, switches=(5, 14), nodes=(2, 4), tight=True):
+def problems(draw, *args, **options):
+    return random_problem(draw(st.randoms(use_true_random=True)), *args, **options)
+
+
+def random_problem(rng, protection="dedicated", switches=(5, 14), nodes=(2, 4), tight=True, k=1):
     """A random map, and a connected request for it. `tight` adds limits that often bite."""
-    rng = draw(st.randoms(use_true_random=True))
     size = rng.randint(*switches)
     graph = nx.gnm_random_graph(size, rng.randint(3 * size // 2, 5 * size // 2), seed=rng)
     for *_, link in graph.edges(data=True):
@@ -73,20 +77,36 @@ def problems(draw, switches=(5, 14), nodes=(2, 4), tight=True):
         link["bandwidth"] = rng.choice([10, 20, 30, 100]) if tight else 1000
     for _, switch in graph.nodes(data=True):
         switch["cpu"] = rng.choice([1, 4, 4, 4]) if tight else 4
-    ids = [f"v{i}" for i in range(rng.randint(nodes[0], min(nodes[1], size // 2)))]
+    homes = 2 if protection in ("dedicated", "site") else 1
+    ids = [f"v{i}" for i in range(rng.randint(nodes[0], min(nodes[1], size // homes)))]
     ends = {(ids[rng.randrange(i)], ids[i]) for i in range(1, len(ids))}
-    ends |= {pair for pair in combinations(ids, 2) if rng.random() < 0.2}
-    limits = [{}, {}, {"max_hops": 2}, {"max_delay_ms": 5}] if tight else [{}]
+    ends |= {pair for pair in combinations(ids, 2) if rng.random() < (0.2 if homes == 2 else 0.5)}
+    on_sites = protection == "site"
+    limits = [{}, {}, {"max_hops": 2 + 2 * on_sites}, {"max_delay_ms": 5}] if tight else [{}]
+    places = [f"site:{switch}" if on_sites else switch for switch in graph]
     data = {
         "name": "random",
-        "protection": "dedicated",
+        "protection": protection,
+        "k": k,
         "nodes": [
-            {"id": v, "cpu": rng.randint(0, 2), "locations": rng.sample(range(size), 3)}
-            for v in ids
+            {"id": v, "cpu": rng.randint(0, 2), "locations": rng.sample(places, 3)} for v in ids
         ],
         "links": [
             {"source": a, "target": b, "bandwidth": rng.choice([5, 10, 15]), **rng.choice(limits)}
             for a, b in sorted(ends)
         ],
     }
-    return as_substrate(graph), Request.from_dict(data)
+    return add_sites(graph, graph) if on_sites else as_substrate(graph), Request.from_dict(data)
+
+
+def placed(graph, asked, **options):
+    """The embedding, which has to exist."""
+    result = embed(graph, asked, **options)
+    assert result.embedding, result.reason
+    return result.embedding
+
+
+def routes(embedding, role):
+    """The paths of one role, as text: `abc` runs from a through b to c."""
+    paths = (path for link in embedding.links for path in link.paths if path.role == role)
+    return ["".join(path.nodes) for path in paths]

@@ -72,7 +72,7 @@ def test_a_network_is_added_shown_and_removed(net, client, name):
         ({"json": body(bandwidth=-1)}, 400, "positive number"),
         ({"json": body(port=100)}, 400, "leads to switch 'a'"),
         ({"json": request_data({"x": "aq", "y": None})}, 400, "unknown switch 'q'"),
-        ({"json": {**body(), "protection": "site"}}, 400, "cannot embed 'site'"),
+        ({"json": {**body(), "protection": "site"}}, 400, "cannot yet run 'site'"),
         ({"data": '{"name": '}, 400, "not valid JSON"),
         ({"data": b" " * 2**21}, 413, "1 MiB"),
         ({"json": body(), "headers": {"Origin": "http://other.example"}}, 403, "other origins"),

@@ -79,7 +79,6 @@ def test_a_request_that_cannot_be_met_says_why(survnet, write, command):
         ("NY54", "NY45", "unknown switch 'NY45'; did you mean 'NY54'?"),
         ("bandwidth: 100", "bandwidth: -100", "is '-100'; write a positive number"),
         ("bandwidth:", "bandwith:", "unknown key 'bandwith'; did you mean 'bandwidth'?"),
-        ("dedicated", "detour", "cannot embed 'detour' protection"),
     ],
 )
 @pytest.mark.parametrize("command", ["embed", "emulate"])

@@ -3,75 +3,116 @@
 The copies are solved in turn. Each pays a rising price for the switches that the other uses, and
 a lasting one where they have clashed before, until one of them gives way. Then each is solved
 again with the other's switches barred.
+
+Noise alone leads most attempts to the same answer, good or bad. So most attempts also rule out the
+best answer so far: two of its switches that it has on one side must part, or the reverse.
 """
 
-import time
-
 import numpy as np
+from numpy.random import Generator
 
-from embedding.dedicated.one_copy import CopySolver
-from embedding.dedicated.problem import TOLERANCE, Copy, Problem
+from embedding.dedicated.copies import join, part
+from embedding.solving.arcs import Floats
+from embedding.solving.options import Options
+from embedding.solving.problem import Layout, Problem
+from embedding.solving.search import Search
 
-Pair = tuple[Copy, Copy]
-
-_ROUNDS = 12
-_PRESSURE_GROWTH = 1.7
-
-
-def cost(pair: Pair) -> float:
-    return pair[0].cost + pair[1].cost
+_TURNS = 20
+_PRESSURE_GROWTH = 1.45
+_STEPS, _PATIENCE = 8, 6
+# A round ends after the fewest solves if its best cost has come up often enough, and else after
+# the most. Tabu search is several times dearer than elimination, and gets fewer.
+_FEWEST_SOLVES, _MOST_SOLVES, _TABU_WEIGHT = 170, 700, 4
+_CONVINCING = 3
+_MOST_ARCS_SEARCHED = 30_000_000
+_GAIN = 1e-9
 
 
 class Negotiation:
-    def __init__(self, problem: Problem, seed: int, deadline: float) -> None:
-        self._size, self._deadline = problem.size, deadline
-        self._rng = np.random.default_rng(seed)
-        self._solver = CopySolver(problem, self._rng)
-        # Prices are in units of a typical link's cost.
-        self._unit = float(problem.cost.mean()) if problem.cost.any() else 1.0
+    def __init__(self, problem: Problem, rng: Generator, options: Options) -> None:
+        self._problem, self._rng, self._options = problem, rng, options
+        self._search = Search(problem, rng, options)
+        self._weight = 1 if self._search.elimination.possible else _TABU_WEIGHT
+        self._replies: dict[frozenset[int], Layout | None] = {}
+        self._best: Layout | None = None
+        self._attempts = self._failures = self._hits = self._solves = 0
 
-    def best_of(self, attempts: int, good_enough: float) -> Pair | None:
-        best = None
-        for attempt in range(attempts):
-            pair = self._negotiate(noise=self._rng.uniform(0, 1.5) if attempt else 0)
-            if pair and (best is None or cost(pair) < cost(best)):
-                best = pair
-            if self._out_of_time() or (best and cost(best) <= good_enough + TOLERANCE):
+    @property
+    def doubtful(self) -> bool:
+        """When the copies can seldom be parted, few ways to part them have been seen."""
+        return self._failures > 0.6 * self._attempts
+
+    def run(self, good_enough: float) -> Layout | None:
+        """One more round of attempts. The result is the best of all rounds."""
+        self._solves, arcs = 0, self._problem.arcs
+        last_arc = arcs.searched + _MOST_ARCS_SEARCHED
+        while self._solves < (_FEWEST_SOLVES if self._hits >= _CONVINCING else _MOST_SOLVES):
+            self._record(self._negotiate(self._first_prices()))
+            if self._best and self._best.cost <= good_enough + _GAIN:
                 break
-        return best
+            if self._options.expired or arcs.searched > last_arc:
+                break
+        return self._best
 
-    def _out_of_time(self) -> bool:
-        return time.monotonic() >= self._deadline
+    def _record(self, pair: Layout | None) -> None:
+        self._attempts += 1
+        if pair is None:
+            self._failures += 1
+        elif self._best is None or pair.cost < self._best.cost - _GAIN:
+            self._best, self._hits = pair, 1
+        elif pair.cost < self._best.cost * 1.01:
+            self._hits += 1
 
-    def _negotiate(self, noise: float) -> Pair | None:
-        # Each copy has its own noise, which is what sends them different ways at first.
-        history = self._rng.random((2, self._size)) * noise * self._unit
-        pressure = self._unit * self._rng.uniform(0.2, 1)
-        copies: list[Copy | None] = [None, None]
-        for turn in range(2 * _ROUNDS):
+    def _first_prices(self) -> Floats:
+        """Each copy has its own noise, which is what sends them different ways at first."""
+        rng, problem = self._rng, self._problem
+        noise = rng.uniform(0, 2) * problem.unit if self._attempts else 0
+        prices = noise * rng.random((2, problem.size))
+        if self._best and rng.random() < 0.7:
+            primary, backup = (copy.switches for copy in part(problem, self._best))
+            used = self._best.places if rng.random() < 0.5 else sorted(primary | backup)
+            one, other = rng.choice(used, 2, replace=False).tolist()
+            prices *= 0.25
+            side = int(rng.integers(2))
+            prices[side, one] = np.inf
+            prices[side ^ ((one in primary) == (other in primary)), other] = np.inf
+        return prices
+
+    def _solve(self, price: Floats, start: Layout | None) -> Layout | None:
+        self._solves += self._weight
+        places = start and start.places
+        return self._search.run(steps=_STEPS, patience=_PATIENCE, price=price, start=places)
+
+    def _negotiate(self, history: Floats) -> Layout | None:
+        unit = self._problem.unit
+        pressure = unit * self._rng.uniform(0.3, 2)
+        copies: list[Layout | None] = [None, None]
+        for turn in range(_TURNS):
             side, other = turn % 2, copies[1 - turn % 2]
             price = history[side].copy()
             if other:
-                price[other.switches] += pressure
-            copy = copies[side] = self._solver.solve(price, copies[side])
-            if copy is None or self._out_of_time():
+                price[list(other.switches)] += pressure
+            copy = copies[side] = self._solve(price, copies[side])
+            if copy is None or self._options.expired:
                 return None
             if other:
-                clashes = sorted(set(copy.switches) & set(other.switches))
+                clashes = list(copy.switches & other.switches)
                 if not clashes:
                     return self._polish(other, copy)
-                history[:, clashes] += 0.3 * self._unit
-                pressure *= _PRESSURE_GROWTH**0.5
+                history[:, clashes] += 0.3 * pressure
+                pressure *= _PRESSURE_GROWTH
         return None
 
-    def _polish(self, first: Copy, second: Copy) -> Pair:
+    def _polish(self, first: Layout, second: Layout) -> Layout:
         unchanged = 0
-        while unchanged < 2 and not self._out_of_time():
-            price = np.zeros(self._size)
-            price[second.switches] = np.inf
-            better = self._solver.solve(price, first)
-            if better and better.cost < first.cost - TOLERANCE:
+        while unchanged < 2 and not self._options.expired:
+            taken = frozenset(second.switches)
+            if taken not in self._replies:
+                price = np.zeros(self._problem.size)
+                price[list(taken)] = np.inf
+                self._replies[taken] = self._solve(price, first)
+            if (better := self._replies[taken]) and better.cost < first.cost - _GAIN:
                 first, unchanged = better, 0
             unchanged += 1
             first, second = second, first
-        return first, second
+        return join(first, second)

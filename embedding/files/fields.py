@@ -92,6 +92,12 @@ def amount(value: object, where: str) -> float:
     return result
 
 
+def share(value: object, where: str) -> float:
+    if not 0 <= (result := number(value, where)) <= 1:
+        raise InputError(f"{where} is {result}; write a share from 0 to 1, such as 0.2.")
+    return result
+
+
 def capacity(value: object, where: str) -> float:
     """Mbit/s, from a number or from text with a unit: `10G`, `500 Mbps`."""
     if isinstance(value, str) and (rate := _RATE.fullmatch(value.strip())):

@@ -31,6 +31,7 @@ def load_substrate(
     default_cost: float = LinkDefaults.cost,
     default_bandwidth: float = LinkDefaults.bandwidth,
     default_delay_ms: float | None = None,
+    default_backup_share: float | None = None,
 ) -> nx.Graph:
     """Read a map file, or one of the maps `att`, `zoo:NAME` and `rocketfuel:AS`.
 
@@ -41,6 +42,9 @@ def load_substrate(
         fields.amount(default_cost, "the default cost"),
         fields.bandwidth(default_bandwidth, "the default bandwidth"),
         None if default_delay_ms is None else fields.amount(default_delay_ms, "the default delay"),
+        None
+        if default_backup_share is None
+        else fields.share(default_backup_share, "the default backup share"),
     )
     with about(source):
         substrate = as_substrate(_read(os.fspath(source)), defaults)

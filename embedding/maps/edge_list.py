@@ -20,9 +20,15 @@ _HEADINGS = {
     "cost": ("cost", "weight"),
     "bandwidth": ("bandwidth", "capacity", "bandwidthmbps", "bandwidthmbits", "capacitymbps"),
     "delay_ms": ("delayms", "delay", "latency", "latencyms"),
+    "backup_bandwidth": ("backupbandwidth",),
 }
 _COLUMN = {heading: column for column, headings in _HEADINGS.items() for heading in headings}
-_VALUES = {"cost": fields.amount, "bandwidth": fields.capacity, "delay_ms": fields.amount}
+_VALUES = {
+    "cost": fields.amount,
+    "bandwidth": fields.capacity,
+    "delay_ms": fields.amount,
+    "backup_bandwidth": fields.capacity,
+}
 # Without a header, only these widths say what each column is.
 _BARE = {
     2: ["source", "target"],

@@ -1,0 +1,1 @@
+"""Connectivity protection: the network stays connected when any k links fail."""

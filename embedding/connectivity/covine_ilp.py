@@ -1,0 +1,43 @@
+"""CoViNE-ILP (Shahriar et al., VI-B): Algorithm 1, then an integer program for the embedding.
+
+Its optimum is the best for one augmentation, and proves nothing about the others.
+"""
+
+import networkx as nx
+
+from embedding.connectivity.augmentation import augment
+from embedding.connectivity.auto import Connected
+from embedding.connectivity.strands import layout_of
+from embedding.connectivity.tables import DisjointRouter
+from embedding.request import Request
+from embedding.result import Embedding, Result
+from embedding.solving.model import Model
+from embedding.solving.options import GaveUp, Options
+from embedding.solving.problem import Problem
+
+
+def solve(residual: nx.Graph, request: Request, options: Options) -> Result:
+    return Connected.answer_by(lambda problem: _embed(problem, options), residual, request, options)
+
+
+def _embed(problem: Problem, options: Options) -> Embedding:
+    strands, conflicts = augment(problem, problem.request.k, options)
+    model = Model(problem, options)
+    places = model.place()  # (14) to (16)
+    flows = {s: model.flow(s.link, *model.ends(s.link, places)) for s in strands}  # (18)
+    model.limit_bandwidth()  # (3)
+    bundles = [[flows[s] for s in strands if s.link == link] for link in range(len(problem.ends))]
+    router = DisjointRouter(problem, [len(bundle) for bundle in bundles])
+    for link, bundle in enumerate(bundles):
+        model.at_least(bundle, *model.ends(link, places), router)
+    # (19), for each largest set of strands that all conflict: fewer rows, and tighter ones.
+    clashes = nx.Graph([(one, other) for one in strands for other in sorted(conflicts[one])])
+    for clique in sorted(map(sorted, nx.find_cliques(clashes))):
+        for edge in model.edges():
+            model.require((x for s in clique for x in model.crossing(flows[s], edge)), "<=", 1)
+
+    if not model.solve().solved:
+        raise GaveUp("the conflicting links of its augmented network cannot all be kept apart")
+    chosen = model.chosen(places)
+    walks = ([model.walk(flow, chosen) for flow in bundle] for bundle in bundles)
+    return problem.embedding(layout_of(problem, chosen, walks))

@@ -1,0 +1,64 @@
+"""The promise itself as an integer program. Its constraints are added as solutions break them."""
+
+import math
+from itertools import count, islice, product
+
+from embedding.connectivity.program import Augmenting, bonds
+from embedding.connectivity.web import Web
+from embedding.solving.options import Options
+from embedding.solving.problem import Layout, Problem
+from embedding.solving.programs import Outcome
+
+_ALL_CUTS_UP_TO = 7  # Nodes.
+_VARIANTS = 16  # Of each breach: other links that carry the same paths.
+_MOST_ROUNDS = 40  # With no time limit.
+
+
+def solve(
+    problem: Problem, options: Options, start: Layout | None, nodes: int | None
+) -> tuple[Outcome, Layout | None]:
+    model, size = Augmenting(problem, options), len(problem.candidates)
+    sides = bonds(problem, options) if size <= _ALL_CUTS_UP_TO else ({n} for n in range(size))
+    spread = {tuple(model.cut(side)) for side in sides}
+    for cut in sorted(spread):
+        model.spread(list(cut))
+    if start:
+        model.suggest(start)
+
+    bound = 0.0
+    for round_ in count():
+        outcome = model.solve(nodes)
+        bound = max(bound, outcome.bound or 0)
+        if not outcome.solved:
+            return Outcome(outcome.status, bound), None
+        if not (breaches := _breaches(problem, layout := model.layout())):
+            return Outcome(outcome.status, bound), layout
+        if start and bound >= start.cost - 1e-6:
+            break
+        if options.expired or (round_ == _MOST_ROUNDS and not options.timed):
+            break
+        for side, edges in breaches:
+            if (cut := tuple(model.cut(side))) not in spread:
+                spread.add(cut)
+                model.spread(list(cut))
+            hit = {strand: model.variable(whole=False) for strand in cut}
+            for strand, x in hit.items():
+                for edge in edges:
+                    model.require(model.crossing(model.flows[strand], edge), "<=", x)
+            model.require(hit.values(), "<=", sum(model.present[strand] for strand in cut) - 1)
+    return Outcome("not-found", bound), None
+
+
+def _breaches(problem: Problem, layout: Layout) -> list[tuple[frozenset[int], tuple[int, ...]]]:
+    """Nodes that some k links cut off, and those links."""
+    web, found = Web(problem), {}
+    for link, routes in enumerate(layout.routes):
+        web.lay(link, [route.walk for route in routes])
+    for link, (node, _) in enumerate(problem.ends):
+        for failures in web.parting(link, problem.request.k, without=False, limit=math.inf):
+            found[failures] = frozenset(web.side(node, failures))
+    return [
+        (side, edges)
+        for failures, side in found.items()
+        for edges in islice(product(*map(web.edges_of, sorted(failures))), _VARIANTS)
+    ]

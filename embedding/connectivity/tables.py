@@ -1,0 +1,35 @@
+"""What a virtual link costs at least, when it is known to need several separate paths."""
+
+from collections.abc import Sequence
+
+import networkx as nx
+import numpy as np
+
+from embedding.solving.arcs import Floats
+from embedding.solving.problem import Problem
+from embedding.solving.router import OPEN, Closed, Router
+
+
+class DisjointRouter(Router):
+    """Its tables count so many link-disjoint paths for each link. Its rows count one."""
+
+    def __init__(self, problem: Problem, paths: Sequence[int]) -> None:
+        super().__init__(problem)
+        self._paths, self._disjoint = paths, dict[int, Floats]()
+
+    def table(self, link: int, closed: Closed = OPEN) -> Floats:
+        problem, single = self.problem, super().table(link)
+        if self._paths[link] > 1 and link not in self._disjoint:
+            table, weights = np.full_like(single, np.inf), problem.wide_enough(link, problem.cost)
+            source, target = (problem.candidates[end].tolist() for end in problem.ends[link])
+            for i, j in np.argwhere(single < np.inf):
+                if walks := problem.arcs.disjoint(weights, source[i], target[j], self._paths[link]):
+                    table[i, j] = self.value(link, walks)
+            self._disjoint[link] = table
+        return self._disjoint.get(link, single)
+
+
+def least_paths(problem: Problem) -> list[int]:
+    """A link that alone joins two parts of the network needs k + 1 separate paths."""
+    bridges = set(map(frozenset, nx.bridges(nx.Graph(problem.ends))))
+    return [problem.request.k + 1 if frozenset(ends) in bridges else 1 for ends in problem.ends]

@@ -1,0 +1,119 @@
+"""`auto` for `none`, `path` and `detour`. Only its integer program splits a virtual link."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import networkx as nx
+
+from embedding.flows import program
+from embedding.flows.detours import Quota, with_detours
+from embedding.request import Request
+from embedding.result import Embedding
+from embedding.solving import obstacles
+from embedding.solving.auto import Auto, cheapest
+from embedding.solving.bounds import lower_bound
+from embedding.solving.options import Options
+from embedding.solving.placement import estimate
+from embedding.solving.problem import Layout, Problem
+from embedding.solving.programs import Outcome
+from embedding.solving.router import Router
+from embedding.solving.search import Search
+from embedding.substrate import primary_room
+
+_STEPS = 200
+_STARTS, _STEPS_A_START, _PATIENCE_A_NODE = 24, 6, 4
+_MOST_ARCS_SEARCHED = 12_000_000
+_MOST_NODES_PLACED = 400
+
+
+class Unprotected(Auto):
+    may_split = True
+    separate_paths = 1  # That the substrate must have between a link's ends.
+
+    @cached_property
+    def _search(self) -> Search:
+        self.bound = lower_bound(self.problem, split=self._split)
+        return Search(self.problem, self.rng, self.options)
+
+    @property
+    def _split(self) -> bool:
+        """Only where bandwidth is short can splitting help."""
+        return self.may_split and self.problem.tight
+
+    def search(self) -> Layout | None:
+        problem, search, best = self.problem, self._search, None
+        nodes, last_arc = len(problem.candidates), problem.arcs.searched + _MOST_ARCS_SEARCHED
+        patience = _PATIENCE_A_NODE * nodes
+        if search.elimination.possible:
+            best = search.run(steps=_STEPS, patience=patience)
+            # With limits, a pair of paths is only a good one, so an ended search proves nothing.
+            sure = problem.paths == 1 or not any(link.limited for link in problem.links)
+            if search.finished:
+                if best and sure and not self._split:
+                    self.bound = best.cost
+                return best
+        for _ in range(min(_STARTS, 1 + _MOST_NODES_PLACED // nodes)):
+            if self.proved(best) or self.options.expired or problem.arcs.searched > last_arc:
+                break
+            best = cheapest(best, search.run(steps=_STEPS_A_START, patience=patience, afresh=True))
+        return best
+
+    def doubtful(self, best: Layout) -> bool:
+        """Did a lack of bandwidth, or a limit, make any path longer?"""
+        rows = Router(self.problem, narrow=True).row
+        unhindered = estimate(self.problem, self.problem.home_cost, rows, best.places)
+        return self._search.finished or best.cost > unhindered * (1 + 1e-9)
+
+    def obstacle(self) -> str | None:
+        blocked = obstacles.blocked_links(self.problem, self.separate_paths, split=self.may_split)
+        return next(blocked, None) or obstacles.starved_node(self.problem, self.room_note)
+
+    def exact(self, start: Layout | None, nodes: int | None) -> tuple[Outcome, Layout | None]:
+        return program.solve(self.problem, self.options, start, nodes, split=self._split)
+
+    def flows(self) -> int:
+        return self.problem.paths * len(self.problem.links)
+
+    def shortfall(self) -> str:
+        return "route every virtual link"
+
+
+class Unsplit(Unprotected):
+    """As ViNE-ILP has it: one path for each link."""
+
+    may_split = False
+
+    def shortfall(self) -> str:
+        return "give every virtual link a single path"
+
+
+class Backed(Unprotected):
+    separate_paths = 2
+
+    @staticmethod
+    def posed(residual: nx.Graph, request: Request) -> Problem:
+        return Problem(residual, request, paths=2)
+
+    def shortfall(self) -> str:
+        return "give every virtual link a separate backup"
+
+    def embedding(self, layout: Layout) -> Embedding:
+        return replace(super().embedding(layout), protected_share=1)
+
+
+class Detoured(Unprotected):
+    """A link may carry only as much as can go round it, which makes this a problem like `none`."""
+
+    separate_paths = 2
+    room_note = " that is outside the backup quota and can be detoured"
+
+    def __init__(self, residual: nx.Graph, request: Request, options: Options) -> None:
+        super().__init__(residual, request, options)
+        self._quota = Quota(self.problem)
+        self.problem.bandwidth = self._quota.detourable(self.problem.room(primary_room), options)
+
+    def shortfall(self) -> str:
+        return "give every link of every path a detour within the backup quota"
+
+    def embedding(self, layout: Layout) -> Embedding:
+        return with_detours(self.problem, layout, self._quota.plan)

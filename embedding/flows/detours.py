@@ -1,0 +1,100 @@
+"""Detours around single links, within the links' backup quotas."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import networkx as nx
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import maximum_flow
+
+from embedding.files.fields import tidy
+from embedding.result import DETOUR, Embedding, Path
+from embedding.solving.arcs import TOLERANCE, Floats, Walk, split_flow
+from embedding.solving.options import Options
+from embedding.solving.problem import Layout, Problem
+from embedding.substrate import detour_room
+
+Detours = list[tuple[float, Walk]]  # What each borrows, and its way.
+# From a substrate link, and the load of each virtual link on it, to the detours of each.
+Planner = Callable[[int, dict[int, float]], Sequence[Detours]]
+
+
+class Quota:
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self._room = problem, problem.room(detour_room)
+        self._total = sum(link.bandwidth for link in problem.links)
+
+    def detourable(self, free: Floats, options: Options) -> Floats:
+        """What each link can carry, if all of it must be able to go round the link."""
+        arcs, free = self._problem.arcs, np.minimum(free, self._total)
+        ample = nx.Graph(
+            [way for way, arc in arcs.number.items() if self._room[arc] >= self._total]
+        )
+        ample.remove_edges_from(list(nx.bridges(ample)))
+        part = {s: i for i, switches in enumerate(nx.connected_components(ample)) for s in switches}
+        for (a, b), arc in arcs.number.items():
+            if a < b and free[arc] and part.get(a, -1) != part.get(b, -2):
+                options.check_time()
+                most = sum(amount for (tail, _), amount in self._most(arc).items() if tail == a)
+                free[[arc, arcs.reverse[arc]]] = min(free[arc], most)
+        return free
+
+    def plan(self, edge: int, loads: dict[int, float]) -> list[Detours]:
+        """One detour if any is wide enough, and a spare. Otherwise as many as it takes."""
+        arcs, cost, load = self._problem.arcs, self._problem.cost, sum(loads.values())
+        ends = int(arcs.tail[edge]), int(arcs.head[edge])
+        wide = arcs.closing(np.where(self._room >= load - TOLERANCE, cost, np.inf), [edge])
+        if walk := arcs.shortest(wide, *ends):
+            spare = arcs.shortest(arcs.closing(wide, arcs.links(walk)), *ends)
+            return [[(own, walk), *([(0, spare)] if spare else [])] for own in loads.values()]
+        left = {walk: amount for amount, walk in split_flow(self._most(edge), *ends)}
+        plans = []
+        for own in loads.values():
+            detours = []
+            for walk in left:
+                if (taken := min(own, left[walk])) > TOLERANCE:
+                    detours.append((taken, walk))
+                    own, left[walk] = own - taken, left[walk] - taken
+            plans.append(detours)
+        return plans
+
+    def _most(self, edge: int) -> dict[tuple[int, int], float]:
+        """A maximum flow round a link. SciPy counts in 32-bit integers, hence the scale."""
+        arcs, scale = self._problem.arcs, 10.0 ** math.floor(math.log10(5e8 / self._total))
+        room = np.floor(np.minimum(self._room, 2 * self._total) * scale + 1e-3).astype(np.int32)
+        room[[edge, arcs.reverse[edge]]] = 0
+        graph = csr_array((room, (arcs.tail, arcs.head)), shape=(arcs.size, arcs.size))
+        flow = maximum_flow(graph, int(arcs.tail[edge]), int(arcs.head[edge])).flow.tocoo()
+        used = flow.data > 0
+        ways = zip(flow.row[used].tolist(), flow.col[used].tolist(), strict=True)
+        return dict(zip(ways, (flow.data[used] / scale).tolist(), strict=True))
+
+
+def with_detours(problem: Problem, layout: Layout, plan: Planner) -> Embedding:
+    """The layout with detours for each link that it crosses, and the share that they protect."""
+    loads: dict[int, dict[int, float]] = defaultdict(lambda: defaultdict(float))
+    heading: dict[tuple[int, int], int] = {}  # Where each virtual link enters each substrate link.
+    for link, routes in enumerate(layout.routes):
+        for route in routes:
+            for edge, switch in zip(problem.arcs.links(route.walk), route.walk, strict=False):
+                loads[edge][link] += route.bandwidth
+                heading.setdefault((link, edge), switch)
+    plans = {edge: dict(zip(its, plan(edge, its), strict=True)) for edge, its in loads.items()}
+
+    paths: list[list[Path]] = [[] for _ in layout.routes]
+    worst_loss = [0.0] * len(layout.routes)
+    for (link, edge), switch in heading.items():
+        for amount, walk in plans[edge][link]:
+            onward = walk if walk[0] == switch else walk[::-1]
+            paths[link].append(Path(DETOUR, 0, problem.named(onward), tidy(amount)))
+        borrowed = sum(amount for amount, _ in plans[edge][link])
+        worst_loss[link] = max(worst_loss[link], loads[edge][link] - borrowed)
+    embedding = problem.embedding(layout)
+    links = (
+        replace(link, paths=(*link.paths, *detours))
+        for link, detours in zip(embedding.links, paths, strict=True)
+    )
+    return replace(embedding, links=tuple(links), protected_share=problem.share(sum(worst_loss)))

@@ -1,0 +1,88 @@
+"""What each network delivers after a failure, by the means that its protection has."""
+
+from collections.abc import Iterable, Sequence
+
+import networkx as nx
+
+from embedding.errors import InputError, suggest
+from embedding.files import fields
+from embedding.ledger import Ledger
+from embedding.request import Request
+from embedding.restoration import detouring, embedding_again, rerouting, standing_by
+from embedding.restoration.outcome import Damage, Restoration, RestoredLink
+from embedding.result import Embedding
+from embedding.solving.options import Options
+from embedding.substrate import Link, as_substrate, link_between
+
+__all__ = ["Restoration", "RestoredLink", "restore"]
+
+_ON_THEIR_OWN = {
+    "dedicated": standing_by.dedicated,
+    "site": standing_by.site,
+    "path": standing_by.path,
+    "connectivity": rerouting.restore,
+}
+
+
+def restore(
+    substrate: nx.Graph,
+    networks: Iterable[tuple[Request, Embedding]],
+    failed: Iterable[object],
+    *,
+    ledger: Ledger | None = None,
+    paths: int = Options.paths,
+) -> dict[str, Restoration]:
+    """Fail links (pairs of switches), switches or sites together, and restore the networks.
+
+    `ledger` holds these networks and any others; without it, these are alone on the substrate.
+    `paths` is the number of shortest paths over which a `none` network is embedded again.
+    Nothing that is passed in changes.
+    """
+    substrate, networks = as_substrate(substrate), list(networks)
+    options = Options(paths=fields.whole(1, 10**6)(paths, "the option 'paths'"))
+    if isinstance(failed, str):
+        raise InputError(
+            f"the failures are the text {failed!r}; give a list, such as [{failed!r}]."
+        )
+    down = frozenset(link for element in failed for link in _links_of(substrate, element))
+    if ledger is None:
+        ledger = Ledger()
+        for network in networks:
+            ledger.reserve(substrate, *network)
+    residual = ledger.residual(substrate)
+    residual.remove_edges_from(down)
+
+    damaged = [Damage(request, embedding, down) for request, embedding in networks]
+    detoured = [damage for damage in damaged if damage.request.protection == "detour"]
+    restored = {
+        damage.request.name: restoration
+        for damage, restoration in zip(
+            detoured, detouring.restore_all(residual, detoured), strict=True
+        )
+    }
+    for damage in sorted(damaged, key=_dearest_first):
+        name, protection = damage.request.name, damage.request.protection
+        if protection == "none":
+            restored[name] = embedding_again.restore(residual, damage, options)
+        elif protection != "detour":
+            restored[name] = _ON_THEIR_OWN[protection](damage)
+    return {request.name: restored[request.name] for request, _ in networks}
+
+
+def _dearest_first(damage: Damage) -> float:
+    return -max(link.unit_penalty for link in damage.request.links)
+
+
+def _links_of(substrate: nx.Graph, element: object) -> list[Link]:
+    is_link = isinstance(element, Sequence) and not isinstance(element, str)
+    names = fields.identifiers(element if is_link else [element], "the failures")
+    for name in names:
+        if name not in substrate:
+            raise InputError(f"no switch is named {name!r}; {suggest(name, substrate)}")
+    if not is_link:
+        return [link_between(*link) for link in substrate.edges(names)]
+    if len(names) != 2 or not substrate.has_edge(*names):
+        raise InputError(
+            f"there is no link {' - '.join(names)} to fail; name a link by its two switches."
+        )
+    return [link_between(*names)]

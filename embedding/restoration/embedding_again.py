@@ -1,0 +1,42 @@
+"""`none`: SVNE's blind policy. All links of a broken network are embedded again; nodes stay."""
+
+from collections.abc import Iterable
+
+import networkx as nx
+
+from embedding.restoration.outcome import Damage, Restoration, hops
+from embedding.result import PRIMARY, Path
+from embedding.solving.options import Options
+from embedding.solving.problem import Problem, assemble
+from embedding.solving.programs import Program
+from embedding.svne.path_flows import PathFlows, candidates_for
+
+
+def restore(residual: nx.Graph, damage: Damage, options: Options) -> Restoration:
+    """`residual` lacks the failed links. The network's old paths go back to it, and its new out."""
+    request, before = damage.request, [paths for _, paths in damage.links()]
+    if all(damage.whole(path.nodes) for paths in before for path in paths):
+        return Restoration(damage.restored(damage.if_attached(*link) for link in damage.links()))
+
+    _add(residual, before, 1)
+    problem, program = Problem(residual, request), Program(options)
+    switches = [damage.embedding.nodes[node.id][PRIMARY] for node in request.nodes]
+    candidates = candidates_for(problem, [problem.index[switch] for switch in switches], options)
+    flows = PathFlows(program, problem, candidates, problem.bandwidth, full=False)
+    program.minimise_in_turn(*flows.losses(), flows.cost())
+    after = [
+        damage.if_attached(link, map(problem.path, routes))
+        for link, routes in zip(request.links, flows.routes(PRIMARY), strict=True)
+    ]
+    _add(residual, after, -1)
+    links = damage.restored(after)
+    if any(link.delivered < link.link.bandwidth for link in links):
+        return Restoration(links)
+    return Restoration(links, assemble(residual, request, {PRIMARY: switches}, after))
+
+
+def _add(residual: nx.Graph, links: Iterable[Iterable[Path]], sign: int) -> None:
+    for path in (path for paths in links for path in paths):
+        for hop in filter(residual.edges.__contains__, hops(path.nodes)):
+            link = residual.edges[hop]
+            link["bandwidth"] = max(0, link["bandwidth"] + sign * path.bandwidth)

@@ -1,0 +1,88 @@
+"""`connectivity`: CoViNE VII-E. Traffic takes the shortest way over the surviving virtual links.
+
+It is in three classes, and shares each virtual link with that link's own traffic: fairly within a
+class, and by weight across classes. The paper gives no weights.
+"""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from itertools import pairwise
+
+import networkx as nx
+
+from embedding.files.fields import tidy
+from embedding.restoration.outcome import Damage, Restoration, hops
+from embedding.result import PRIMARY, Path
+from embedding.substrate import Link
+
+CLASS_SHARES = (0.2, 0.3, 0.5)
+CLASS_WEIGHTS = (4, 2, 1)
+
+
+def restore(damage: Damage) -> Restoration:
+    left = nx.empty_graph(node.id for node in damage.request.nodes)
+    for link, paths in damage.links():
+        if whole := [path for path in paths if damage.whole(path.nodes)]:
+            whole.sort(key=lambda path: path.role != PRIMARY)
+            room = sum(path.bandwidth for path in whole)
+            # Fewest virtual links first, and then fewest physical ones.
+            length = 1 + len(whole[0].nodes) / 1e6
+            left.add_edge(link.source, link.target, path=whole[0], room=room, length=length)
+
+    attached, routes = damage.attached(), []
+    for link in damage.request.links:
+        ends = link.source, link.target
+        reachable = attached.issuperset(ends) and nx.has_path(left, *ends)
+        routes.append(nx.shortest_path(left, *ends, weight="length") if reachable else [])
+    rates = _fair_shares(
+        {hop: left.edges[hop]["room"] for route in routes for hop in hops(route)},
+        [
+            (hops(route), share * link.bandwidth if route else 0, weight)
+            for link, route in zip(damage.request.links, routes, strict=True)
+            for share, weight in zip(CLASS_SHARES, CLASS_WEIGHTS, strict=True)
+        ],
+    )
+    count = len(CLASS_SHARES)
+    classes = [tuple(map(tidy, rates[i : i + count])) for i in range(0, len(rates), count)]
+    carrying = (
+        [_end_to_end(damage, left, route, sum(its))] if route else []
+        for route, its in zip(routes, classes, strict=True)
+    )
+    links = zip(damage.restored(carrying), classes, strict=True)
+    return Restoration(tuple(replace(link, classes=its) for link, its in links))
+
+
+def _end_to_end(damage: Damage, left: nx.Graph, route: Sequence[str], rate: float) -> Path:
+    paths: list[Path] = [left.edges[step]["path"] for step in pairwise(route)]
+    walk = [damage.embedding.nodes[route[0]][PRIMARY]]
+    for path in paths:
+        walk += (path.nodes if path.nodes[0] == walk[-1] else path.nodes[::-1])[1:]
+    return Path(paths[0].role if len(paths) == 1 else "rerouted", tidy(rate), tuple(walk))
+
+
+def _fair_shares(
+    room: Mapping[Link, float], flows: Sequence[tuple[Sequence[Link], float, float]]
+) -> list[float]:
+    """Weighted max-min fairness. A flow is its links, its demand and its weight."""
+    free, rates = dict(room), [0.0] * len(flows)
+    growing = [i for i, (_, demand, _) in enumerate(flows) if demand]
+    while growing:
+        pull: Counter[Link] = Counter()
+        for i in growing:
+            pull.update(dict.fromkeys(flows[i][0], flows[i][2]))
+        step = min(
+            *(free[link] / weight for link, weight in pull.items()),
+            *((flows[i][1] - rates[i]) / flows[i][2] for i in growing),
+        )
+        for i in growing:
+            rates[i] += step * flows[i][2]
+        for link, weight in pull.items():
+            free[link] -= step * weight
+        full = {link for link in pull if free[link] <= 1e-12 * room[link]}
+        growing = [
+            i
+            for i in growing
+            if rates[i] < flows[i][1] * (1 - 1e-12) and full.isdisjoint(flows[i][0])
+        ]
+    return rates

@@ -1,0 +1,61 @@
+"""The protections whose spare paths are reserved: `dedicated`, `site` and `path`."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from embedding.files.fields import tidy
+from embedding.request import VirtualLink
+from embedding.restoration.outcome import Damage, Restoration
+from embedding.result import BACKUP, COPIES, PRIMARY, Path
+
+
+def dedicated(damage: Damage) -> Restoration:
+    """The network moves as a whole, to the copy that has more of it left."""
+
+    def left_of(role: str) -> list[list[Path]]:
+        attached = damage.attached(role)
+        return [
+            [path for path in paths if path.role == role and damage.whole(path.nodes)]
+            if attached.issuperset((link.source, link.target))
+            else []
+            for link, paths in damage.links()
+        ]
+
+    copy = max(map(left_of, COPIES), key=lambda copy: sum(p.bandwidth for ps in copy for p in ps))
+    return Restoration(damage.restored(copy))
+
+
+def path(damage: Damage) -> Restoration:
+    """What a link's primaries lose goes on its backups, as far as they reach."""
+
+    def carrying(link: VirtualLink, paths: Sequence[Path]) -> Iterator[Path]:
+        wanted = link.bandwidth
+        for path in sorted(paths, key=lambda path: path.role != PRIMARY):
+            if wanted > 1e-7 and damage.whole(path.nodes):
+                yield replace(path, bandwidth=tidy(min(wanted, path.bandwidth)))
+                wanted -= path.bandwidth
+
+    links = (damage.if_attached(link, carrying(link, paths)) for link, paths in damage.links())
+    return Restoration(damage.restored(links))
+
+
+def site(damage: Damage) -> Restoration:
+    """Where a primary site is cut off, traffic turns at its switch and takes the pair path."""
+    homes = damage.embedding.nodes
+    onward = {}  # For each failed site, the way from its switch to its standby.
+    for pair in damage.embedding.pairs:
+        nodes = pair.nodes if pair.nodes[0] == homes[pair.node][PRIMARY] else pair.nodes[::-1]
+        if not damage.whole(nodes[:2]):
+            onward[nodes[0]] = nodes[1:]
+
+    def carrying(link: VirtualLink, paths: Sequence[Path]) -> list[Path]:
+        primaries = [homes[end][PRIMARY] for end in (link.source, link.target)]
+        live = {onward.get(home, (home,))[-1] for home in primaries}
+        ways = [path for path in paths if {path.nodes[0], path.nodes[-1]} == live]
+        nodes = next(path.nodes for path in paths if path.role == PRIMARY)
+        for _ in range(2):
+            nodes = (*nodes[:-2], *onward.get(nodes[-1], nodes[-2:]))[::-1]
+        ways.append(Path(BACKUP, link.bandwidth, nodes))
+        return [way for way in ways if damage.whole(way.nodes)][:1]
+
+    return Restoration(damage.restored(carrying(*link) for link in damage.links()))

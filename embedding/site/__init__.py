@@ -1,0 +1,1 @@
+"""Site protection: a standby site for each virtual node."""

@@ -1,0 +1,31 @@
+"""`auto` and `site-opt`: the joint scheme, with sites, pairs and paths chosen together."""
+
+from dataclasses import replace
+
+import networkx as nx
+
+from embedding.flows.auto import Unsplit
+from embedding.request import Request
+from embedding.site.problem import OnSites, SiteProblem
+from embedding.solving.obstacles import too_few_homes
+from embedding.solving.problem import Problem
+
+
+class Standby(Unsplit):
+    problem: SiteProblem
+
+    @staticmethod
+    def posed(residual: nx.Graph, request: Request) -> SiteProblem:
+        return SiteProblem(residual, request)
+
+    @staticmethod
+    def crowding(problem: Problem) -> str | None:
+        primaries = problem.request.nodes[: len(problem.request.nodes) // 2]
+        once = OnSites(problem.residual, replace(problem.request, nodes=primaries, links=()))
+        return too_few_homes(once, copies=2, kind="site")
+
+    def obstacle(self) -> str | None:
+        return next(self.problem.unpaired(), None) or super().obstacle()
+
+    def shortfall(self) -> str:
+        return f"give every node a site, and a standby within {self.problem.pair_hops} hops of it"

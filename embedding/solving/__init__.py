@@ -1,0 +1,1 @@
+"""What the algorithms of all protections share: paths, placement and integer programs."""

@@ -1,0 +1,208 @@
+"""The course that `auto` takes for every protection: search, then prove what is left to prove."""
+
+import math
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import replace
+
+import networkx as nx
+import numpy as np
+
+from embedding.files.fields import tidy
+from embedding.ledger import usage
+from embedding.request import Request
+from embedding.result import Embedding, Result
+from embedding.solving import obstacles
+from embedding.solving.options import GaveUp, Options, OutOfTime
+from embedding.solving.problem import Layout, Problem
+from embedding.solving.programs import Outcome
+
+# The sizes, in variables, up to which the integer program runs: to improve on a doubtful answer,
+# to stand in when the search finds nothing, and under a time limit.
+_TO_IMPROVE, _TO_STAND_IN, _WHEN_TIMED = 12_000, 100_000, 300_000
+# Branching nodes times variables, for each of the first two.
+_IMPROVING_EFFORT, _STANDING_IN_EFFORT = 200_000, 20_000_000
+_RETRIES = 3
+
+
+class Auto(ABC):
+    problem: Problem
+    bound: float = 0  # Proved. `search` may raise it.
+    room_note = ""  # What the problem's bandwidth is, if it is not all that is free.
+
+    def __init__(self, residual: nx.Graph, request: Request, options: Options) -> None:
+        self.residual, self.request, self.options = residual, request, options
+        self.rng = np.random.default_rng(options.seed)
+        self.problem = self.posed(residual, request)
+
+    @staticmethod
+    def posed(residual: nx.Graph, request: Request) -> Problem:
+        return Problem(residual, request)
+
+    @abstractmethod
+    def search(self) -> Layout | None:
+        """One round of the heuristic, of a length counted in steps. Each round differs."""
+
+    @abstractmethod
+    def obstacle(self) -> str | None:
+        """A quick proof that there is no embedding."""
+
+    @abstractmethod
+    def exact(self, start: Layout | None, nodes: int | None) -> tuple[Outcome, Layout | None]:
+        """The integer program, for at most so many branching nodes."""
+
+    @abstractmethod
+    def flows(self) -> int:
+        """The number of flows in the integer program."""
+
+    @abstractmethod
+    def shortfall(self) -> str:
+        """What cannot be had, for a refusal that nothing more exact explains."""
+
+    @staticmethod
+    def crowding(problem: Problem) -> str | None:
+        return obstacles.too_few_homes(problem)
+
+    def doubtful(self, best: Layout) -> bool:
+        """Whether the search has reason to think that the integer program would do better."""
+        return False
+
+    def embedding(self, layout: Layout) -> Embedding:
+        return self.problem.embedding(layout)
+
+    @classmethod
+    def solve(cls, residual: nx.Graph, request: Request, options: Options) -> Result:
+        return cls(residual, request, options)._run()
+
+    @classmethod
+    def solve_exactly(cls, residual: nx.Graph, request: Request, options: Options) -> Result:
+        """The integer program alone, as in a paper."""
+        self = cls(residual, request, options)
+        if reason := self.crowding(self.problem):
+            return Result("infeasible", reason=reason)
+        return self.conclude(*self.exact(None, None))
+
+    @classmethod
+    def answer_by(
+        cls,
+        heuristic: Callable[[Problem], Embedding],
+        residual: nx.Graph,
+        request: Request,
+        options: Options,
+    ) -> Result:
+        """A paper's heuristic alone. If it gives up, look for a proof that it had to."""
+        problem = cls.posed(residual, request)
+        if reason := cls.crowding(problem):
+            return Result("infeasible", reason=reason)
+        try:
+            return Result("feasible", heuristic(problem))
+        except GaveUp as error:
+            options.check_time()
+            if reason := cls(residual, request, options).obstacle():
+                return Result("infeasible", reason=reason)
+            return Result("not-found", reason=f"{error}; try --algorithm auto")
+
+    def conclude(self, outcome: Outcome, best: Layout | None) -> Result:
+        if best is None:
+            if outcome.status == "infeasible":
+                return Result("infeasible", reason=self.obstacle() or self.explain())
+            if self.options.expired:
+                return OutOfTime().result()
+            reason = "the search found no embedding, nor a proof that there is none"
+            hint = self._what_relaxing_shows() or "try a --time-limit"
+            return Result("not-found", reason=f"{reason}; {hint}")
+        embedding = self.embedding(best)
+        self.bound = max(self.bound, outcome.bound or 0)
+        if outcome.status == "optimal" or self.proved(best):
+            return Result("optimal", embedding, bound=embedding.cost)
+        return Result("feasible", embedding, bound=tidy(math.floor(self.bound * 1e6 + 0.5) / 1e6))
+
+    def proved(self, best: Layout | None) -> bool:
+        return best is not None and best.cost <= self.bound * (1 + 1e-9) + 1e-6
+
+    def explain(self) -> str:
+        return self._what_relaxing_shows() or (
+            f"the locations, limits and free bandwidth leave no way to {self.shortfall()}; "
+            "allow more locations, or ask for less"
+        )
+
+    def _run(self) -> Result:
+        if reason := self.crowding(self.problem):
+            return Result("infeasible", reason=reason)
+        best = self.search()
+        if best is None and (reason := self.obstacle()):
+            return Result("infeasible", reason=reason)
+
+        size, nodes = self.flows() * max(1, len(self.problem.arcs)), None
+        if self.options.timed:
+            best = self._search_on(best, size)
+            wanted = size <= _WHEN_TIMED and not self.options.expired
+        elif best:
+            wanted = size <= _TO_IMPROVE and self.doubtful(best)
+            nodes = _IMPROVING_EFFORT // size
+        else:
+            wanted, nodes = size <= _TO_STAND_IN, _STANDING_IN_EFFORT // size
+
+        outcome = Outcome("not-found")
+        if wanted and not self.proved(best):
+            try:
+                outcome, found = self.exact(best, nodes)
+            except GaveUp:
+                found = None
+            if outcome.status == "infeasible" and best:  # Only rounding can bring this about.
+                outcome = Outcome("not-found")
+            best = cheapest(best, found)
+        if best is None and outcome.status != "infeasible":
+            for _ in range(_RETRIES):
+                best = best or (None if self.options.expired else self.search())
+        return self.conclude(outcome, best)
+
+    def _search_on(self, best: Layout | None, size: int) -> Layout | None:
+        """Under a time limit: the larger the program, the more of the time goes to the search."""
+        share = min(1, size / _WHEN_TIMED)
+        until = time.monotonic() + share * self.options.seconds_left
+        rounds = 0
+        while time.monotonic() < until and not self.proved(best):
+            if size <= _WHEN_TIMED and rounds > size // _TO_IMPROVE:
+                break
+            best, rounds = cheapest(best, self.search()), rounds + 1
+        return best
+
+    def _what_relaxing_shows(self) -> str | None:
+        """Search again without the bandwidths, and then without the limits."""
+        roomy, ample = self.residual.copy(), 100 * sum(e.bandwidth for e in self.request.links)
+        room = {
+            tuple(sorted(self.problem.named(way))): self.problem.bandwidth.item(arc)
+            for way, arc in self.problem.arcs.number.items()
+        }
+        for a, b in room:
+            roomy[a][b].update(bandwidth=ample, backup_bandwidth=ample / 2)
+        if embedding := self._search_with(roomy, self.request):
+            needs = usage(self.request, embedding).bandwidth
+            a, b = max(sorted(needs.keys() & room), key=lambda link: needs[link] - room[link])
+            if needs[a, b] > room[a, b]:
+                return (
+                    "the virtual links do not all fit in the free bandwidth; one placement would "
+                    f"need {tidy(needs[a, b])} Mbit/s on link {a} - {b}, which has "
+                    f"{tidy(room[a, b])}{self.room_note}"
+                )
+        for number, link in enumerate(links := self.request.links):
+            if link.limited:
+                free = replace(link, max_hops=None, max_delay_ms=None)
+                request = replace(self.request, links=(*links[:number], free, *links[number + 1 :]))
+                if self._search_with(self.residual, request):
+                    return f"the limits of virtual link {link} leave no way to {self.shortfall()}"
+        return None
+
+    def _search_with(self, residual: nx.Graph, request: Request) -> Embedding | None:
+        if self.options.expired:
+            return None
+        relaxed = type(self)(residual, request, self.options)
+        layout = relaxed.search()
+        return layout and relaxed.embedding(layout)
+
+
+def cheapest(*layouts: Layout | None) -> Layout | None:
+    """Of equals, the first."""
+    return min(filter(None, layouts), key=lambda layout: round(layout.cost, 6), default=None)

@@ -1,0 +1,139 @@
+"""Quick proofs that a request cannot be met. Each names what is in the way."""
+
+from bisect import bisect_left
+from collections.abc import Callable, Iterator
+from itertools import islice, product
+
+import networkx as nx
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import maximum_bipartite_matching
+
+from embedding.files.fields import tidy
+from embedding.solving.arcs import TOLERANCE, Floats
+from embedding.solving.limits import limits
+from embedding.solving.problem import Problem
+
+_MOST_PAIRS = 400
+_PLURALS = {"switch": "switches", "site": "sites"}
+
+
+def too_few_homes(problem: Problem, copies: int = 1, kind: str = "switch") -> str | None:
+    """Each copy of each node needs a switch, or a site, of its own."""
+    nodes, kinds = problem.request.nodes, _PLURALS[kind]
+    for number, (node, candidates) in enumerate(zip(nodes, problem.candidates, strict=True)):
+        if len(candidates) < copies:
+            near = sorted(problem.residual[node.attach.switch]) if node.attach else []
+            places = near if node.locations is None and near else problem.locations(node)
+            causes = [why for place in places if (why := problem.why_not(number, place))]
+            if node.attach and len(near) < copies:
+                causes.append(f"{node.attach.switch} has {len(near)} working link(s)")
+            usable = f"only {problem.switches[candidates[0]]}" if len(candidates) else "none"
+            detail = f" ({'; '.join(causes[:3])})" if causes else ""
+            needs = f"two {kinds}" if copies == 2 else f"a {kind}"
+            return f"node {node.id!r} needs {needs}, and can use {usable}{detail}"
+
+    allowed = np.repeat(np.isfinite(problem.home_cost), copies, axis=0)
+    match = maximum_bipartite_matching(csr_array(allowed), perm_type="column")
+    if match.min() >= 0:
+        return None
+    # Hall's theorem: from an unmatched copy, alternating paths reach a set with too few switches.
+    crowd = np.arange(len(match)) == match.argmin()
+    for _ in match:
+        crowd |= (match >= 0) & allowed[crowd].any(axis=0)[match]
+    names = dict.fromkeys(repr(nodes[row // copies].id) for row in np.flatnonzero(crowd))
+    return (
+        f"nodes {', '.join(names)} need {copies * len(names)} different {kinds}, "
+        f"and their locations offer {allowed[crowd].any(axis=0).sum()}"
+    )
+
+
+def starved_node(problem: Problem, note: str = "") -> str | None:
+    """All of a node's links leave its switch by that switch's links."""
+    for number, homes in enumerate(problem.roomy_homes()):
+        if np.isinf(homes).all():
+            best = max(problem.candidates[number], key=problem.outlet.item)
+            arcs = [arc for arc, _ in problem.arcs.leaving[best]]
+            widest = max(arcs, key=problem.bandwidth.item, default=None)
+            detail = "" if widest is None else f", the widest being link {problem.hop_name(widest)}"
+            return (
+                f"node {problem.request.nodes[number].id!r} needs "
+                f"{tidy(problem.paths * problem.demand[number])} Mbit/s at its switch, and the "
+                f"links of {problem.switches[best]}, its best location, have "
+                f"{tidy(problem.outlet[best])} free{note}{detail}"
+            )
+    return None
+
+
+def blocked_links(problem: Problem, paths: int, *, split: bool = False) -> Iterator[str]:
+    """Each link's ends need so many paths between them that share no link."""
+    for link in range(len(problem.links)):
+        yield from thin_cut(problem, link, paths)
+    for link, asked in enumerate(problem.links):
+        if not split and (arc := bottleneck(problem, link, _joiner(problem, link, paths))) >= 0:
+            yield (
+                f"virtual link {asked} needs {asked.bandwidth} Mbit/s on "
+                f"{'one path' if paths == 1 else f'{paths} separate paths'}, and the widest way is "
+                f"held to {tidy(problem.bandwidth[arc])} Mbit/s by link {problem.hop_name(arc)}"
+            )
+        yield from beyond_limits(problem, link, split=split)
+
+
+def thin_cut(problem: Problem, link: int, paths: int) -> Iterator[str]:
+    everything, asked = np.ones_like(problem.cost), problem.links[link]
+    between = f"{asked.source!r} and {asked.target!r}"
+    if _joiner(problem, link, paths)(everything):
+        return
+    for most in range(paths - 1, 0, -1):
+        for pair in _pairs(problem, link):
+            if problem.arcs.disjoint(everything, *pair, most):
+                cut = nx.minimum_edge_cut(nx.Graph(list(problem.arcs.number)), *pair)
+                names = sorted(f"link {problem.hop_name(problem.arcs.number[e])}" for e in cut)
+                source, target = (problem.switches[end] for end in pair)
+                yield (
+                    f"{between} need {paths} separate paths between them, and their locations have "
+                    f"at most {most}: every path from {source} to {target} crosses "
+                    + (f"{names[0]}, a bridge" if most == 1 else " or ".join(names))
+                )
+                return
+    yield f"no path joins the locations of {between}"
+
+
+def bottleneck(problem: Problem, link: int, joined: Callable[[Floats], bool]) -> int:
+    """Close the too narrow links, narrowest first: the arc that parts the link's ends, or -1."""
+    narrow = np.flatnonzero(np.isinf(problem.wide_enough(link, problem.cost)))
+    narrow = narrow[problem.arcs.tail[narrow] < problem.arcs.head[narrow]]
+    order = sorted(narrow.tolist(), key=problem.bandwidth.item)
+
+    def parted(last: int) -> bool:
+        return not joined(problem.arcs.closing(np.ones_like(problem.cost), order[: last + 1]))
+
+    last = bisect_left(range(len(order)), True, key=parted)
+    return int(order[last]) if last < len(order) else -1
+
+
+def beyond_limits(problem: Problem, link: int, *, split: bool = False) -> Iterator[str]:
+    for limit, measure, unit in limits(problem, link):
+        least = problem.least(link, measure if split else problem.wide_enough(link, measure))
+        if limit + TOLERANCE < least < np.inf:
+            asked = problem.links[link]
+            yield f"virtual link {asked} takes at least {least:g} {unit}, and its limit is {limit}"
+
+
+def _pairs(problem: Problem, link: int) -> list[tuple[int, int]]:
+    source, target = (problem.candidates[end].tolist() for end in problem.ends[link])
+    return list(islice(((s, t) for s, t in product(source, target) if s != t), _MOST_PAIRS))
+
+
+def _joiner(problem: Problem, link: int, paths: int) -> Callable[[Floats], bool]:
+    """A test of open arcs. Where there are too many pairs of candidates to try, it says yes."""
+    pairs = _pairs(problem, link)
+
+    def joined(weights: Floats) -> bool:
+        if problem.least(link, weights) == np.inf:
+            return False
+        return len(pairs) == _MOST_PAIRS or any(
+            problem.arcs.disjoint(weights, *pair, paths) for pair in pairs
+        )
+
+    return joined

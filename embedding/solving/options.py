@@ -1,0 +1,48 @@
+"""What a caller may set for one solve."""
+
+import math
+import time
+from dataclasses import dataclass
+
+from embedding.result import Result
+
+PLACEMENTS = ("greedy", "d-vine")
+
+
+class GaveUp(Exception):
+    """A solver cannot go on. It has proved nothing."""
+
+    def result(self) -> Result:
+        return Result("not-found", reason=str(self))
+
+
+class OutOfTime(GaveUp):
+    def __init__(self) -> None:
+        super().__init__("the time ran out before it found one; try a longer --time-limit")
+
+
+@dataclass(frozen=True)
+class Options:
+    seed: int = 0
+    deadline: float = math.inf  # By `time.monotonic`.
+    placement: str = "greedy"
+    paths: int = 5
+    pairs: int = 1
+    max_seeds: int = 256
+    workers: int | None = None
+
+    @property
+    def timed(self) -> bool:
+        return self.deadline < math.inf
+
+    @property
+    def seconds_left(self) -> float:
+        return self.deadline - time.monotonic()
+
+    @property
+    def expired(self) -> bool:
+        return self.seconds_left <= 0
+
+    def check_time(self) -> None:
+        if self.expired:
+            raise OutOfTime

@@ -1,0 +1,1 @@
+"""The policies of SVNE (Rahman and Boutaba): proactive, hybrid and blind."""

@@ -1,0 +1,102 @@
+"""Is the embedding well formed: the right nodes and roles, on paths that exist?"""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+
+from embedding.result import BACKUP, COPIES, DETOUR, PARALLEL, PRIMARY, EmbeddedLink, Path
+from embedding.verifier.claim import Claim, hops, name
+
+_TWO_HOMES = ("dedicated", "site")
+_ONE_PRIMARY = ("dedicated", "site", "connectivity")
+_SPARE_ROLE = {
+    "dedicated": BACKUP,
+    "site": BACKUP,
+    "path": BACKUP,
+    "detour": DETOUR,
+    "connectivity": PARALLEL,
+}
+
+
+def check_form(claim: Claim) -> Iterator[str]:
+    yield from _check_nodes(claim)
+    unseen = {frozenset((link.source, link.target)): link for link in claim.request.links}
+    for link in claim.embedding.links:
+        title = f"virtual link {link.source} - {link.target}"
+        if not unseen.pop(frozenset((link.source, link.target)), None):
+            yield f"{title} is not in the request, or is listed twice"
+        yield from _check_roles(claim.request.protection, link.paths, title)
+        for path in link.paths:
+            if len(path.nodes) < 2 or not _joins_its_ends(claim, link, path):
+                ends = "a link of a primary path" if path.role == DETOUR else "its nodes"
+                yield f"the {path.role} path of {title} does not join the switches of {ends}"
+            yield from _check_walk(claim, path.nodes, f"the {path.role} path of {title}")
+    for missing in unseen.values():
+        yield f"virtual link {missing} has no paths"
+    yield from _check_pairs(claim)
+
+
+def _check_nodes(claim: Claim) -> Iterator[str]:
+    request, placed = claim.request, claim.embedding.nodes
+    roles = COPIES if request.protection in _TWO_HOMES else (PRIMARY,)
+    for extra in sorted(placed.keys() - {node.id for node in request.nodes}):
+        yield f"node {extra} is not in the request"
+    for node in request.nodes:
+        for role in sorted(placed.get(node.id, {}).keys() - set(roles)):
+            yield f"node {node.id} has a {role}, which {request.protection} protection does not use"
+        for role in roles:
+            switch = placed.get(node.id, {}).get(role)
+            if switch is None:
+                yield f"node {node.id} has no {role} switch"
+            elif switch not in claim.substrate:
+                yield f"the {role} of node {node.id} is on {switch}, which is not in the substrate"
+            elif node.attach and not claim.substrate.has_edge(node.attach.switch, switch):
+                yield f"the {role} of node {node.id} has no link to its access switch"
+
+
+def _check_roles(protection: str, paths: Sequence[Path], title: str) -> Iterator[str]:
+    roles = Counter(path.role for path in paths)
+    if protection == "dedicated":
+        if roles != Counter(COPIES):
+            yield f"{title} needs one primary and one backup path"
+        return
+    if not roles[PRIMARY]:
+        yield f"{title} has no primary path"
+    if roles[PRIMARY] > 1 and protection in _ONE_PRIMARY:
+        yield f"{title} has {roles[PRIMARY]} primary paths, and may not be split"
+    for role in sorted(roles.keys() - {PRIMARY, _SPARE_ROLE.get(protection)}):
+        yield f"{title} has a {role} path, which {protection} protection does not use"
+
+
+def _joins_its_ends(claim: Claim, link: EmbeddedLink, path: Path) -> bool:
+    first, last = path.nodes[0], path.nodes[-1]
+    source, target = (claim.embedding.nodes.get(end, {}) for end in (link.source, link.target))
+    if path.role == DETOUR:
+        crossed = {hop for p in link.paths if p.role == PRIMARY for hop in hops(p.nodes)}
+        return hops((first, last))[0] in crossed
+    if claim.request.protection == "site" and path.role == BACKUP:
+        return any({first, last} == {a, b} for a in source.values() for b in target.values())
+    role = path.role if claim.request.protection == "dedicated" else PRIMARY
+    return {first, last} == {source.get(role), target.get(role)}
+
+
+def _check_walk(claim: Claim, nodes: Sequence[str], title: str) -> Iterator[str]:
+    if len(set(nodes)) < len(nodes):
+        yield f"{title} visits a switch twice"
+    for hop in hops(nodes):
+        if not claim.substrate.has_edge(*hop):
+            yield f"{title} uses {name(hop)}, which does not exist"
+
+
+def _check_pairs(claim: Claim) -> Iterator[str]:
+    seen = set()
+    for pair in claim.embedding.pairs:
+        title = f"the pair path of node {pair.node}"
+        homes = set(claim.embedding.nodes.get(pair.node, {}).values())
+        if claim.request.protection != "site":
+            yield f"{title} has no use in {claim.request.protection} protection"
+        elif pair.node in seen:
+            yield f"{title} is listed twice"
+        elif len(pair.nodes) < 2 or {pair.nodes[0], pair.nodes[-1]} != homes:
+            yield f"{title} does not join its two sites"
+        seen.add(pair.node)
+        yield from _check_walk(claim, pair.nodes, title)

@@ -1,0 +1,119 @@
+"""Each protection's promise, put to the test by its failures."""
+
+from collections.abc import Callable, Collection, Sequence
+
+from embedding.request import VirtualLink
+from embedding.result import BACKUP, COPIES, DETOUR, PRIMARY, Path
+from embedding.verifier.claim import TOLERANCE, Claim, Hop, hops, name
+from embedding.verifier.connectivity import stays_connected
+from embedding.verifier.verdict import Element, Verdict
+
+
+def _a_copy_survives(claim: Claim) -> Verdict:
+    touched: dict[str, set[Element]] = {role: set() for role in COPIES}
+    for path in (*(path for _, paths in claim.links() for path in paths), *claim.access_paths()):
+        touched[path.role].update(path.nodes, hops(path.nodes))
+    access = claim.access
+    failures = [switch for switch in claim.substrate if switch not in access]
+    failures += claim.substrate.edges
+    broken_by = tuple(
+        failure
+        for failure in failures
+        if all(
+            (failure if isinstance(failure, str) else hops(failure)[0]) in copy
+            for copy in touched.values()
+        )
+    )
+    violations = tuple(f"the failure of {name(f)} breaks both copies" for f in broken_by)
+    return Verdict(violations, len(failures), broken_by)
+
+
+def _standbys_take_over(claim: Claim) -> Verdict:
+    """A virtual link depends on its own two sites alone, so these sets stand for all the others."""
+    homes = claim.embedding.nodes
+    sets = [(node.id,) for node in claim.request.nodes]
+    failures: list[tuple[str, ...]] = [*sets, *((e.source, e.target) for e in claim.request.links)]
+    violations, broken = [], []
+    links = list(claim.links())
+    for failed in failures:
+        if any((node,) in broken for node in failed):
+            continue
+        if cut := [link for link, paths in links if not _reaches(claim, link, paths, failed)]:
+            sites = " and ".join(homes[node][PRIMARY] for node in failed)
+            violations.append(f"the loss of {sites} cuts virtual link {cut[0]}")
+            broken.append(failed)
+    lost = [tuple(homes[node][PRIMARY] for node in failed) for failed in broken]
+    return Verdict(
+        tuple(violations),
+        len(failures),
+        tuple(sites[0] for sites in lost if len(sites) == 1),
+        tuple(sites for sites in lost if len(sites) > 1),
+    )
+
+
+def _reaches(
+    claim: Claim, link: VirtualLink, paths: Sequence[Path], failed: Collection[str]
+) -> bool:
+    """By a path between the live sites, or by a path to a failed one and then its pair path."""
+    homes = claim.embedding.nodes
+    paired = {
+        p.node for p in claim.embedding.pairs if p.bandwidth >= claim.load(p.node) - TOLERANCE
+    }
+
+    def served_at(node: str) -> set[str]:
+        roles = COPIES if node in paired else (BACKUP,)
+        return {homes[node][role] for role in (roles if node in failed else (PRIMARY,))}
+
+    sources, targets = served_at(link.source), served_at(link.target)
+    return any(
+        {path.nodes[0], path.nodes[-1]} == {source, target}
+        for path in paths
+        if path.bandwidth >= link.bandwidth - TOLERANCE
+        for source in sources
+        for target in targets
+    )
+
+
+def _bandwidth_survives(claim: Claim) -> Verdict:
+    """An embedding may state that only a share is protected, and is then held to that share."""
+    violations: dict[Hop, str] = {}
+    asked = kept = 0.0
+    for link, paths in claim.links():
+        least = link.bandwidth
+        for failed in sorted({hop for path in paths for hop in hops(path.nodes)}):
+            left = _left_after(failed, paths)
+            least = min(least, left)
+            if left < link.bandwidth - TOLERANCE:
+                violations.setdefault(
+                    failed,
+                    f"the failure of {name(failed)} leaves virtual link {link} with "
+                    f"{left:.12g} of its {link.bandwidth} Mbit/s",
+                )
+        asked, kept = asked + link.bandwidth, kept + least
+    stated = 1 if claim.embedding.protected_share is None else claim.embedding.protected_share
+    if stated < 1 and kept / asked >= stated - TOLERANCE:
+        violations.clear()
+    return Verdict(
+        tuple(violations.values()),
+        len(claim.core_links()),
+        tuple(violations),
+        protected_share=round(kept / asked, 6),
+    )
+
+
+def _left_after(failed: Hop, paths: Sequence[Path]) -> float:
+    whole = [path for path in paths if failed not in hops(path.nodes)]
+    flowing = sum(path.bandwidth for path in whole if path.role != DETOUR)
+    broken = sum(path.bandwidth for path in paths if path.role == PRIMARY and path not in whole)
+    around = [p for p in whole if p.role == DETOUR and {p.nodes[0], p.nodes[-1]} == set(failed)]
+    return flowing + min(broken, sum(path.borrows for path in around))
+
+
+PROMISES: dict[str, Callable[[Claim], Verdict]] = {
+    "dedicated": _a_copy_survives,
+    "site": _standbys_take_over,
+    "path": _bandwidth_survives,
+    "detour": _bandwidth_survives,
+    "connectivity": stays_connected,
+    "none": lambda _: Verdict(()),
+}

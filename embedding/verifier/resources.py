@@ -1,0 +1,124 @@
+"""Does the embedding fit: locations, CPU, bandwidth, limits and the stated cost?"""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+
+from embedding.request import DEFAULT_PAIR_HOPS, MIN_PAIR_HOPS, VirtualLink, VirtualNode
+from embedding.result import BACKUP, DETOUR, PRIMARY, Path
+from embedding.sites import is_site
+from embedding.substrate import detour_room
+from embedding.verifier.claim import TOLERANCE, Claim, Hop, hops, name
+
+_SPLITTABLE = ("path", "detour", "none")
+
+
+def check_resources(claim: Claim) -> Iterator[str]:
+    yield from _check_nodes(claim)
+    for link, paths in claim.links():
+        yield from _check_amounts(claim, link, paths)
+        for path in paths:
+            title = f"the {path.role} path of virtual link {link}"
+            if path.role != DETOUR:
+                yield from _check_limits(claim, link, path, title)
+            yield from _check_transit(claim, path.nodes, title)
+    if claim.request.protection == "site":
+        yield from _check_pairs(claim)
+    yield from _check_bandwidth(claim)
+
+
+def _check_nodes(claim: Claim) -> Iterator[str]:
+    guests: dict[str, str] = {}
+    for node in claim.request.nodes:
+        for role, switch in claim.embedding.nodes[node.id].items():
+            guest = f"the {role} of node {node.id}"
+            if claim.request.protection == "site" and not is_site(claim.substrate, switch):
+                yield f"{guest} is on {switch}, which is not a site"
+            elif not _among_locations(claim, node, switch):
+                yield f"{guest} is on {switch}, which is not among its locations"
+            if guests.setdefault(switch, guest) != guest:
+                yield f"switch {switch} hosts both {guests[switch]} and {guest}"
+            free = claim.substrate.nodes[switch].get("cpu", math.inf)
+            if node.cpu > free + TOLERANCE:
+                yield f"{guest} needs {node.cpu} CPU, and {switch} has {free}"
+
+
+def _among_locations(claim: Claim, node: VirtualNode, place: str) -> bool:
+    names = {place, *claim.substrate[place]} if claim.request.protection == "site" else {place}
+    return node.locations is None or not names.isdisjoint(node.locations)
+
+
+def _check_amounts(claim: Claim, link: VirtualLink, paths: Sequence[Path]) -> Iterator[str]:
+    if claim.request.protection in _SPLITTABLE:
+        amounts = [(PRIMARY, sum(path.bandwidth for path in paths if path.role == PRIMARY))]
+    else:
+        amounts = [(path.role, path.bandwidth) for path in paths]
+    for role, amount in amounts:
+        if amount < link.bandwidth - TOLERANCE:
+            yield (
+                f"the {role} path of virtual link {link} reserves {amount} Mbit/s, "
+                f"not {link.bandwidth}"
+            )
+
+
+def _check_limits(claim: Claim, link: VirtualLink, path: Path, title: str) -> Iterator[str]:
+    crossed = hops(path.nodes)
+    if link.max_hops is not None and len(crossed) > link.max_hops:
+        yield f"{title} has {len(crossed)} hops, over its limit of {link.max_hops}"
+    if link.max_delay_ms is not None:
+        delay = sum(claim.substrate.edges[hop]["delay_ms"] for hop in crossed)
+        if delay > link.max_delay_ms + TOLERANCE:
+            yield f"{title} takes {delay:g} ms, over its limit of {link.max_delay_ms}"
+
+
+def _check_transit(claim: Claim, nodes: Sequence[str], title: str) -> Iterator[str]:
+    access = claim.access
+    for switch in nodes:
+        if switch in access or not claim.substrate.nodes[switch].get("transit", True):
+            yield f"{title} uses {switch}, an access switch, which carries no transit"
+
+
+def _check_pairs(claim: Claim) -> Iterator[str]:
+    pairs = {pair.node: pair for pair in claim.embedding.pairs}
+    most = claim.request.max_pair_hops or DEFAULT_PAIR_HOPS
+    for node in claim.request.nodes:
+        title, pair = f"the pair path of node {node.id}", pairs.get(node.id)
+        if pair is None:
+            yield f"{title} is missing"
+            continue
+        if not MIN_PAIR_HOPS <= (length := len(pair.nodes) - 1) <= most:
+            yield f"{title} has {length} hops, not {MIN_PAIR_HOPS} to {most}"
+        if pair.bandwidth < claim.load(node.id) - TOLERANCE:
+            yield f"{title} reserves {pair.bandwidth} Mbit/s, not {claim.load(node.id)}"
+        yield from _check_transit(claim, pair.nodes, title)
+
+
+def _check_bandwidth(claim: Claim) -> Iterator[str]:
+    paths = [path for _, paths in claim.links() for path in paths] + [*claim.access_paths()]
+    paths += [Path(BACKUP, pair.bandwidth, pair.nodes) for pair in claim.embedding.pairs]
+    load: Counter[Hop] = Counter()
+    borrowed: dict[Hop, Counter[Hop]] = defaultdict(Counter)
+    for path in paths:
+        load.update(dict.fromkeys(hops(path.nodes), path.bandwidth))
+        if path.role == DETOUR:
+            (failed,) = hops((path.nodes[0], path.nodes[-1]))
+            borrowed[failed].update(dict.fromkeys(hops(path.nodes), path.borrows))
+
+    links = claim.substrate.edges
+    for hop, carried in load.items():
+        if carried > (free := links[hop]["bandwidth"]) + TOLERANCE:
+            yield f"{name(hop)} would carry {carried:.12g} Mbit/s, and has {free}"
+    for failed, lent in borrowed.items():
+        for hop, amount in lent.items():
+            spare = links[hop]["bandwidth"] + links[hop].get("detour_bandwidth", 0) - load[hop]
+            if amount > (quota := max(0, min(detour_room(links[hop]), spare))) + TOLERANCE:
+                yield (
+                    f"the detours around {name(failed)} would borrow {amount:.12g} Mbit/s "
+                    f"on {name(hop)}, whose backup quota has {quota:.12g}"
+                )
+    cost, stated = (
+        sum(links[hop]["cost"] * used for hop, used in load.items()),
+        claim.embedding.cost,
+    )
+    if stated is not None and not math.isclose(cost, stated, abs_tol=TOLERANCE):
+        yield f"the stated cost is {stated}, but the paths cost {cost:.12g}"

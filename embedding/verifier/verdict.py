@@ -1,0 +1,40 @@
+"""What the verifier found."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+Element = str | tuple[str, str]  # A switch or site, or a link.
+
+
+@dataclass(frozen=True)
+class Verdict:
+    violations: tuple[str, ...]
+    failures_checked: int = 0
+    broken_by: tuple[Element, ...] = ()  # Each of these failures, alone, breaks the promise.
+    broken_by_sets: tuple[tuple[Element, ...], ...] = ()  # Each of these sets does, together.
+    protected_share: float | None = None  # As measured, for `path` and `detour`.
+
+    @property
+    def valid(self) -> bool:
+        return not self.violations
+
+    def adding(self, violations: Iterable[str]) -> Self:
+        return replace(self, violations=(*self.violations, *violations))
+
+    def to_dict(self) -> dict[str, Any]:
+        data = {
+            "valid": self.valid,
+            "failures_checked": self.failures_checked,
+            "violations": list(self.violations),
+            "broken_by": _listed(self.broken_by),
+        }
+        if self.broken_by_sets:
+            data["broken_by_sets"] = [_listed(failed) for failed in self.broken_by_sets]
+        if self.protected_share is not None:
+            data["protected_share"] = self.protected_share
+        return data
+
+
+def _listed(elements: Iterable[Element]) -> list[str | list[str]]:
+    return [element if isinstance(element, str) else list(element) for element in elements]
