@@ -39,6 +39,8 @@ def hang_sites(substrate: nx.Graph, sites: int | Iterable[object]) -> None:
         core = [s for s, transit in substrate.nodes(data="transit", default=True) if transit]
         count = fields.whole(1, len(core))(sites, "the number of sites")
         chosen = sorted(core, key=lambda switch: (-substrate.degree(switch), switch))[:count]
+    if not chosen:
+        raise InputError("no switch is named for a site; give a number, or a list of switches.")
     for switch in dict.fromkeys(chosen):
         if switch not in substrate:
             raise InputError(f"no switch is named {switch!r}; {suggest(switch, substrate)}")

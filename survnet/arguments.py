@@ -5,7 +5,7 @@ from typing import Any, NoReturn
 
 _SUBSTRATE_HELP = "a map file, or att, zoo:NAME or rocketfuel:AS"
 _REQUEST_HELP = "a JSON or YAML file"
-_ALGORITHMS = """algorithms beside auto, by the request's protection:
+ALGORITHM_LIST = """algorithms beside auto, by the request's protection:
   dedicated     fast-drone, opt-drone, par
   site          site-joint, site-mesh, site-opt
   path          proactive-lp, proactive-mip
@@ -47,7 +47,7 @@ def build_parser() -> argparse.ArgumentParser:
     embed = command("embed", "place a request on a map", "att examples/acme.yaml")
     _add_substrate(embed)
     embed.add_argument("request", metavar="REQUEST", help=_REQUEST_HELP)
-    embed.epilog = f"{_ALGORITHMS}\n{embed.epilog}"
+    embed.epilog = f"{ALGORITHM_LIST}\n{embed.epilog}"
     embed.add_argument("--algorithm", default="auto", metavar="NAME", help="default: auto")
     embed.add_argument(
         "--time-limit", type=float, metavar="S", help="seek the optimum for up to S seconds"

@@ -119,4 +119,6 @@ def connected(graph, asked, *, by_covines_rule=False):
                 return False
         return True
 
-    return best_of_bundles(graph, asked, up_to_k_more, obeys_the_rule if by_covines_rule else survives)
+    return best_of_bundles(
+        graph, asked, up_to_k_more, obeys_the_rule if by_covines_rule else survives
+    )

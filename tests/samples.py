@@ -27,7 +27,9 @@ def ladder(**values):
     return substrate("ab bc cd ef fg gh ae dh", **values)
 
 
-def request_data(nodes, links="xy", name="net", bandwidth=10, protection="dedicated", k=1, **link_values):
+def request_data(
+    nodes, links="xy", name="net", bandwidth=10, protection="dedicated", k=1, **link_values
+):
     """`nodes` maps an id to its locations, to None for anywhere, or to all of its keys."""
     return {
         "name": name,
@@ -63,9 +65,8 @@ def star_on_att(name="star"):
     return request(homes, "he hw hs", name=name)
 
 
-@st.composite
-def problems(draw, *args, **options):
-    return random_problem(draw(st.randoms(use_true_random=True)), *args, **options)
+def problems(*args, **options):
+    return st.randoms(use_true_random=True).map(lambda rng: random_problem(rng, *args, **options))
 
 
 def random_problem(rng, protection="dedicated", switches=(5, 14), nodes=(2, 4), tight=True, k=1):

@@ -6,10 +6,11 @@ from pathlib import Path
 import pytest
 
 from embedding import Embedding
+from embedding.solve import ALGORITHMS
 from mininet_topos import emulation
 from mininet_topos.report import Report, Trial, Window
 from survnet.main import main
-from tests.samples import ACME, ROOT
+from tests.samples import ACME, ROOT, request_data
 
 
 @pytest.fixture
@@ -97,6 +98,9 @@ def test_a_bad_request_gets_one_sentence(survnet, write, command, old, new, mess
         (("embed", "att", ACME, "--algorithm", "best"), "no algorithm 'best'"),
         (("embed", "att", ACME, "--time-limit", "0"), "positive number of seconds"),
         (("embed", "att", ACME, "--seed", "x"), "--seed"),
+        (("embed", "att", ACME, "--paths", "3"), "auto has no option 'paths'"),
+        (("topology", "att", "--sites", "NY45"), "--sites: no switch is named 'NY45'; did you"),
+        (("topology", "att", "--sites", "26"), "from 1 to 25"),
         (("verify", "att", ACME, ACME), "'nodes' of the embedding"),
         (("emulate", "att", ACME, ACME), "two requests are named 'acme'"),
         (("emulate", "att", ACME, "--limit", "0"), "1 or more"),
@@ -136,3 +140,49 @@ def test_a_broken_promise_exits_1(survnet, monkeypatch):
     status, out, _ = survnet("emulate", "att", ACME)
     assert status == 1
     assert "recovered from 0 of 1 failures" in out
+
+
+@pytest.mark.parametrize(
+    ("protection", "algorithm"), [(p, name) for p, own in ALGORITHMS.items() for name in own]
+)
+def test_every_algorithm_embeds_and_its_output_verifies(survnet, write, protection, algorithm):
+    inputs = ["att", acme_with(write, "dedicated", protection)]
+    inputs += ["--sites", "25"] if protection == "site" else []
+    status, out, _ = survnet("embed", *inputs, "--algorithm", algorithm, "--json")
+    assert (status, json.loads(out)["algorithm"]) == (0, algorithm)
+    assert ("pairs" in json.loads(out)) == (protection == "site")
+    assert survnet("verify", *inputs, write("e.json", out))[1].startswith("acme: valid. It ")
+    assert f"found by {algorithm}" in survnet("embed", *inputs, "--algorithm", algorithm)[1]
+
+
+def test_partial_protection_is_never_granted_silently(survnet, write):
+    inputs = [write("m.csv", "NY54,SNFN\nSNFN,b\nb,NY54\n"), "--default-bandwidth", "200"]
+    inputs.append(
+        write("r.json", request_data({"x": ["NY54"], "y": ["SNFN"]}, "xy", "net", 100, "path"))
+    )
+    status, out, err = survnet("embed", *inputs, "--algorithm", "proactive-lp", "--json")
+    assert (status, json.loads(out)["protected_share"]) == (0, 0.4)
+    assert "only 40% of its bandwidth is protected" in err
+    assert "only 40%" in survnet("verify", *inputs, write("e.json", out))[1]
+    more = survnet("embed", *inputs, "--algorithm", "proactive-lp", "--default-backup-share", ".5")
+    assert (more[0], more[2]) == (0, "")
+
+
+@pytest.mark.parametrize(
+    ("flags", "switches"),
+    [
+        (["1"], ["San Jose, CA"]),
+        (["1,"], ["1"]),
+        (["b, San Jose, CA,1"], ["1", "San Jose, CA", "b"]),
+        (["b", "--sites", "1"], ["1", "b"]),
+    ],
+)
+def test_sites_by_number_or_by_name(survnet, write, flags, switches):
+    file = write("m.csv", 'source,target\n1,"San Jose, CA"\n"San Jose, CA",b\n')
+    facts = json.loads(survnet("topology", file, "--json", "--sites", *flags)[1])
+    assert (facts["nodes"], facts["sites"]) == (3, [f"site:{switch}" for switch in switches])
+
+
+def test_switches_run_only_dedicated_protection(survnet, write):
+    outcome = survnet("emulate", "att", acme_with(write, "dedicated", "detour"))
+    assert_one_sentence(outcome, "cannot yet run 'detour' protection")

@@ -1,65 +1,26 @@
-import json
-from itertools import combinations, pairwise, product
+from concurrent.futures import ProcessPoolExecutor
+from random import Random
 
 import networkx as nx
 import pytest
-from hypothesis import given, settings
 
-from embedding import InputError, Request, embed, load_request, load_substrate, verify
-from embedding.dedicated import auto, exact
-from embedding.programs import Outcome
-from tests.samples import ACME, across_ladder, ladder, problems, request, star_on_att, substrate
-
-
-def brute_force(graph, asked):
-    """The least cost of two copies, from a list of every possible copy."""
-    cheapest = {}
-    homes = [[s for s in n.locations if graph.nodes[s]["cpu"] >= n.cpu] for n in asked.nodes]
-    for places in product(*homes):
-        if len(set(places)) < len(places):
-            continue
-        at = {node.id: place for node, place in zip(asked.nodes, places, strict=True)}
-        choices = [
-            [
-                path
-                for path in nx.all_simple_paths(graph, at[e.source], at[e.target], e.max_hops)
-                if nx.path_weight(graph, path, "delay_ms") <= (e.max_delay_ms or 1000)
-            ]
-            for e in asked.links
-        ]
-        for paths in product(*choices):
-            load = {}
-            for link, path in zip(asked.links, paths, strict=True):
-                for hop in map(tuple, map(sorted, pairwise(path))):
-                    load[hop] = load.get(hop, 0) + link.bandwidth
-            if all(used <= graph.edges[hop]["bandwidth"] for hop, used in load.items()):
-                cost = sum(used * graph.edges[hop]["cost"] for hop, used in load.items())
-                switches = frozenset().union(*paths)
-                cheapest[switches] = min(cost, cheapest.get(switches, cost))
-    pairs = combinations(cheapest, 2)
-    return min((cheapest[a] + cheapest[b] for a, b in pairs if a.isdisjoint(b)), default=None)
-
-
-@settings(max_examples=120)
-@given(problems(switches=(5, 7), nodes=(2, 3)))
-def test_answers_agree_with_brute_force(problem):
-    optimum = brute_force(*problem)
-    quick, patient = embed(*problem), embed(*problem, time_limit=60)
-    if optimum is None:
-        assert (quick.status, patient.status) == ("infeasible", "infeasible")
-    else:
-        assert quick.bound <= optimum <= quick.embedding.cost
-        assert (patient.status, patient.embedding.cost) == ("optimal", optimum)
-
-
-@given(problems(switches=(10, 20)))
-def test_every_answer_is_a_verified_embedding_or_a_proof(problem):
-    result = embed(*problem)
-    if result.embedding:
-        assert verify(*problem, result.embedding).valid
-    else:
-        assert result.status == "infeasible"
-        assert result.reason
+from benchmarks import suites
+from embedding import InputError, Request, embed, load_request, load_substrate
+from embedding.dedicated import fast_drone, opt_drone, seeds
+from embedding.solving import auto
+from embedding.solving.options import Options
+from embedding.solving.problem import Problem
+from embedding.solving.programs import Outcome
+from tests.samples import (
+    ACME,
+    across_ladder,
+    ladder,
+    placed,
+    request,
+    routes,
+    star_on_att,
+    substrate,
+)
 
 
 def test_acme_on_att(att):
@@ -71,7 +32,7 @@ def test_acme_on_att(att):
 
 def test_negotiation_escapes_a_trap(monkeypatch):
     """The shortest path, a m n d, leaves no room for a second."""
-    monkeypatch.delattr(exact, "solve")
+    monkeypatch.delattr(opt_drone, "solve")
     graph = substrate("am mn nd mp pq qh er rs sn")
     assert embed(graph, across_ladder()).embedding.cost == 80
 
@@ -118,7 +79,11 @@ def narrow_ladder():
             request({"x": "ae", "y": "cg", "z": "dh"}, "xy xz"),
             "would need 20 Mbit/s on link",
         ),
-        (substrate("ad ef fg gh"), across_ladder(max_hops=2), "no way to keep two whole copies"),
+        (
+            substrate("ad ef fg gh"),
+            across_ladder(max_hops=2),
+            "limits of virtual link x - y leave no way",
+        ),
     ],
 )
 def test_a_refusal_names_what_is_in_the_way(graph, asked, reason):
@@ -128,14 +93,14 @@ def test_a_refusal_names_what_is_in_the_way(graph, asked, reason):
 
 
 def test_giving_up_is_not_called_a_proof(monkeypatch):
-    monkeypatch.setattr(auto, "_FALLBACK_SECONDS", 0)
+    monkeypatch.setattr(auto, "_TO_STAND_IN", 0)
     result = embed(substrate("ad ef fg gh"), across_ladder(max_hops=2))
     assert result.status == "not-found"
-    assert "--time-limit" in result.reason
+    assert "nor a proof" in result.reason
 
 
 def test_running_out_of_time_is_not_called_optimal(att, monkeypatch):
-    monkeypatch.setattr(exact, "solve", lambda *_: (Outcome("not-found", bound=450), None))
+    monkeypatch.setattr(opt_drone, "solve", lambda *_: (Outcome("not-found", bound=450), None))
     result = embed(att, load_request(ACME), time_limit=60)
     assert (result.status, result.bound, result.embedding.cost) == ("feasible", 450, 500)
 
@@ -145,12 +110,71 @@ def test_a_delay_limit_needs_delays():
         embed(ladder(), across_ladder(max_delay_ms=5))
 
 
-def test_the_reference_cases_are_settled(shared):
-    for case in map(json.loads, (shared / "cases" / "dedicated.jsonl").read_text().splitlines()):
-        name, reference = case["substrate"], case["reference"]
-        folder = shared / "cases" if name.startswith("substrates/") else shared
-        graph = load_substrate(name if name == "att" else folder / name)
-        result = embed(graph, Request.from_dict(case["request"]))
-        assert bool(result.embedding) == (reference["status"] != "infeasible"), case["id"]
-        if reference["status"] == "optimal":
-            assert result.bound <= reference["cost"] <= result.embedding.cost, case["id"]
+def test_the_authors_sample(shared):
+    """Its optimum is known, and so is what the authors' heuristic reaches."""
+    folder = shared / "cases" / "drone-sample"
+    homes, links = (
+        [row.split(",") for row in (folder / name).read_text().split()]
+        for name in ("test_location.txt", "test_vn.topo")
+    )
+    asked = Request.from_dict(
+        {
+            "name": "sample",
+            "protection": "dedicated",
+            "nodes": [{"id": node, "locations": places} for node, *places in homes],
+            "links": [{"source": r[1], "target": r[2], "bandwidth": r[5]} for r in links],
+        }
+    )
+    graph = load_substrate(folder / "test_pn.topo")
+    assert placed(graph, asked, algorithm="opt-drone").cost == 16_446
+    assert placed(graph, asked).cost == 16_446
+    assert 16_446 <= placed(graph, asked, algorithm="fast-drone").cost <= 26_312
+
+
+def test_node_mapping_does_not_cut_the_other_copy_in_two():
+    """The nearest place for the primary's z is m, which the backup needs between e and h."""
+    graph = substrate("ad dm dn np em mh hq")
+    problem = Problem(graph, request({"x": "ae", "y": "dh", "z": "mpq"}, "xy yz"))
+    mapped = fast_drone.map_nodes(problem, seeds.Seed(0, problem.index["a"], problem.index["e"]))
+    assert ["".join(problem.named(places)) for places in mapped] == ["adp", "ehm"]
+
+
+def test_the_partition_gives_a_switch_to_the_side_that_cannot_do_without_it():
+    """Both sides' shortest paths cross m, but only the backup has no other."""
+    graph = substrate("am md an np pd em mh")
+    problem = Problem(graph, across_ladder())
+    mapped = [[problem.index[switch] for switch in side] for side in ("ad", "eh")]
+    sides = fast_drone.partition(problem, mapped)
+    assert ["".join(problem.named(sorted(side))) for side in sides] == ["adnp", "ehm"]
+
+
+def test_par_finds_a_pair_of_paths_in_a_trap():
+    """The shortest path from a to d crosses n, and would leave e no way to h."""
+    embedding = placed(substrate("am mn nd mp pq qd er rs sn nh"), across_ladder(), algorithm="par")
+    assert {*routes(embedding, "primary"), *routes(embedding, "backup")} == {"ampqd", "ersnh"}
+
+
+def test_seeds_run_in_other_processes_to_the_same_answer(att, monkeypatch):
+    anywhere = request(dict.fromkeys("xyz"), "xy yz zx")
+    alone = placed(att, anywhere, algorithm="fast-drone", max_seeds=40, workers=1)
+    pools = []
+    monkeypatch.setattr(seeds.threading, "active_count", lambda: 1)
+    monkeypatch.setattr(
+        seeds, "ProcessPoolExecutor", lambda *a: pools.append(a[0]) or ProcessPoolExecutor(*a)
+    )
+    assert placed(att, anywhere, algorithm="fast-drone", max_seeds=40, workers=2) == alone
+    assert pools == [2]
+
+
+@pytest.mark.parametrize(("most", "count"), [(256, 12), (5, 5), (2, 2)])
+def test_the_seeds_are_all_pairs_up_to_the_cap(att, most, count):
+    chosen = seeds.seeds_of(Problem(att, star_on_att()), range(4), Options(max_seeds=most))
+    assert len(set(chosen)) == len(chosen) == count
+
+
+def test_many_candidates_and_full_links():
+    graph = suites.random_map(Random(1), 60, 150, (30,))
+    asked = request(dict.fromkeys("uvwxyz"), "uv vw wx xy yz zu ux vy", bandwidth=12)
+    assert (
+        placed(graph, asked).cost <= placed(graph, asked, algorithm="fast-drone", max_seeds=16).cost
+    )

@@ -2,9 +2,11 @@ from dataclasses import replace
 
 import networkx as nx
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
-from embedding import CapacityError, InputError, Ledger, embed
+from embedding import CapacityError, InputError, Ledger, add_sites, embed
+from embedding.request import PROTECTIONS
 from tests.samples import across_ladder, ladder, problems, request, substrate
 
 
@@ -60,16 +62,53 @@ def test_a_name_is_reserved_once_and_released_once():
         ledger.release("net")
 
 
-@given(problems())
-def test_releasing_undoes_reserving(problem):
+def square(**values):
+    return substrate("ab bc cd da", **values)
+
+
+def neighbours(name, protection, bandwidth, homes="ab"):
+    return request({"x": homes[0], "y": homes[1]}, "xy", name, bandwidth, protection)
+
+
+def test_detours_round_different_links_share_one_quota():
+    graph, ledger = square(bandwidth=100), Ledger()
+    place(ledger, graph, neighbours("1", "detour", 15, "ab"))
+    place(ledger, graph, neighbours("2", "detour", 12, "bc"))
+    assert (ledger.reserved(("c", "d")), ledger.residual(graph)["c"]["d"]["bandwidth"]) == (0, 85)
+    # Those round one link add up, as far as the quota goes. The network is accepted all the same.
+    assert place(ledger, graph, neighbours("3", "detour", 15, "ab")).embedding
+    assert ledger.residual(graph)["c"]["d"]["bandwidth"] == 80
+
+
+def test_no_other_protection_takes_what_is_held_for_detours():
+    graph, ledger = square(bandwidth=100), Ledger()
+    place(ledger, graph, neighbours("1", "detour", 20, "ab"))
+    assert place(ledger, graph, neighbours("2", "connectivity", 81, "cd")).status == "infeasible"
+    assert place(ledger, graph, neighbours("2", "connectivity", 80, "cd")).embedding
+
+
+def test_backups_and_detours_draw_on_the_same_quota():
+    graph, ledger = square(bandwidth=100), Ledger()
+    place(ledger, graph, neighbours("1", "path", 15))
+    # That leaves a quota of 5 on three sides, so each way round can carry 5.
+    assert place(ledger, graph, neighbours("2", "detour", 11)).status == "infeasible"
+    assert place(ledger, graph, neighbours("2", "detour", 10)).embedding
+
+
+@settings(max_examples=20)
+@given(
+    problems(switches=(6, 9), nodes=(2, 3)),
+    st.permutations(sorted(set(PROTECTIONS) - {"site"})),
+    st.integers(0, 5),
+)
+def test_releasing_undoes_reserving(problem, protections, position):
     (graph, asked), ledger = problem, Ledger()
-    before = {}
-    for name in "123":
+    graph, before = add_sites(graph, graph), {}
+    for name in (*protections[:position], "site", *protections[position:]):
         residual = ledger.residual(graph)
-        if not place(ledger, graph, replace(asked, name=name)).embedding:
-            break
-        before[name] = residual
-        assert not nx.utils.graphs_equal(ledger.residual(graph), residual)
+        if place(ledger, graph, replace(asked, name=name, protection=name)).embedding:
+            before[name] = residual
+            assert not nx.utils.graphs_equal(ledger.residual(graph), residual)
     for name in reversed(before):
         ledger.release(name)
         assert nx.utils.graphs_equal(ledger.residual(graph), before[name])

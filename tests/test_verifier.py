@@ -102,7 +102,9 @@ def test_a_broken_embedding_is_rejected(graph, asked, broken, violation):
 
 
 def test_it_imports_only_the_model():
-    tree = ast.parse(Path(verifier.__file__).read_text())
-    modules = {node.module for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)}
-    ours = {module.removeprefix("embedding.") for module in modules if "embedding" in module}
-    assert ours == {"errors", "request", "result", "substrate"}
+    trees = (ast.parse(file.read_text()) for file in Path(verifier.__file__).parent.glob("*.py"))
+    imports = (
+        node for tree in trees for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)
+    )
+    ours = {node.module.split(".")[1] for node in imports if node.module.startswith("embedding")}
+    assert ours == {"request", "result", "sites", "substrate", "verifier"}

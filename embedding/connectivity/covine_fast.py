@@ -52,7 +52,9 @@ class _Mapper:
         for strand in strands:
             ends = self._far_ends(node, strand, None)
             distance = problem.arcs.nearest(problem.cost, ends) if ends else np.inf
-            floor += problem.links[strand.link].bandwidth * np.maximum(distance, problem.cost.min())
+            floor += problem.links[strand.link].bandwidth * np.maximum(
+                distance, problem.cost.min(initial=np.inf)
+            )
         for switch in np.argsort(floor, kind="stable").tolist():
             if floor[switch] >= least:
                 break

@@ -39,7 +39,7 @@ def _three_phases(problem: Problem, seed: Seed) -> Layout | None:
     """Algorithm 3."""
     if not (mapped := map_nodes(problem, seed)):
         return None
-    partitions = _partition(problem, mapped)
+    partitions = partition(problem, mapped)
     search, copies = Search(problem, np.random.default_rng(seed), Options()), []
     for places, barred in zip(mapped, partitions[::-1], strict=True):
         copy = cheapest(_map_links(problem, places, barred), _place_again(search, places, barred))
@@ -83,7 +83,7 @@ class _Paths(NamedTuple):
     switches: set[int]
 
 
-def _partition(problem: Problem, mapped: Sequence[Sequence[int]]) -> list[set[int]]:
+def partition(problem: Problem, mapped: Sequence[Sequence[int]]) -> list[set[int]]:
     """Algorithm 2: give every other switch to the side that has more use for it."""
     sides = [set(places) for places in mapped]
     components = [_components(problem, places) for places in mapped]

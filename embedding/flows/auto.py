@@ -66,7 +66,7 @@ class Unprotected(Auto):
 
     def obstacle(self) -> str | None:
         blocked = obstacles.blocked_links(self.problem, self.separate_paths, split=self.may_split)
-        return next(blocked, None) or obstacles.starved_node(self.problem, self.room_note)
+        return next(blocked, None) or obstacles.starved_node(self.problem)
 
     def exact(self, start: Layout | None, nodes: int | None) -> tuple[Outcome, Layout | None]:
         return program.solve(self.problem, self.options, start, nodes, split=self._split)
@@ -105,11 +105,11 @@ class Detoured(Unprotected):
     """A link may carry only as much as can go round it, which makes this a problem like `none`."""
 
     separate_paths = 2
-    room_note = " that is outside the backup quota and can be detoured"
 
     def __init__(self, residual: nx.Graph, request: Request, options: Options) -> None:
         super().__init__(residual, request, options)
         self._quota = Quota(self.problem)
+        self.problem.room_note = " (outside the backup quota, and with room for a detour)"
         self.problem.bandwidth = self._quota.detourable(self.problem.room(primary_room), options)
 
     def shortfall(self) -> str:

@@ -108,7 +108,9 @@ def _map_links(
         source, target = (places[end] for end in problem.ends[link])
         wide = problem.wide_enough(link, problem.cost, free)
         if not (walk := limits.lightest(problem, link, wide, source, target)):
-            ways = limits.shortest_paths(problem, source, target, _PATHS_TO_FREE, link)
+            ways = limits.shortest_paths(
+                problem, link, problem.cost, source, target, _PATHS_TO_FREE
+            )
             walk, earlier = _adjust(problem, link, ways, walks, free, marked)
             problem.take(free, earlier, walks.pop(earlier), times=-1)
             waiting.appendleft(earlier)

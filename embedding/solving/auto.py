@@ -29,7 +29,6 @@ _RETRIES = 3
 class Auto(ABC):
     problem: Problem
     bound: float = 0  # Proved. `search` may raise it.
-    room_note = ""  # What the problem's bandwidth is, if it is not all that is free.
 
     def __init__(self, residual: nx.Graph, request: Request, options: Options) -> None:
         self.residual, self.request, self.options = residual, request, options
@@ -184,8 +183,8 @@ class Auto(ABC):
             if needs[a, b] > room[a, b]:
                 return (
                     "the virtual links do not all fit in the free bandwidth; one placement would "
-                    f"need {tidy(needs[a, b])} Mbit/s on link {a} - {b}, which has "
-                    f"{tidy(room[a, b])}{self.room_note}"
+                    f"need {tidy(needs[a, b])} Mbit/s on link {a} - {b}, which has room for "
+                    f"{tidy(room[a, b])}{self.problem.room_note}"
                 )
         for number, link in enumerate(links := self.request.links):
             if link.limited:

@@ -48,17 +48,16 @@ def every_path(problem: Problem, link: int, source: int, target: int) -> Iterato
 
 
 def shortest_paths(
-    problem: Problem, source: int, target: int, number: int, link: int | None
+    problem: Problem, link: int, weights: Floats, source: int, target: int, number: int
 ) -> list[Walk]:
-    """The cheapest few paths, whatever is free: within a link's limits, or else as a detour."""
+    """The lightest few paths within the limits."""
+    if not problem.links[link].limited:
+        return problem.arcs.cheapest(weights, source, target, number)
     walks: list[Walk] = []
-    if link is not None and problem.links[link].limited:
-        with suppress(TooManyPaths):
-            for walk in islice(every_path(problem, link, source, target), number):
-                walks.append(walk)
-        return walks
-    closed = problem.arcs.links((source, target)) if link is None else []
-    return problem.arcs.cheapest(problem.arcs.closing(problem.cost, closed), source, target, number)
+    with suppress(TooManyPaths):
+        for walk in islice(_search(problem, link, weights, source, target, every=True), number):
+            walks.append(walk)
+    return walks
 
 
 def separate(

@@ -48,7 +48,7 @@ def too_few_homes(problem: Problem, copies: int = 1, kind: str = "switch") -> st
     )
 
 
-def starved_node(problem: Problem, note: str = "") -> str | None:
+def starved_node(problem: Problem) -> str | None:
     """All of a node's links leave its switch by that switch's links."""
     for number, homes in enumerate(problem.roomy_homes()):
         if np.isinf(homes).all():
@@ -60,7 +60,7 @@ def starved_node(problem: Problem, note: str = "") -> str | None:
                 f"node {problem.request.nodes[number].id!r} needs "
                 f"{tidy(problem.paths * problem.demand[number])} Mbit/s at its switch, and the "
                 f"links of {problem.switches[best]}, its best location, have "
-                f"{tidy(problem.outlet[best])} free{note}{detail}"
+                f"room for {tidy(problem.outlet[best])}{problem.room_note}{detail}"
             )
     return None
 
@@ -76,6 +76,8 @@ def blocked_links(problem: Problem, paths: int, *, split: bool = False) -> Itera
                 f"{'one path' if paths == 1 else f'{paths} separate paths'}, and the widest way is "
                 f"held to {tidy(problem.bandwidth[arc])} Mbit/s by link {problem.hop_name(arc)}"
             )
+        if split:
+            yield from narrow_cut(problem, link)
         yield from beyond_limits(problem, link, split=split)
 
 
@@ -97,6 +99,26 @@ def thin_cut(problem: Problem, link: int, paths: int) -> Iterator[str]:
                 )
                 return
     yield f"no path joins the locations of {between}"
+
+
+def narrow_cut(problem: Problem, link: int) -> Iterator[str]:
+    """However a link is split, it has to cross each cut between its ends' candidates."""
+    asked = problem.links[link]
+    needed = problem.paths * asked.bandwidth
+    source, target = (problem.candidates[end].tolist() for end in problem.ends[link])
+    if problem.bandwidth.min(initial=needed) >= needed or not set(source).isdisjoint(target):
+        return
+    graph = nx.DiGraph([*((-1, s) for s in source), *((t, -2) for t in target)])
+    for way, arc in problem.arcs.number.items():
+        graph.add_edge(*way, capacity=round(problem.bandwidth[arc] * 1e9))
+    free, (near, _) = nx.minimum_cut(graph, -1, -2)
+    if free / 1e9 < needed - 1e-6:
+        cut = [arc for (a, b), arc in problem.arcs.number.items() if a in near and b not in near]
+        names = [f"link {problem.hop_name(arc)}" for arc in cut[:4]] + ["…"] * (len(cut) > 4)
+        yield (
+            f"virtual link {asked} needs {tidy(needed)} Mbit/s across {' and '.join(names)}, and "
+            f"there is room for {tidy(free / 1e9)}{problem.room_note}"
+        )
 
 
 def bottleneck(problem: Problem, link: int, joined: Callable[[Floats], bool]) -> int:

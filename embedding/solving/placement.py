@@ -109,51 +109,80 @@ def tabu_search(
     rng: Generator,
     options: Options,
 ) -> Places:
-    """Make the best move or swap that undoes no recent one, until `patience` bring no gain."""
-    columns = np.flatnonzero(np.isfinite(homes).any(axis=0))
-    nodes, far = np.arange(len(start)), _far(problem)
-    at = np.searchsorted(columns, start)
-    known: dict[tuple[int, int], Floats] = {}
-
-    def row(link: int, column: int) -> Floats:
-        if (link, column) not in known:
-            known[link, column] = np.minimum(rows(link, columns.item(column))[columns], far)
-        return known[link, column]
-
-    # What each node would cost on each switch, and what each pair of nodes costs now.
-    cost = homes[:, columns] + rng.random((len(nodes), len(columns))) * 1e-6 * problem.unit
-    between = np.zeros((len(nodes), len(nodes)))
-    for link, (u, v) in enumerate(problem.ends):
-        cost[u] += row(link, at.item(v))
-        cost[v] += row(link, at.item(u))
-        between[u, v] = between[v, u] = row(link, at.item(u))[at[v]]
-
-    taboo_until = np.zeros(cost.shape, dtype=np.int32)
+    """Make the best move that undoes no recent one, until `patience` moves bring no gain."""
+    board = _Board(problem, homes, rows, start, rng)
+    taboo_until, gain = np.zeros(board.cost.shape, dtype=np.int32), 1e-4 * problem.unit
     best, above_best, last_gain, step = start, 0.0, 0, 0
     while step < last_gain + patience and not options.expired:
         step += 1
-        change = cost - cost[nodes, at][:, None]
-        swaps = change[:, at]
-        change[:, at] = swaps + swaps.T + 2 * between
-        change[nodes, at] = np.inf
-        if above_best + change.min() > -1e-4 * problem.unit:  # A new best overrides the taboo.
+        change, refuges = board.changes()
+        if above_best + change.min() > -gain:  # A new best overrides the taboo.
             taboo = taboo_until > step
-            taboo[:, at] |= taboo[:, at].T
+            taboo[:, board.at] |= taboo[:, board.at].T
             change[taboo] = np.inf
-        node, column = divmod(int(change.argmin()), len(columns))
+        node, column = divmod(int(change.argmin()), change.shape[1])
         if change[node, column] == np.inf:
             break
-        above_best += change.item(node, column)
-        moves = [(node, column), *((n, at.item(node)) for n in np.flatnonzero(at == column).tolist())]
-        for mover, place in moves:
-            left, at[mover] = at.item(mover), place
-            taboo_until[mover, left] = step + 3 + rng.integers(len(nodes) + 3)
-            for link, other in problem.neighbours[mover]:
-                cost[other] += row(link, place) - row(link, left)
-                between[mover, other] = between[other, mover] = row(link, place)[at[other]]
-        if above_best < -1e-4 * problem.unit:
-            best, above_best, last_gain = tuple(columns[at].tolist()), 0.0, step
+        ousted = np.flatnonzero(board.at == column).tolist()
+        for mover, place in [*((other, refuges(node, other)) for other in ousted), (node, column)]:
+            taboo_until[mover, board.at[mover]] = step + 3 + rng.integers(len(start) + 3)
+            above_best += board.move(mover, place)
+        if above_best < -gain:
+            best, above_best, last_gain = board.places(), 0.0, step
     return best
+
+
+class _Board:
+    """What each node would cost on each switch, kept up to date as the others move."""
+
+    def __init__(
+        self, problem: Problem, homes: Floats, rows: Rows, start: Places, rng: Generator
+    ) -> None:
+        self._problem, self._rows, self._far = problem, rows, _far(problem)
+        self._switches = np.flatnonzero(np.isfinite(homes).any(axis=0))  # One for each column.
+        self._nodes, self._known = np.arange(len(start)), dict[tuple[int, int], Floats]()
+        self.at = at = np.searchsorted(self._switches, start)
+        self.cost = homes[:, self._switches]
+        self.cost += rng.random(self.cost.shape) * 1e-6 * problem.unit  # To break ties.
+        self._between = np.zeros((len(start), len(start)))
+        for link, (u, v) in enumerate(problem.ends):
+            self.cost[u] += self._row(link, at.item(v))
+            self.cost[v] += self._row(link, at.item(u))
+            self._between[u, v] = self._between[v, u] = self._row(link, at.item(u))[at[v]]
+
+    def places(self) -> Places:
+        return tuple(self._switches[self.at].tolist())
+
+    def changes(self) -> tuple[Floats, Callable[[int, int], int]]:
+        """What each move would add to the cost, and where a node would go if another ousted it.
+
+        It swaps with the other if it may, and else takes its best free switch.
+        """
+        at = self.at
+        change = self.cost - self.cost[self._nodes, at][:, None]
+        ousting = change[:, at]
+        change[:, at] = np.inf
+        free = change.argmin(axis=1)
+        may_swap = ousting.T < np.inf
+        leaving = np.where(may_swap, ousting.T, change[self._nodes, free])
+        change[:, at] = ousting + leaving + 2 * self._between
+        change[self._nodes, at] = np.inf
+        return change, lambda node, other: int(at[node] if may_swap[node, other] else free[other])
+
+    def move(self, node: int, column: int) -> float:
+        """What the move adds to the cost."""
+        left, self.at[node] = self.at.item(node), column
+        for link, other in self._problem.neighbours[node]:
+            row = self._row(link, column)
+            self.cost[other] += row - self._row(link, left)
+            self._between[node, other] = self._between[other, node] = row[self.at[other]]
+        return self.cost.item(node, column) - self.cost.item(node, left)
+
+    def _row(self, link: int, column: int) -> Floats:
+        if (link, column) not in self._known:
+            row = self._rows(link, self._switches.item(column))
+            self._known[link, column] = np.minimum(row[self._switches], self._far)
+        return self._known[link, column]
 
 
 def _far(problem: Problem) -> float:

@@ -37,6 +37,8 @@ class Layout(NamedTuple):
 class Problem:
     """`paths` is the number of separate paths that each link needs."""
 
+    room_note = ""  # For a refusal: what `bandwidth` is, if it is not all that is free.
+
     def __init__(self, residual: nx.Graph, request: Request, paths: int = 1) -> None:
         self.residual, self.request, self.links = residual, request, request.links
         self.paths = paths

@@ -13,7 +13,6 @@ from embedding.flows.detours import Detours, with_detours
 from embedding.request import Request
 from embedding.result import Embedding, Result
 from embedding.solving.arcs import Floats
-from embedding.solving.limits import shortest_paths
 from embedding.solving.options import GaveUp, Options
 from embedding.solving.problem import Problem
 from embedding.solving.programs import Program, weighted
@@ -47,7 +46,8 @@ def _plan(
 ) -> list[Detours]:
     """A link's k shortest detours, and what each would carry if no other network needed it."""
     arcs = problem.arcs
-    walks = shortest_paths(problem, int(arcs.tail[edge]), int(arcs.head[edge]), options.paths, None)
+    ends = int(arcs.tail[edge]), int(arcs.head[edge])
+    walks = arcs.cheapest(arcs.closing(problem.cost, [edge]), *ends, options.paths)
     ways = [arcs.links(walk) for walk in walks]
     broken = [Broken(load, problem.links[e].unit_penalty, [ways]) for e, load in loads.items()]
     flows = reroute(broken, room.item, problem.cost.item, options)

@@ -15,12 +15,14 @@ from embedding.substrate import primary_room
 Candidates = list[list[Walk]]
 
 
-def candidates_for(problem: Problem, places: Sequence[int], options: Options) -> Candidates:
+def candidates_for(
+    problem: Problem, places: Sequence[int], options: Options, avoiding: Collection[int] = ()
+) -> Candidates:
     """VI-A: the k cheapest paths within each link's limits, however full they are."""
-    found = []
+    found, weights = [], problem.arcs.closing(problem.cost, avoiding)
     for link, (u, v) in enumerate(problem.ends):
         options.check_time()
-        found.append(shortest_paths(problem, places[u], places[v], options.paths, link))
+        found.append(shortest_paths(problem, link, weights, places[u], places[v], options.paths))
     return found
 
 
@@ -90,13 +92,13 @@ def route_primaries(
     program = Program(options)
     flows = PathFlows(program, problem, candidates, problem.room(primary_room), full=True)
     if not program.minimise(flows.cost()).solved:
-        raise no_room(problem, candidates)
+        raise _no_room(problem, candidates)
     return flows.routes(PRIMARY)
 
 
-def no_room(problem: Problem, candidates: Candidates) -> GaveUp:
+def _no_room(problem: Problem, candidates: Candidates) -> GaveUp:
     room = problem.room(primary_room)
-    edges: Collection[int] = {e for its in candidates for w in its for e in problem.arcs.links(w)}
+    edges = {e for its in candidates for w in its for e in problem.arcs.links(w)}
     fullest = min(sorted(edges), key=room.item)
     return GaveUp(
         "the shortest paths between the chosen switches have no room for all the virtual links; "

@@ -4,7 +4,7 @@ The backup may be partial. The penalty is minimised first and the bandwidth afte
 the paper's sum of the two, most backups cost more than the penalty that they save.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import product
 
@@ -22,7 +22,6 @@ from embedding.svne.path_flows import (
     Candidates,
     PathFlows,
     candidates_for,
-    no_room,
     route_primaries,
 )
 
@@ -38,9 +37,12 @@ def by_lp(residual: nx.Graph, request: Request, options: Options) -> Result:
 
 
 def _one_program(
-    problem: Problem, candidates: Candidates, options: Options
+    problem: Problem, places: Sequence[int], options: Options
 ) -> tuple[Routes, Routes]:
-    """PROACTIVE_MIP_LE, (6) to (17)."""
+    """PROACTIVE_MIP_LE, (6) to (17), over all the paths that the two LPs would consider."""
+    shortest = candidates_for(problem, places, options)
+    others = _clear_of(route_primaries(problem, shortest, options), problem, places, options)
+    candidates = [list(dict.fromkeys(a + b)) for a, b in zip(shortest, others, strict=True)]
     program = Program(options)
     primary = PathFlows(program, problem, candidates, problem.room(primary_room), full=True)
     backup = PathFlows(program, problem, candidates, problem.room(backup_room), full=False)
@@ -54,34 +56,41 @@ def _one_program(
             if edges[one] & edges[other]:
                 program.require([taken[0][one], taken[1][other]], "<=", 1)  # (13)
     if not program.minimise_in_turn(*backup.losses(), primary.cost() + backup.cost()).solved:
-        raise no_room(problem, candidates)
+        raise GaveUp("the integer program was not solved")
     return primary.routes(PRIMARY), backup.routes(BACKUP)
 
 
 def _two_programs(
-    problem: Problem, candidates: Candidates, options: Options
+    problem: Problem, places: Sequence[int], options: Options
 ) -> tuple[Routes, Routes]:
-    """Algorithm 1: the backups keep off every link that any primary flow of the network uses."""
-    primaries, room = route_primaries(problem, candidates, options), problem.room(backup_room)
-    room[[e for its in primaries for route in its for e in problem.arcs.links(route.walk)]] = 0
-    program = Program(options)
-    backup = PathFlows(program, problem, candidates, room, full=False)  # (22), (23)
+    """Algorithm 1: the primary flows first, and then the backups."""
+    primaries = route_primaries(problem, candidates_for(problem, places, options), options)
+    program, candidates = Program(options), _clear_of(primaries, problem, places, options)
+    backup = PathFlows(program, problem, candidates, problem.room(backup_room), full=False)  # (23)
     if not program.minimise_in_turn(*backup.losses(), backup.cost()).solved:
         raise GaveUp("the program for the backups was not solved")
     return primaries, backup.routes(BACKUP)
+
+
+def _clear_of(
+    primaries: Routes, problem: Problem, places: Sequence[int], options: Options
+) -> Candidates:
+    """(22): the shortest paths once every link of the network's primaries is deleted (IV-D)."""
+    marked = {e for its in primaries for route in its for e in problem.arcs.links(route.walk)}
+    return candidates_for(problem, places, options, avoiding=marked)
 
 
 def _solve(
     residual: nx.Graph,
     request: Request,
     options: Options,
-    route: Callable[[Problem, Candidates, Options], tuple[Routes, Routes]],
+    route: Callable[[Problem, Sequence[int], Options], tuple[Routes, Routes]],
 ) -> Result:
     def heuristic(problem: Problem) -> Embedding:
         places = place(problem, options)
-        primaries, backups = route(problem, candidates_for(problem, places, options), options)
+        primaries, backups = route(problem, places, options)
         if not any(backups):
-            raise GaveUp(f"none of the {options.paths} shortest paths can carry any backup")
+            raise GaveUp("the primary flows leave no separate path with room for any backup")
         layout = problem.layout(places, map(list.__add__, primaries, backups))
         bare = sum(link.bandwidth for link in request.links)
         bare -= sum(route.bandwidth for its in backups for route in its)

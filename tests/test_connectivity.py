@@ -1,0 +1,170 @@
+from collections import Counter
+from dataclasses import replace
+from random import Random
+
+import networkx as nx
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from benchmarks import suites
+from embedding import Embedding, embed, restore, verify
+from embedding.connectivity.augmentation import augment
+from embedding.solving.options import Options
+from embedding.solving.problem import Problem
+from tests import brute_force
+from tests.samples import placed, problems, request, routes, substrate
+
+ALL = ["auto", "covine-fast", "covine-ilp", "covine-opt"]
+# The virtual network of the paper's figure 2, as its text describes it.
+FIGURE_2 = "ab ac ad bc bd cd ce de ef"
+
+
+def asking(nodes, links, k=1, **values):
+    return request(nodes, links, protection="connectivity", k=k, **values)
+
+
+def embedding_of(at, paths):
+    """`paths` maps a virtual link to its primary path and then its parallel ones."""
+    links = [
+        {
+            "source": source,
+            "target": target,
+            "paths": [
+                {"role": "parallel" if i else "primary", "bandwidth": 10, "nodes": list(path)}
+                for i, path in enumerate(its)
+            ],
+        }
+        for (source, target), its in paths.items()
+    ]
+    return Embedding.from_dict(
+        {"nodes": {n: {"primary": s} for n, s in at.items()}, "links": links}
+    )
+
+
+def augmented(links, k):
+    asked = asking(dict.fromkeys(sorted(set(links) - {" "})), links, k)
+    strands, conflicts = augment(Problem(substrate_of_size(8), asked), k, Options())
+    names = {s: links.split()[s.link] + "'" * s.copy for s in strands}
+    return {names[s]: {names[other] for other in conflicts[s]} for s in strands}
+
+
+def substrate_of_size(size):
+    return suites.random_map(Random(0), size, size * (size - 1) // 2, (100,))
+
+
+def test_figure_1_the_triangle_that_shares_a_link_is_not_survivable():
+    graph, at = substrate("AB BC CD DA AC"), {"x": "A", "y": "B", "z": "D"}
+    asked = asking(dict.fromkeys(at), "xy yz zx")
+    shared = embedding_of(at, {"xy": ["AB"], "yz": ["BAD"], "zx": ["DCA"]})
+    verdict = verify(graph, asked, shared)
+    assert verdict.broken_by == (("A", "B"),)
+    assert "the failure of link A - B cuts node y off" in verdict.violations[0]
+    apart = embedding_of(at, {"xy": ["AB"], "yz": ["BCD"], "zx": ["DA"]})
+    assert verify(graph, asked, apart).valid
+    # Disjoint paths are not enough for two failures: the triangle needs parallel links.
+    assert len(verify(graph, replace(asked, k=2), apart).broken_by_sets[0]) == 2
+    assert len(augmented("xy yz zx", 1)) == 3
+    assert len(augmented("xy yz zx", 2)) == 5
+
+
+def test_figure_2_gets_three_parallel_links_for_two_failures():
+    conflicts = augmented(FIGURE_2, 2)
+    added = sorted(name for name in conflicts if "'" in name)
+    assert added in (["ce'", "ef'", "ef''"], ["de'", "ef'", "ef''"])
+    assert conflicts["ef"] == {"ef'", "ef''"}
+
+
+def test_expansion_gives_the_smaller_conflicting_set_of_theorem_3():
+    assert augmented(FIGURE_2, 1)["de"] == {"ce"}
+
+
+@pytest.mark.parametrize("algorithm", ALL)
+@pytest.mark.parametrize("k", [1, 2, 4])
+def test_two_nodes_get_k_parallel_links(algorithm, k):
+    embedding = placed(
+        nx.complete_graph(6), asking({"x": "0", "y": "1"}, "xy", k), algorithm=algorithm
+    )
+    assert (embedding.cost, len(routes(embedding, "parallel"))) == (10 + 20 * k, k)
+
+
+@pytest.mark.parametrize("algorithm", ALL)
+def test_a_ring_survives_three_failures(algorithm):
+    graph = nx.relabel_nodes(nx.complete_graph(6), str)
+    asked = asking({"x": "0", "y": "1", "z": "2"}, "xy yz zx", k=3)
+    embedding = placed(graph, asked, algorithm=algorithm)
+    strands = [(link, path.nodes) for link in embedding.links for path in link.paths]
+    assert not list(brute_force.splitting_failures(graph, asked, strands))
+
+
+def test_links_that_overlap_in_pairs_survive_without_covines_rule():
+    """Node h has three links. Each two share a physical link, but none is under all three."""
+    graph = substrate("hp hq hr pa pq qb qr rc rp ab bc ca ps sb qt tc ru ua")
+    at = {"h": "h", "a": "a", "b": "b", "c": "c"}
+    paths = {
+        "ha": ["hpqrua"],
+        "hb": ["hqrpsb"],
+        "hc": ["hrpqtc"],
+        "ab": ["ab"],
+        "bc": ["bc"],
+        "ca": ["ca"],
+    }
+    assert verify(graph, asking(at, " ".join(paths)), embedding_of(at, paths)).valid
+
+
+@settings(max_examples=150)
+@given(problems("connectivity", (5, 8), (2, 5), tight=False), st.integers(1, 3), st.randoms())
+def test_the_verifier_agrees_with_trying_every_set_of_failures(problem, k, rng):
+    graph = nx.relabel_nodes(nx.complete_graph(len(problem[0])), str)
+    asked = replace(
+        problem[1], k=k, nodes=tuple(replace(n, locations=None) for n in problem[1].nodes)
+    )
+    at = {node.id: str(i) for i, node in enumerate(asked.nodes)}
+    strands = []
+    for link in asked.links:
+        between = sorted(set(graph) - {at[link.source], at[link.target]})
+        for _ in range(rng.randint(k, k + 2)):
+            middle = rng.sample(between, rng.randint(0, 2))
+            strands.append((link, [at[link.source], *middle, at[link.target]]))
+    paths = {(e.source, e.target): [p for link, p in strands if link is e] for e in asked.links}
+    ample = replace(asked, links=tuple(replace(link, bandwidth=10) for link in asked.links))
+    verdict = verify(graph, ample, embedding_of(at, paths))
+    splitting = [set(failed) for failed in brute_force.splitting_failures(graph, asked, strands)]
+    assert verdict.valid == (not splitting)
+    for named in (*verdict.broken_by_sets, *([link] for link in verdict.broken_by)):
+        assert any(failed.issuperset(named) for failed in splitting)
+
+
+def test_a_larger_network():
+    rng = Random(3)
+    graph = suites.random_map(rng, 80, 320, (1000,))
+    ids = [chr(0x100 + i) for i in range(20)]
+    ends = nx.connected_watts_strogatz_graph(20, 4, 0.5, seed=rng).edges
+    homes = {node: rng.sample(sorted(graph), 4) for node in ids}
+    asked = asking(homes, " ".join(ids[a] + ids[b] for a, b in ends), k=2)
+    assert placed(graph, asked).cost <= placed(graph, asked, algorithm="covine-fast").cost
+    assert "too many cuts" in embed(graph, asked, algorithm="covine-opt").reason
+
+
+def restored_triangle(failed, paths):
+    at = {"x": "A", "y": "B", "z": "C"}
+    network = asking(at, "xy yz zx"), embedding_of(at, {"xy": paths, "yz": ["BC"], "zx": ["CA"]})
+    return restore(substrate("AB BC CA AD DB"), [network], failed)["net"].links
+
+
+def test_the_top_class_is_restored_whole_at_the_cost_of_the_lower_ones():
+    """Two links' traffic on one: 4 of 10 for the top class, and the rest shared 2 to 1."""
+    broken, *others = restored_triangle([("A", "B")], ["AB"])
+    assert (broken.affected, broken.classes, broken.delivered) == (True, (2, 2, 1), 5)
+    assert "".join(broken.paths[0].nodes) == "ACB"
+    assert Counter((link.affected, link.classes) for link in others) == {(False, (2, 2, 1)): 2}
+
+
+def test_a_parallel_link_restores_every_class():
+    links = restored_triangle([("A", "B")], ["AB", "ADB"])
+    assert [link.classes for link in links] == [(2, 3, 5)] * 3
+    assert links[0].paths[0].role == "parallel"
+
+
+def test_a_node_that_is_cut_off_gets_nothing():
+    assert [link.delivered for link in restored_triangle(["B"], ["AB"])] == [0, 0, 10]
