@@ -102,7 +102,7 @@ TWO_TRIANGLES = substrate("ab bc ca cd de ef fd", bandwidth=100)
             "connectivity",
             {"x": "a", "y": "b"},
             {"k": 2},
-            "at most 2: every path from a to b crosses",
+            "node 'x' needs a switch, and can use none (a has 2 link(s), and 2 may fail)",
         ),
         ("none", {"x": "a", "y": "a"}, {}, "nodes 'x', 'y' need 2 different switches"),
         (
@@ -116,8 +116,9 @@ TWO_TRIANGLES = substrate("ab bc ca cd de ef fd", bandwidth=100)
             "path",
             {"x": "a", "y": "b"},
             {"bandwidth": 101},
-            "node 'x' needs 202 Mbit/s at its switch",
+            "needs 202 Mbit/s across link a - b and",
         ),
+        ("path", {"x": "ab", "y": "ab"}, {"bandwidth": 101}, "node 'x' needs 202 Mbit/s at its"),
         ("path", {"x": "a", "y": "b"}, {"max_hops": 1}, "the limits of virtual link x - y"),
         (
             "detour",

@@ -4,6 +4,7 @@ import networkx as nx
 import pytest
 
 from embedding import InputError, Ledger, Request, embed, load_substrate, restore, verify
+from embedding.solving import auto
 from tests.samples import placed, request, routes, substrate
 
 
@@ -175,3 +176,12 @@ def test_revenue():
         }
     )
     assert (asked.revenue(), asked.revenue(10, per_bandwidth=2, per_cpu=0.5)) == (27, 435)
+
+
+@pytest.mark.parametrize("protection", ["none", "path", "detour"])
+def test_links_are_split_on_a_map_too_large_for_the_integer_program(protection, monkeypatch):
+    monkeypatch.setattr(auto, "_TO_STAND_IN", 0)
+    graph = substrate("sa at sb bt sc ct sd dt", bandwidth=100, backup_bandwidth=40)
+    embedding = placed(graph, between("s", "t", protection, bandwidth=110))
+    assert sum(carried(embedding, "primary").values()) == 110
+    assert embedding.protected_share == (None if protection == "none" else 1)

@@ -2,17 +2,20 @@
 
 from functools import cached_property
 
+import networkx as nx
 import numpy as np
 
 from embedding.connectivity import exact
 from embedding.connectivity.annealing import Annealing
 from embedding.connectivity.tables import DisjointRouter, least_paths
+from embedding.request import Request
 from embedding.solving import obstacles, placement
 from embedding.solving.arcs import Floats
 from embedding.solving.auto import Auto, cheapest
 from embedding.solving.bounds import lower_bound
+from embedding.solving.options import Options
 from embedding.solving.placement import Places
-from embedding.solving.problem import Layout
+from embedding.solving.problem import Layout, Problem
 from embedding.solving.programs import Outcome
 from embedding.solving.router import Router
 from embedding.solving.search import Search
@@ -23,17 +26,23 @@ _FLOOR_STEPS = 40
 _MOST_ARCS_SEARCHED = 50_000_000
 
 
+class _WellLinked(Problem):
+    def why_not(self, number: int, switch: str) -> str | None:
+        """A node's switch needs k + 1 links, or k failures would cut it off."""
+        if reason := super().why_not(number, switch):
+            return reason
+        links, k = len(self.arcs.leaving[self.index[switch]]), self.request.k
+        return f"{switch} has {links} link(s), and {k} may fail" if links <= k else None
+
+
 class Connected(Auto):
+    @staticmethod
+    def posed(residual: nx.Graph, request: Request) -> Problem:
+        return _WellLinked(residual, request)
+
     @cached_property
     def _homes(self) -> Floats:
-        """A node's switch needs k + 1 links, each wide enough for one of the node's."""
-        problem, homes = self.problem, self.problem.roomy_homes()
-        for node, links in enumerate(problem.neighbours):
-            narrowest = min((link for link, _ in links), key=lambda e: problem.links[e].bandwidth)
-            usable = problem.wide_enough(narrowest, problem.cost) < np.inf
-            degree = np.bincount(problem.arcs.tail[usable], minlength=problem.size)
-            homes[node, degree <= self.request.k] = np.inf
-        return homes
+        return self.problem.roomy_homes()
 
     @cached_property
     def _router(self) -> Router:
@@ -49,9 +58,10 @@ class Connected(Auto):
         if not search.elimination.possible:
             self.bound = lower_bound(problem)
             return None
-        search.homes = self._homes
         self.bound, places = search.floor_without_competition(_FLOOR_STEPS)
-        return places if self.bound < np.inf and len(set(places)) == len(places) else None
+        if self.bound == np.inf:
+            return None
+        return places if len(set(places)) == len(places) else self._placement(near=places)
 
     def search(self) -> Layout | None:
         problem, best, places = self.problem, None, self._likeliest
@@ -68,16 +78,18 @@ class Connected(Auto):
             last_arc -= annealing.checking_work
         return best
 
-    def _placement(self) -> Places | None:
+    def _placement(self, near: Places | None = None) -> Places | None:
         """A good placement for shortest paths, each link counted a random number of times."""
         problem, rng, k = self.problem, self.rng, self.request.k
         degree = np.array([min(len(problem.neighbours[n]) for n in ends) for ends in problem.ends])
-        times = np.maximum(1, (k + 1) / degree) + (degree <= k + 1) * rng.random(len(degree))
+        noise = 0 if near else degree <= k + 1
+        times = np.maximum(1, (k + 1) / degree) + noise * rng.random(len(degree))
 
         def rows(link: int, root: int) -> Floats:
             return float(times[link]) * self._router.row(link, root)
 
-        if not (places := placement.grow(problem, self._homes, rows, rng)):
+        places = near and placement.repaired(self._homes, near)
+        if not (places := places or placement.grow(problem, self._homes, rows, rng)):
             return None
         patience = _PATIENCE_A_NODE * len(places)
         return placement.tabu_search(
@@ -91,20 +103,10 @@ class Connected(Auto):
             next(cuts, None)
             or next(obstacles.blocked_links(problem, 1), None)
             or obstacles.starved_node(problem)
-            or self._thin_home()
         )
 
-    def _thin_home(self) -> str | None:
-        for node, homes in zip(self.request.nodes, self._homes, strict=True):
-            if np.isinf(homes).all():
-                return (
-                    f"node {node.id!r} needs a switch with {self.request.k + 1} links that have "
-                    "room for its virtual links, and none of its locations is one"
-                )
-        return None
-
-    def exact(self, start: Layout | None, nodes: int | None) -> tuple[Outcome, Layout | None]:
-        return exact.solve(self.problem, self.options, start, nodes)
+    def exact(self, start: Layout | None, options: Options) -> tuple[Outcome, Layout | None]:
+        return exact.solve(self.problem, options, start)
 
     def flows(self) -> int:
         return (self.request.k + 1) * len(self.request.links)

@@ -9,7 +9,7 @@ from itertools import combinations
 from embedding.connectivity.augmentation import Strand
 from embedding.connectivity.auto import Connected
 from embedding.connectivity.program import Augmenting, bonds
-from embedding.solving.options import GaveUp
+from embedding.solving.options import GaveUp, Options
 from embedding.solving.problem import Layout
 from embedding.solving.programs import Outcome, Variable
 
@@ -17,15 +17,15 @@ _MOST_NODES = 14
 
 
 class CovineOpt(Connected):
-    def exact(self, start: Layout | None, nodes: int | None) -> tuple[Outcome, Layout | None]:
+    def exact(self, start: Layout | None, options: Options) -> tuple[Outcome, Layout | None]:
         if len(self.request.nodes) > _MOST_NODES:
             raise GaveUp(
                 f"a network of more than {_MOST_NODES} nodes has too many cuts for covine-opt; "
                 "try --algorithm auto"
             )
-        model = Augmenting(self.problem, self.options)
+        model = Augmenting(self.problem, options)
         apart: dict[tuple[Strand, Strand], Variable] = {}
-        for cut in map(model.cut, bonds(self.problem, self.options)):
+        for cut in map(model.cut, bonds(self.problem, options)):
             model.spread(cut)
             if len(cut) == model.k + 1:
                 continue  # A lone link: its strands are all there, and `spread` parts them.
@@ -37,7 +37,7 @@ class CovineOpt(Connected):
                 if pair not in apart:
                     apart[pair] = _disjoint_if(model, pair)
                 model.require((grouped[strand] for strand in pair), "<=", 1 + apart[pair])  # (13)
-        outcome = model.solve(nodes)
+        outcome = model.solve()
         return outcome, model.layout() if outcome.solved else None
 
     def shortfall(self) -> str:

@@ -1,7 +1,7 @@
 """The promise itself as an integer program. Its constraints are added as solutions break them."""
 
 import math
-from itertools import count, islice, product
+from itertools import islice, product
 
 from embedding.connectivity.program import Augmenting, bonds
 from embedding.connectivity.web import Web
@@ -11,11 +11,10 @@ from embedding.solving.programs import Outcome
 
 _ALL_CUTS_UP_TO = 7  # Nodes.
 _VARIANTS = 16  # Of each breach: other links that carry the same paths.
-_MOST_ROUNDS = 40  # With no time limit.
 
 
 def solve(
-    problem: Problem, options: Options, start: Layout | None, nodes: int | None
+    problem: Problem, options: Options, start: Layout | None
 ) -> tuple[Outcome, Layout | None]:
     model, size = Augmenting(problem, options), len(problem.candidates)
     sides = bonds(problem, options) if size <= _ALL_CUTS_UP_TO else ({n} for n in range(size))
@@ -26,16 +25,14 @@ def solve(
         model.suggest(start)
 
     bound = 0.0
-    for round_ in count():
-        outcome = model.solve(nodes)
+    while not model.spent:
+        outcome = model.solve()
         bound = max(bound, outcome.bound or 0)
         if not outcome.solved:
             return Outcome(outcome.status, bound), None
         if not (breaches := _breaches(problem, layout := model.layout())):
             return Outcome(outcome.status, bound), layout
         if start and bound >= start.cost - 1e-6:
-            break
-        if options.expired or (round_ == _MOST_ROUNDS and not options.timed):
             break
         for side, edges in breaches:
             if (cut := tuple(model.cut(side))) not in spread:

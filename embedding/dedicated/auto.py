@@ -9,6 +9,7 @@ from embedding.result import Embedding
 from embedding.solving import obstacles
 from embedding.solving.auto import Auto
 from embedding.solving.bounds import lower_bound
+from embedding.solving.options import Options
 from embedding.solving.problem import Layout, Problem
 from embedding.solving.programs import Outcome
 
@@ -32,8 +33,8 @@ class Dedicated(Auto):
     def obstacle(self) -> str | None:
         return next(blocked_links(self.problem), None) or obstacles.starved_node(self.problem)
 
-    def exact(self, start: Layout | None, nodes: int | None) -> tuple[Outcome, Layout | None]:
-        return opt_drone.solve(self.problem, self.options, start, nodes)
+    def exact(self, start: Layout | None, options: Options) -> tuple[Outcome, Layout | None]:
+        return opt_drone.solve(self.problem, options, start)
 
     def flows(self) -> int:
         return 2 * len(self.request.links)

@@ -21,10 +21,10 @@ _TURNS = 20
 _PRESSURE_GROWTH = 1.45
 _STEPS, _PATIENCE = 8, 6
 # A round ends after the fewest solves if its best cost has come up often enough, and else after
-# the most. Tabu search is several times dearer than elimination, and gets fewer.
-_FEWEST_SOLVES, _MOST_SOLVES, _TABU_WEIGHT = 170, 700, 4
+# the most. Each tabu search counts as a solve of its own.
+_FEWEST_SOLVES, _MOST_SOLVES = 170, 700
 _CONVINCING = 3
-_MOST_ARCS_SEARCHED = 30_000_000
+_MOST_ARCS_SEARCHED = 40_000_000
 _GAIN = 1e-9
 
 
@@ -32,7 +32,6 @@ class Negotiation:
     def __init__(self, problem: Problem, rng: Generator, options: Options) -> None:
         self._problem, self._rng, self._options = problem, rng, options
         self._search = Search(problem, rng, options)
-        self._weight = 1 if self._search.elimination.possible else _TABU_WEIGHT
         self._replies: dict[frozenset[int], Layout | None] = {}
         self._best: Layout | None = None
         self._attempts = self._failures = self._hits = self._solves = 0
@@ -79,9 +78,10 @@ class Negotiation:
         return prices
 
     def _solve(self, price: Floats, start: Layout | None) -> Layout | None:
-        self._solves += self._weight
         places = start and start.places
-        return self._search.run(steps=_STEPS, patience=_PATIENCE, price=price, start=places)
+        copy = self._search.run(steps=_STEPS, patience=_PATIENCE, price=price, start=places)
+        self._solves += max(1, self._search.tabu_searches)
+        return copy
 
     def _negotiate(self, history: Floats) -> Layout | None:
         unit = self._problem.unit

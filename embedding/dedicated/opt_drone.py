@@ -11,7 +11,7 @@ from embedding.solving.programs import Outcome
 
 
 def solve(
-    problem: Problem, options: Options, start: Layout | None, nodes: int | None
+    problem: Problem, options: Options, start: Layout | None
 ) -> tuple[Outcome, Layout | None]:
     model = Model(problem, options)
     side = [model.variable() for _ in range(problem.size)]
@@ -37,7 +37,7 @@ def solve(
             for flow, (route,) in zip(its_flows, copy.routes, strict=True):
                 model.suggest_walk(flow, route.walk)
 
-    if not (outcome := model.solve(nodes)).solved:
+    if not (outcome := model.solve()).solved:
         return outcome, None
     found = []
     for placed, its_flows in zip(places, flows, strict=True):

@@ -1,19 +1,22 @@
-"""`auto` for `none`, `path` and `detour`. Only its integer program splits a virtual link."""
+"""`auto` for `none`, `path` and `detour`. A link is split only where bandwidth is short."""
 
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
 
 import networkx as nx
+import numpy as np
 
 from embedding.flows import program
 from embedding.flows.detours import Quota, with_detours
+from embedding.flows.splitting import fill_paths
 from embedding.request import Request
 from embedding.result import Embedding
 from embedding.solving import obstacles
 from embedding.solving.auto import Auto, cheapest
 from embedding.solving.bounds import lower_bound
 from embedding.solving.options import Options
-from embedding.solving.placement import estimate
+from embedding.solving.placement import estimate, grow, tabu_search
 from embedding.solving.problem import Layout, Problem
 from embedding.solving.programs import Outcome
 from embedding.solving.router import Router
@@ -24,6 +27,7 @@ _STEPS = 200
 _STARTS, _STEPS_A_START, _PATIENCE_A_NODE = 24, 6, 4
 _MOST_ARCS_SEARCHED = 12_000_000
 _MOST_NODES_PLACED = 400
+_SPLITTING_STARTS = 4
 
 
 class Unprotected(Auto):
@@ -68,8 +72,30 @@ class Unprotected(Auto):
         blocked = obstacles.blocked_links(self.problem, self.separate_paths, split=self.may_split)
         return next(blocked, None) or obstacles.starved_node(self.problem)
 
-    def exact(self, start: Layout | None, nodes: int | None) -> tuple[Outcome, Layout | None]:
-        return program.solve(self.problem, self.options, start, nodes, split=self._split)
+    def exact(self, start: Layout | None, options: Options) -> tuple[Outcome, Layout | None]:
+        return program.solve(self.problem, options, start, split=self._split)
+
+    def improve(self, best: Layout, options: Options) -> tuple[Outcome, Layout | None]:
+        """Splitting gives nearly all of the gain, and takes far less time if no node moves."""
+        if not self._split:
+            return super().improve(best, options)
+        pinned = copy(self.problem)
+        pinned.candidates = [np.array([place]) for place in best.places]
+        return Outcome("feasible"), program.solve(pinned, options, best, split=True)[1]
+
+    def retry(self) -> Layout | None:
+        if not self._split:
+            return self.search()
+        problem, rng, rows = self.problem, self.rng, Router(self.problem, narrow=True).row
+        homes, found = problem.roomy_homes(), []
+        for _ in range(_SPLITTING_STARTS):
+            if self.options.expired or not (start := grow(problem, homes, rows, rng)):
+                break
+            # The unpolished placement is tried too: the best one may be where there is no room.
+            best = tabu_search(problem, homes, rows, start, len(start), rng, self.options)
+            order = rng.permutation(len(problem.links)).tolist()
+            found += [fill_paths(problem, places, order) for places in (best, start)]
+        return cheapest(*found) or self.search()
 
     def flows(self) -> int:
         return self.problem.paths * len(self.problem.links)

@@ -9,7 +9,7 @@ from embedding.solving.router import Router
 
 
 def solve(
-    problem: Problem, options: Options, start: Layout | None, nodes: int | None, *, split: bool
+    problem: Problem, options: Options, start: Layout | None, *, split: bool
 ) -> tuple[Outcome, Layout | None]:
     model, router = Model(problem, options), Router(problem, narrow=split)
     places, flows = model.place(), []
@@ -27,7 +27,7 @@ def solve(
             for flow, route in zip(its, routes, strict=True):
                 model.suggest_walk(flow, route.walk)
 
-    if not (outcome := model.solve(nodes)).solved:
+    if not (outcome := model.solve()).solved:
         return outcome, None
     chosen = model.chosen(places)
 

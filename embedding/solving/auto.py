@@ -4,6 +4,7 @@ import math
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 
 import networkx as nx
@@ -20,9 +21,8 @@ from embedding.solving.programs import Outcome
 
 # The sizes, in variables, up to which the integer program runs: to improve on a doubtful answer,
 # to stand in when the search finds nothing, and under a time limit.
-_TO_IMPROVE, _TO_STAND_IN, _WHEN_TIMED = 12_000, 100_000, 300_000
-# Branching nodes times variables, for each of the first two.
-_IMPROVING_EFFORT, _STANDING_IN_EFFORT = 200_000, 20_000_000
+_TO_IMPROVE, _TO_STAND_IN, _WHEN_TIMED = 12_000, 60_000, 300_000
+_IMPROVING_EFFORT, _STANDING_IN_EFFORT = 250_000, 2_500_000
 _RETRIES = 3
 
 
@@ -48,8 +48,8 @@ class Auto(ABC):
         """A quick proof that there is no embedding."""
 
     @abstractmethod
-    def exact(self, start: Layout | None, nodes: int | None) -> tuple[Outcome, Layout | None]:
-        """The integer program, for at most so many branching nodes."""
+    def exact(self, start: Layout | None, options: Options) -> tuple[Outcome, Layout | None]:
+        """The integer program, from a known solution if there is one."""
 
     @abstractmethod
     def flows(self) -> int:
@@ -67,6 +67,14 @@ class Auto(ABC):
         """Whether the search has reason to think that the integer program would do better."""
         return False
 
+    def improve(self, best: Layout, options: Options) -> tuple[Outcome, Layout | None]:
+        """A short run of the integer program, for a doubtful answer."""
+        return self.exact(best, options)
+
+    def retry(self) -> Layout | None:
+        """For when neither the search nor the integer program has settled anything."""
+        return self.search()
+
     def embedding(self, layout: Layout) -> Embedding:
         return self.problem.embedding(layout)
 
@@ -80,7 +88,7 @@ class Auto(ABC):
         self = cls(residual, request, options)
         if reason := self.crowding(self.problem):
             return Result("infeasible", reason=reason)
-        return self.conclude(*self.exact(None, None))
+        return self.conclude(*self.exact(None, options))
 
     @classmethod
     def answer_by(
@@ -133,29 +141,29 @@ class Auto(ABC):
         if best is None and (reason := self.obstacle()):
             return Result("infeasible", reason=reason)
 
-        size, nodes = self.flows() * max(1, len(self.problem.arcs)), None
+        size = self.flows() * max(1, len(self.problem.arcs))
         if self.options.timed:
             best = self._search_on(best, size)
-            wanted = size <= _WHEN_TIMED and not self.options.expired
-        elif best:
-            wanted = size <= _TO_IMPROVE and self.doubtful(best)
-            nodes = _IMPROVING_EFFORT // size
-        else:
-            wanted, nodes = size <= _TO_STAND_IN, _STANDING_IN_EFFORT // size
-
-        outcome = Outcome("not-found")
-        if wanted and not self.proved(best):
-            try:
-                outcome, found = self.exact(best, nodes)
-            except GaveUp:
-                found = None
-            if outcome.status == "infeasible" and best:  # Only rounding can bring this about.
-                outcome = Outcome("not-found")
-            best = cheapest(best, found)
+        outcome, found = self._program(best, size)
+        if outcome.status == "infeasible" and best:  # Only rounding can bring this about.
+            outcome = Outcome("not-found")
+        best = cheapest(best, found)
         if best is None and outcome.status != "infeasible":
             for _ in range(_RETRIES):
-                best = best or (None if self.options.expired else self.search())
+                best = best or (None if self.options.expired else self.retry())
         return self.conclude(outcome, best)
+
+    def _program(self, best: Layout | None, size: int) -> tuple[Outcome, Layout | None]:
+        with suppress(GaveUp):
+            if self.options.timed:
+                if size <= _WHEN_TIMED and not self.proved(best):
+                    return self.exact(best, self.options)
+            elif best is None:
+                if size <= _TO_STAND_IN:
+                    return self.exact(None, replace(self.options, effort=_STANDING_IN_EFFORT))
+            elif size <= _TO_IMPROVE and not self.proved(best) and self.doubtful(best):
+                return self.improve(best, replace(self.options, effort=_IMPROVING_EFFORT))
+        return Outcome("not-found"), None
 
     def _search_on(self, best: Layout | None, size: int) -> Layout | None:
         """Under a time limit: the larger the program, the more of the time goes to the search."""

@@ -178,9 +178,9 @@ class Model(Program):
             used = set(self.problem.arcs.along(walk))
             self.start.update({x: arc in used for arc, x in flow.arcs.items()})
 
-    def solve(self, nodes: int | None = None) -> Outcome:
+    def solve(self) -> Outcome:
         """Minimise the cost of the embedding."""
-        outcome = self.minimise(weighted(self._costs), nodes)
+        outcome = self.minimise(weighted(self._costs))
         if self._complete:
             return outcome
         return Outcome("feasible" if outcome.solved else "not-found")

@@ -42,9 +42,12 @@ def too_few_homes(problem: Problem, copies: int = 1, kind: str = "switch") -> st
     for _ in match:
         crowd |= (match >= 0) & allowed[crowd].any(axis=0)[match]
     names = dict.fromkeys(repr(nodes[row // copies].id) for row in np.flatnonzero(crowd))
+    first = int(np.flatnonzero(crowd)[0]) // copies
+    barred = (problem.why_not(first, place) for place in problem.locations(nodes[first]))
     return (
-        f"nodes {', '.join(names)} need {copies * len(names)} different {kinds}, "
-        f"and their locations offer {allowed[crowd].any(axis=0).sum()}"
+        f"nodes {', '.join(list(names)[:8])}{', …' * (len(names) > 8)} need {copies * len(names)} "
+        f"different {kinds}, and their locations offer {allowed[crowd].any(axis=0).sum()}"
+        + "".join(f" (for one, {why})" for why in islice(filter(None, barred), 1))
     )
 
 

@@ -25,6 +25,7 @@ class OutOfTime(GaveUp):
 class Options:
     seed: int = 0
     deadline: float = math.inf  # By `time.monotonic`.
+    effort: float = math.inf  # For an integer program, in the steps that `Program` counts.
     placement: str = "greedy"
     paths: int = 5
     pairs: int = 1

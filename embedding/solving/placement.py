@@ -20,7 +20,9 @@ Places = tuple[int, ...]
 Rows = Callable[[int, int], Floats]
 
 _LARGEST_TABLE = 100_000
-_MOST_CANDIDATES = 12
+# Elimination suits a few candidates a node, or more if the nodes seldom want the same switch.
+_FEW_CANDIDATES, _MOST_CANDIDATES, _MOST_OVERLAP = 12, 40, 2.5
+_MOVES_AN_ARC = 8  # Weighing this many moves takes as long as searching one arc.
 
 
 class Elimination:
@@ -32,7 +34,8 @@ class Elimination:
         scopes = dict(enumerate(problem.ends))  # The links' tables, and then the messages.
         # For each node in turn: its table's other axes, and how to line each factor up with them.
         self._plan: list[tuple[int, list[int], list[tuple[int, list[int], list[int]]]]] = []
-        self.possible = max(sizes) <= _MOST_CANDIDATES
+        apart = sum(sizes) <= _MOST_OVERLAP * len(set().union(*self._candidates))
+        self.possible = max(sizes) <= (_MOST_CANDIDATES if apart else _FEW_CANDIDATES)
         near = {
             node: {other for _, other in links} for node, links in enumerate(problem.neighbours)
         }
@@ -86,18 +89,28 @@ def grow(problem: Problem, homes: Floats, rows: Rows, rng: Generator) -> Places 
                 queue.append(other)
         costs[[place for place in places if place >= 0]] = np.inf
         if costs.min() == np.inf:
-            return any_places(homes + rng.random(homes.shape))
+            return _assigned(homes + rng.random(homes.shape))
         places[node] = int(costs.argmin())
     return tuple(places)
 
 
-def any_places(homes: Floats) -> Places | None:
+def _assigned(homes: Floats) -> Places | None:
     """The cheapest switches for the nodes, all different, with no thought for the links."""
     try:
         nodes, places = linear_sum_assignment(homes)
     except ValueError:
         return None
     return tuple(places.tolist()) if len(nodes) == len(homes) else None
+
+
+def repaired(homes: Floats, places: Places) -> Places | None:
+    """The placement with as few nodes moved as makes it valid."""
+    nodes = np.arange(len(places))
+    if len(set(places)) == len(places) and np.isfinite(homes[nodes, places]).all():
+        return places
+    moves = np.ones_like(homes)
+    moves[nodes, places] = 0
+    return _assigned(np.where(np.isinf(homes), np.inf, moves))
 
 
 def tabu_search(
@@ -116,6 +129,7 @@ def tabu_search(
     while step < last_gain + patience and not options.expired:
         step += 1
         change, refuges = board.changes()
+        problem.arcs.searched += change.size // _MOVES_AN_ARC
         if above_best + change.min() > -gain:  # A new best overrides the taboo.
             taboo = taboo_until > step
             taboo[:, board.at] |= taboo[:, board.at].T
@@ -123,7 +137,7 @@ def tabu_search(
         node, column = divmod(int(change.argmin()), change.shape[1])
         if change[node, column] == np.inf:
             break
-        ousted = np.flatnonzero(board.at == column).tolist()
+        ousted = (board.at == column).nonzero()[0].tolist()
         for mover, place in [*((other, refuges(node, other)) for other in ousted), (node, column)]:
             taboo_until[mover, board.at[mover]] = step + 3 + rng.integers(len(start) + 3)
             above_best += board.move(mover, place)
@@ -163,7 +177,7 @@ class _Board:
         ousting = change[:, at]
         change[:, at] = np.inf
         free = change.argmin(axis=1)
-        may_swap = ousting.T < np.inf
+        may_swap = np.inf > ousting.T
         leaving = np.where(may_swap, ousting.T, change[self._nodes, free])
         change[:, at] = ousting + leaving + 2 * self._between
         change[self._nodes, at] = np.inf
@@ -181,7 +195,7 @@ class _Board:
     def _row(self, link: int, column: int) -> Floats:
         if (link, column) not in self._known:
             row = self._rows(link, self._switches.item(column))
-            self._known[link, column] = np.minimum(row[self._switches], self._far)
+            self._known[link, column] = np.minimum(row.take(self._switches), self._far)
         return self._known[link, column]
 
 

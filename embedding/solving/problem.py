@@ -132,7 +132,7 @@ class Problem:
         room = self.bandwidth if free is None else free
         return np.where(room >= self.links[link].bandwidth - TOLERANCE, weights, np.inf)
 
-    def take(self, free: Floats, link: int, walk: Walk, times: int = 1) -> None:
+    def take(self, free: Floats, link: int, walk: Walk, times: float = 1) -> None:
         """Take the link's bandwidth out of what is free along a path, both ways."""
         both = self.arcs.along(walk) + self.arcs.along(walk[::-1])
         free[both] -= times * self.links[link].bandwidth

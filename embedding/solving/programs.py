@@ -5,7 +5,10 @@ clock. So the program is handed over here, whole.
 """
 
 import math
-from collections.abc import Iterable, Mapping
+import signal
+import threading
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
@@ -23,6 +26,10 @@ Term = Any  # A variable, an expression or a number.
 # Past this many variables, building a program would use up the memory.
 _LARGEST = 1_500_000
 _LOADED_AT_ONCE = 10_000
+# Effort is HiGHS's steps times the program's coefficients; 100,000 take about a second. Its steps
+# are much shorter once it branches.
+_BRANCHINGS_A_STEP = 10
+_SECONDS_TO_STOP = 4e-6  # For each coefficient: HiGHS looks at the clock only now and then.
 _SENSES = {"<=": pulp.LpConstraintLE, "==": pulp.LpConstraintEQ, ">=": pulp.LpConstraintGE}
 
 
@@ -43,7 +50,7 @@ class Program:
         self.options = options
         self.start: dict[Variable, float] = {}  # Part of a known solution; HiGHS finds the rest.
         self._program = pulp.LpProblem("survnet", pulp.LpMinimize)
-        self._variables = 0
+        self._variables, self._effort = 0, options.effort
 
     def variable(self, *, whole: bool = True) -> Variable:
         self._variables += 1
@@ -58,16 +65,39 @@ class Program:
         total -= amount
         self._program.addConstraint(pulp.LpConstraint(total, _SENSES[sense]))
 
-    def minimise(self, objective: Term, nodes: int | None = None) -> Outcome:
-        """Solve until the deadline, or for so many branching nodes. Variables keep the values."""
+    @property
+    def spent(self) -> bool:
+        return self._effort <= 0 or self.options.expired
+
+    def minimise(self, objective: Term) -> Outcome:
+        """Solve until the time or the effort is spent. The variables keep the values."""
         self._program.setObjective(objective)
-        return _run(self._program, self.options, self.start, nodes)
+        variables = self._program.variables()
+        highs = _load(self._program, variables, self.start, self.options)
+        if highs is None or self.spent:
+            return Outcome("not-found")
+        size, left = highs.getNumNz(), self.options.seconds_left
+
+        self._effort -= size
+
+        def step(event: Any) -> None:
+            """HiGHS calls this at points that do not depend on the clock."""
+            branching = event.data_out.mip_node_count > 1
+            self._effort -= size / _BRANCHINGS_A_STEP if branching else size
+            if self._effort <= 0 or pressed:
+                event.interrupt()
+
+        highs.cbMipInterrupt.subscribe(step)
+        highs.setOptionValue("time_limit", max(0.0, left * 0.8, left - size * _SECONDS_TO_STOP))
+        with _holding_ctrl_c() as pressed:
+            highs.run()
+        return _read(highs, variables)
 
     def minimise_in_turn(self, *objectives: Term) -> Outcome:
         """Each objective only settles the ties of those before it."""
         first = self.minimise(objectives[0])
         for earlier, objective in pairwise(objectives) if first.solved else ():
-            if self.options.expired:
+            if self.spent:
                 break
             self._program.addConstraint(earlier <= earlier.value())
             self.start = {x: x.varValue for x in self._program.variables() if x.isInteger()}
@@ -80,54 +110,37 @@ def weighted(terms: Iterable[tuple[Variable, float]]) -> Term:
     return pulp.LpAffineExpression(list(terms))
 
 
-def _run(
-    program: pulp.LpProblem,
-    options: Options,
-    start: Mapping[Variable, float],
-    nodes: int | None,
-) -> Outcome:
-    variables = program.variables()
-    column = {variable.name: i for i, variable in enumerate(variables)}
-    whole = np.flatnonzero([variable.cat == pulp.LpInteger for variable in variables])
-    highs = _load(program, variables, column, options)
-    if highs is None or options.expired:
-        return Outcome("not-found")
-    highs.changeColsIntegrality(len(whole), whole, np.ones(len(whole), dtype=np.uint8))
-    highs.setOptionValue("time_limit", options.seconds_left)
-    highs.setOptionValue("random_seed", options.seed % 2**31)
-    if nodes is not None:
-        highs.setOptionValue("mip_max_nodes", nodes)
-    if known := {column[x.name]: value for x, value in start.items() if x.name in column}:
-        highs.setSolution(len(known), np.array([*known]), np.array([*known.values()], dtype=float))
-    # Ctrl-C is heard only while Python runs, so have HiGHS call Python now and then.
-    highs.cbMipInterrupt.subscribe(lambda _: None)
-    highs.run()
-
-    status, info = highs.getModelStatus(), highs.getInfo()
-    states = highspy.HighsModelStatus
-    if status in (states.kInfeasible, states.kUnboundedOrInfeasible):  # No cost is negative.
-        return Outcome("infeasible")
-    optimal = status in (states.kOptimal, states.kModelEmpty)
-    bound = info.mip_dual_bound if len(whole) and math.isfinite(info.mip_dual_bound) else None
-    if not optimal and (info.primal_solution_status != highspy.kSolutionStatusFeasible):
-        return Outcome("not-found", bound)
-    values = np.array(highs.getSolution().col_value)
-    for variable, value in zip(variables, _exact(highs, values, whole).tolist(), strict=True):
-        variable.varValue = value
-    return Outcome("optimal" if optimal else "feasible", bound)
+@contextmanager
+def _holding_ctrl_c() -> Iterator[list[int]]:
+    """HiGHS swallows an exception in its callback, so note the signal and raise it afterwards."""
+    pressed: list[int] = []
+    in_charge = threading.current_thread() is threading.main_thread()
+    if not in_charge or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        yield pressed
+        return
+    signal.signal(signal.SIGINT, lambda number, _: pressed.append(number))
+    try:
+        yield pressed
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+    if pressed:
+        raise KeyboardInterrupt
 
 
 def _load(
-    program: pulp.LpProblem, variables: list[Any], column: dict[str, int], options: Options
+    program: pulp.LpProblem,
+    variables: list[Variable],
+    start: Mapping[Variable, float],
+    options: Options,
 ) -> highspy.Highs | None:
-    highs = highspy.Highs()
-    for option, value in (("output_flag", False), ("threads", 1), ("mip_rel_gap", 0.0)):
+    highs, column = highspy.Highs(), {variable.name: i for i, variable in enumerate(variables)}
+    settings = {"output_flag": False, "threads": 1, "mip_rel_gap": 0.0}
+    for option, value in (*settings.items(), ("random_seed", options.seed % 2**31)):
         highs.setOptionValue(option, value)
-    low, high = _bounds([(variable.lowBound, variable.upBound) for variable in variables])
-    highs.addVars(len(variables), low, high)
-    costs = program.objective or {}
-    priced = np.array([column[variable.name] for variable in costs], dtype=np.int32)
-    highs.changeColsCost(len(priced), priced, np.array(list(costs.values()), dtype=float))
+    highs.addVars(len(variables), *_bounds([(x.lowBound, x.upBound) for x in variables]))
+    whole = _whole(variables)
+    highs.changeColsIntegrality(len(whole), whole, np.ones(len(whole), dtype=np.uint8))
+    highs.changeColsCost(*_sparse(program.objective, column))
     rows = program.constraints()
     for first in range(0, len(rows), _LOADED_AT_ONCE):
         if options.expired:
@@ -138,7 +151,32 @@ def _load(
         values = np.array([value for row in some for value in row.expr.values()], dtype=float)
         low, high = _bounds([(row.getLb(), row.getUb()) for row in some])
         highs.addRows(len(some), low, high, len(values), starts[:-1], columns, values)
+    if known := {x: value for x, value in start.items() if x.name in column}:
+        highs.setSolution(*_sparse(known, column))
     return highs
+
+
+def _read(highs: highspy.Highs, variables: list[Variable]) -> Outcome:
+    status, info, states = highs.getModelStatus(), highs.getInfo(), highspy.HighsModelStatus
+    if status in (states.kInfeasible, states.kUnboundedOrInfeasible):  # All variables are bounded.
+        return Outcome("infeasible")
+    optimal, whole = status in (states.kOptimal, states.kModelEmpty), _whole(variables)
+    bound = info.mip_dual_bound if len(whole) and math.isfinite(info.mip_dual_bound) else None
+    if not optimal and info.primal_solution_status != highspy.kSolutionStatusFeasible:
+        return Outcome("not-found", bound)
+    values = np.array(highs.getSolution().col_value)
+    for variable, value in zip(variables, _exact(highs, values, whole).tolist(), strict=True):
+        variable.varValue = value
+    return Outcome("optimal" if optimal else "feasible", bound)
+
+
+def _whole(variables: list[Variable]) -> Any:
+    return np.flatnonzero([variable.isInteger() for variable in variables])
+
+
+def _sparse(numbers: Mapping[Variable, float], column: dict[str, int]) -> tuple[int, Any, Any]:
+    columns = np.array([column[variable.name] for variable in numbers], dtype=np.int32)
+    return len(columns), columns, np.array([*numbers.values()], dtype=float)
 
 
 def _bounds(pairs: list[tuple[float | None, float | None]]) -> tuple[Any, Any]:

@@ -13,6 +13,8 @@ Closed = frozenset[int]  # The substrate's links that one virtual link may not u
 
 OPEN: Closed = frozenset()
 
+_MOST_NUMBERS_KEPT = 15_000_000  # In rows. A long search on a large map would fill the memory.
+
 
 class Router:
     """With `narrow`, links too narrow for a whole virtual link count too, as for split flows."""
@@ -43,11 +45,17 @@ class Router:
         self._trees: dict[tuple[int, Closed], dict[int, tuple[Floats, Ints]]] = defaultdict(dict)
         self._pairs: dict[tuple[int, Closed, int], Floats] = {}
         self._tables: dict[tuple[int, Closed], Floats] = {}
-        # The true costs of the pairs of switches for which limits made the first estimate too low.
-        self._corrected: dict[tuple[int, Closed, int], dict[int, float]] = defaultdict(dict)
+        self._rows: dict[tuple[int, Closed, int], Floats] = {}
 
     def row(self, link: int, root: int, closed: Closed = OPEN) -> Floats:
         """What the link costs with one end on `root`, for each place of the other end."""
+        if (row := self._rows.get((link, closed, root))) is None:
+            if len(self._rows) * self.problem.size > _MOST_NUMBERS_KEPT:
+                self.reweigh(self.weights)
+            row = self._rows[link, closed, root] = self._row(link, root, closed)
+        return row
+
+    def _row(self, link: int, root: int, closed: Closed) -> Floats:
         problem = self.problem
         if problem.paths == 1:
             distance = self._tree(link, closed, root)[0]
@@ -58,8 +66,6 @@ class Router:
         row = problem.links[link].bandwidth * distance
         if problem.links[link].limited:
             row += self._out_of_reach(link, root)
-            for other, cost in self._corrected.get((link, closed, root), {}).items():
-                row[other] = cost
         return row
 
     def table(self, link: int, closed: Closed = OPEN) -> Floats:
@@ -91,8 +97,7 @@ class Router:
         walks = limits.separate(problem, link, weights, source, target, problem.paths)
         if problem.links[link].limited:
             cost = self.value(link, walks) if walks else np.inf
-            self._corrected[link, closed, source][target] = cost
-            self._corrected[link, closed, target][source] = cost
+            self.row(link, source, closed)[target] = self.row(link, target, closed)[source] = cost
             self._tables.pop((link, closed), None)
         return walks
 

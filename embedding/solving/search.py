@@ -41,7 +41,8 @@ class Search:
         self.router = router or Router(problem)
         self.elimination = placement.Elimination(problem)
         self.homes = problem.roomy_homes()
-        self.finished = False  # Whether the last run left nothing untried.
+        # Of the last run: whether it left nothing untried, and its dearest kind of step.
+        self.finished, self.tabu_searches = False, 0
         self._total = problem.paths * sum(link.bandwidth for link in problem.links)
 
     def run(
@@ -64,13 +65,14 @@ class Search:
             self.router.reweigh(problem.cost + (price[arcs.tail] + price[arcs.head]) / 2)
             self._homes = self.homes + np.outer(problem.demand, price / 2)
         self._best: tuple[Places, Walks] | None = None
-        self._ceiling = math.inf
+        self._ceiling, self.tabu_searches = math.inf, 0
+        self._relaxed: Places | None = None  # The last placement tried, though nodes may clash.
         self._routed: set[Places] = set()
         exactly = self.elimination.possible and not afresh
         self.finished = exactly and self._explore(steps, start, exactly=True)
         if not (self.finished or self._routed):
             # There are many candidates, or the nodes crowd the same few.
-            self._explore(steps, start, exactly=False)
+            self._explore(steps, start or self._relaxed, exactly=False)
         if self._best is None:
             return None
         places, walks = self._best
@@ -107,6 +109,7 @@ class Search:
         push(_Bans((), (OPEN,) * len(self.problem.ends)), start)
         while heap and heap[0][0] < self._ceiling - _GAIN and steps > 0:
             value, _, bans, places = heapq.heappop(heap)
+            self._relaxed = places
             steps = 0 if self._options.expired else steps - 1
             for child in self._children(value, bans, places):
                 if child is bans or child not in seen:
@@ -126,14 +129,12 @@ class Search:
 
     def _by_tabu(self, bans: _Bans, near: Places | None) -> tuple[float, Places]:
         problem, homes = self.problem, self._homes
+        self.tabu_searches += 1
 
         def rows(link: int, root: int) -> Floats:
             return self.router.row(link, root, bans.links[link])
 
-        if near and np.isinf(homes[np.arange(len(near)), near]).any():
-            nearness = np.ones_like(homes)
-            nearness[np.arange(len(near)), near] = 0
-            near = placement.any_places(np.where(np.isinf(homes), np.inf, nearness))
+        near = near and placement.repaired(homes, near)
         if not (places := near or placement.grow(problem, homes, rows, self._rng)):
             return math.inf, ()
         places = placement.tabu_search(
