@@ -6,7 +6,7 @@ import networkx as nx
 
 from embedding.errors import InputError, suggest
 from embedding.files import fields
-from embedding.request import Request, VirtualNode
+from embedding.request import Request
 
 _PREFIX = "site:"
 
@@ -17,14 +17,6 @@ def is_site(substrate: nx.Graph, node: str) -> bool:
 
 def sites_of(substrate: nx.Graph) -> list[str]:
     return sorted(node for node in substrate if is_site(substrate, node))
-
-
-def sites_for(substrate: nx.Graph, node: VirtualNode) -> list[str]:
-    """The sites that a node may use. A switch among its locations stands for the sites on it."""
-    if node.locations is None:
-        return sites_of(substrate)
-    around = {near for place in node.locations for near in (place, *substrate[place])}
-    return sorted(site for site in around if is_site(substrate, site))
 
 
 def hang_sites(substrate: nx.Graph, sites: int | Iterable[object]) -> None:

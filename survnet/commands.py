@@ -12,6 +12,8 @@ import networkx as nx
 
 import embedding
 from embedding.files.text import about
+from embedding.request import check_runnable
+from embedding.sites import sites_of
 from embedding.substrate import check_names, describe
 from mininet_topos.demo import demo_request
 from survnet import summaries
@@ -43,14 +45,14 @@ def verify(args: Namespace) -> int:
 
 
 def emulate(args: Namespace) -> int:
-    substrate = _substrate(args)
-    requests = [_request(path, substrate) for path in args.requests]
+    substrate = _switches_only(args)
+    requests = [_request(path, substrate, runnable=True) for path in args.requests]
     options = {"fail": args.fail, "limit": args.limit, "controller": args.controller}
     return _emulate(args, substrate, requests, **options)
 
 
 def demo(args: Namespace) -> int:
-    substrate = _substrate(args)
+    substrate = _switches_only(args)
     return _emulate(args, substrate, [demo_request(substrate)])
 
 
@@ -99,6 +101,14 @@ def _substrate(args: Namespace) -> nx.Graph:
         return embedding.add_sites(substrate, _sites(args.sites, substrate))
 
 
+def _switches_only(args: Namespace) -> nx.Graph:
+    substrate = _substrate(args)
+    if args.sites:
+        print("survnet: note on --sites: the emulation does not build sites", file=sys.stderr)
+        substrate.remove_nodes_from(sites_of(substrate))
+    return substrate
+
+
 def _sites(values: Sequence[str], substrate: nx.Graph) -> int | list[str]:
     """A lone number is a count. Rocketfuel's names hold commas, so known names are kept whole."""
     if len(values) == 1 and re.fullmatch(r"\s*-?[0-9]+\s*", values[0]):
@@ -112,9 +122,11 @@ def _sites(values: Sequence[str], substrate: nx.Graph) -> int | list[str]:
     return switches
 
 
-def _request(path: str, substrate: nx.Graph) -> embedding.Request:
+def _request(path: str, substrate: nx.Graph, *, runnable: bool = False) -> embedding.Request:
     request = embedding.load_request(path)
     with about(path):
+        if runnable:
+            check_runnable(request)
         check_names(substrate, request)
     return request
 

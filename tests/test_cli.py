@@ -183,6 +183,7 @@ def test_sites_by_number_or_by_name(survnet, write, flags, switches):
     assert (facts["nodes"], facts["sites"]) == (3, [f"site:{switch}" for switch in switches])
 
 
-def test_switches_run_only_dedicated_protection(survnet, write):
-    outcome = survnet("emulate", "att", acme_with(write, "dedicated", "detour"))
-    assert_one_sentence(outcome, "cannot yet run 'detour' protection")
+@pytest.mark.parametrize("protection", ["detour", "site"])
+def test_switches_run_only_dedicated_protection(survnet, write, protection):
+    outcome = survnet("emulate", "att", acme_with(write, "dedicated", protection))
+    assert_one_sentence(outcome, f"cannot yet run '{protection}' protection")

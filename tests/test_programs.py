@@ -1,6 +1,8 @@
 """How a run of HiGHS ends: by proof, by the clock, by effort, or by Ctrl-C."""
 
 import signal
+import subprocess
+import sys
 import time
 from random import Random
 
@@ -9,6 +11,7 @@ import pytest
 
 from embedding.solving.options import Options
 from embedding.solving.programs import Program, weighted
+from tests.samples import ROOT
 
 
 def market_split(**options):
@@ -66,3 +69,13 @@ def test_ctrl_c_is_not_taken_for_an_answer(monkeypatch):
         assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
     finally:
         signal.signal(signal.SIGINT, before)
+
+
+def test_a_program_that_has_used_highs_with_more_threads_can_still_embed():
+    code = (
+        "import highspy; h = highspy.Highs(); h.silent(); h.setOptionValue('threads', 3); h.run();"
+        "from tests.samples import *;"
+        "print(embed(ladder(), across_ladder(), algorithm='opt-drone').status)"
+    )
+    done = subprocess.run([sys.executable, "-c", code], cwd=ROOT, capture_output=True, text=True)
+    assert done.stdout == "optimal\n"

@@ -159,3 +159,11 @@ def test_restoring_after_any_one_link_delivers_everything_round_it(protection):
 def test_an_unknown_failure_is_explained(failed, message):
     with pytest.raises(InputError, match=message):
         restore(ladder(), [], failed)
+
+
+def test_restoring_needs_each_requests_own_embedding():
+    network = across_ladder(), placed(ladder(), across_ladder())
+    with pytest.raises(InputError, match="two networks are named 'net'"):
+        restore(ladder(), [network, network], [])
+    with pytest.raises(InputError, match="node x has a backup, which path protection does not use"):
+        restore(ladder(), [(across_ladder(protection="path"), network[1])], [])

@@ -65,6 +65,11 @@ def test_the_roomier_site_is_the_primary_and_compute_is_checked():
     assert "node 'x' needs two sites, and can use only site:a (site:b has 5 CPU free" in reason
 
 
+def test_a_location_with_no_site_is_pointed_out():
+    reason = embed(on_sites("ab bc cd", "bcd"), asking({"x": "ab", "y": "cd"})).reason
+    assert reason == "node 'x' needs two sites, and can use only site:b (a has no site)"
+
+
 def test_more_candidate_pairs_shorten_the_links():
     graph = on_sites("ab bc cd de ef fg gh ap bq")
     asked = asking({"x": "abcd", "y": "gh"})

@@ -1,5 +1,6 @@
 """What each network delivers after a failure, by the means that its protection has."""
 
+from collections import Counter
 from collections.abc import Iterable, Sequence
 
 import networkx as nx
@@ -13,6 +14,8 @@ from embedding.restoration.outcome import Damage, Restoration, RestoredLink
 from embedding.result import Embedding
 from embedding.solving.options import Options
 from embedding.substrate import Link, as_substrate, link_between
+from embedding.verifier.claim import Claim
+from embedding.verifier.form import check_form
 
 __all__ = ["Restoration", "RestoredLink", "restore"]
 
@@ -45,6 +48,7 @@ def restore(
             f"the failures are the text {failed!r}; give a list, such as [{failed!r}]."
         )
     down = frozenset(link for element in failed for link in _links_of(substrate, element))
+    _check(substrate, networks)
     if ledger is None:
         ledger = Ledger()
         for network in networks:
@@ -67,6 +71,17 @@ def restore(
         elif protection != "detour":
             restored[name] = _ON_THEIR_OWN[protection](damage)
     return {request.name: restored[request.name] for request, _ in networks}
+
+
+def _check(substrate: nx.Graph, networks: Sequence[tuple[Request, Embedding]]) -> None:
+    names = Counter(request.name for request, _ in networks)
+    for request, embedding in networks:
+        if names[request.name] > 1:
+            raise InputError(f"two networks are named {request.name!r}; rename one.")
+        if fault := next(check_form(Claim(substrate, request, embedding)), None):
+            raise InputError(
+                f"the embedding of {request.name!r} is not for it or this map; {fault}."
+            )
 
 
 def _dearest_first(damage: Damage) -> float:

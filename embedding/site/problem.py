@@ -6,16 +6,29 @@ from dataclasses import replace
 import networkx as nx
 import numpy as np
 
+from embedding.files.fields import tidy
 from embedding.request import DEFAULT_PAIR_HOPS, MIN_PAIR_HOPS, Request, VirtualLink, VirtualNode
 from embedding.result import BACKUP, PRIMARY, Embedding, Pair, Path
-from embedding.sites import sites_for
+from embedding.sites import is_site, sites_of
 from embedding.solving.arcs import Floats
 from embedding.solving.problem import Layout, Problem, assemble, priced
 
 
 class OnSites(Problem):
     def locations(self, node: VirtualNode) -> Sequence[str]:
-        return sites_for(self.residual, node)
+        """A switch among a node's locations stands for the sites on it, if it has any."""
+        if node.locations is None:
+            return sites_of(self.residual)
+        places = []
+        for place in node.locations:
+            sites = [s for s in (place, *self.residual[place]) if is_site(self.residual, s)]
+            places += sorted(sites) or [place]
+        return list(dict.fromkeys(places))
+
+    def why_not(self, number: int, switch: str) -> str | None:
+        if not is_site(self.residual, switch):
+            return f"{switch} has no site"
+        return super().why_not(number, switch)
 
 
 class SiteProblem(OnSites):
@@ -66,7 +79,7 @@ class SiteProblem(OnSites):
     def embedding(self, layout: Layout) -> Embedding:
         nodes, links = len(self.asked.nodes), len(self.asked.links)
         sites = self.named(layout.places)
-        routes = [(route.bandwidth, self.named(route.walk)) for (route,) in layout.routes]
+        routes = [(tidy(route.bandwidth), self.named(route.walk)) for (route,) in layout.routes]
         paths = (
             [
                 Path(BACKUP if i else PRIMARY, *its)

@@ -21,7 +21,7 @@ from embedding.solving.programs import Outcome
 
 # The sizes, in variables, up to which the integer program runs: to improve on a doubtful answer,
 # to stand in when the search finds nothing, and under a time limit.
-_TO_IMPROVE, _TO_STAND_IN, _WHEN_TIMED = 12_000, 60_000, 300_000
+_TO_IMPROVE, _TO_STAND_IN, _WHEN_TIMED = 12_000, 100_000, 300_000
 _IMPROVING_EFFORT, _STANDING_IN_EFFORT = 250_000, 2_500_000
 _RETRIES = 3
 

@@ -11,7 +11,7 @@ import numpy as np
 from embedding.solving.arcs import TOLERANCE, Floats, Walk
 from embedding.solving.problem import Problem
 
-_MOST_LABELS = 50_000
+_MOST_LABELS = 200_000
 
 
 class TooManyPaths(Exception):
@@ -106,9 +106,9 @@ def _search(
     heap: list[tuple[float, int, float, list[float], Walk]] = [
         (ahead[source], next(order), 0.0, [0.0] * len(rules), (source,))
     ]
-    for _ in range(_MOST_LABELS):
-        if not heap:
-            return
+    while heap:
+        if every and -next(order) > _MOST_LABELS:
+            raise TooManyPaths
         *_, so_far, used, walk = heapq.heappop(heap)
         if walk[-1] == target:
             yield walk
@@ -128,5 +128,3 @@ def _search(
             )
             if fits and total < math.inf and head not in walk:
                 heapq.heappush(heap, (total + ahead[head], next(order), total, more, (*walk, head)))
-    if every:
-        raise TooManyPaths

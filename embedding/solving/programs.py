@@ -91,6 +91,10 @@ class Program:
         highs.setOptionValue("time_limit", max(0.0, left * 0.8, left - size * _SECONDS_TO_STOP))
         with _holding_ctrl_c() as pressed:
             highs.run()
+            if highs.getModelStatus() == highspy.HighsModelStatus.kNotset:
+                # The first use of HiGHS in a process fixes its threads, and it was not ours.
+                highs.setOptionValue("threads", 0)
+                highs.run()
         return _read(highs, variables)
 
     def minimise_in_turn(self, *objectives: Term) -> Outcome:
