@@ -64,7 +64,7 @@ class Embedding:
                 _link(link, position)
                 for position, link in enumerate(record.required("links", fields.items), 1)
             ),
-            record.optional("cost", fields.amount),
+            record.optional("cost", fields.total),
             tuple(map(_pair, record.optional("pairs", fields.items) or ())),
             record.optional("protected_share", fields.share),
         )

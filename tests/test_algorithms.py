@@ -178,3 +178,18 @@ def test_auto_settles_the_reference_cases(shared, file):
         else:
             assert result.bound <= case.reference["cost"], case.id
             assert case.excess(result.embedding.cost) <= 0.08, case.id
+
+
+@pytest.mark.parametrize(
+    ("protection", "name"),
+    [pair for pair in EVERY if pair[0] != "site" and pair[1].endswith(("auto", "ip", "ilp", "opt"))]
+    + [("dedicated", "opt-drone"), ("none", "blind"), ("detour", "hybrid")],
+)
+def test_links_a_hair_too_narrow_and_vast_costs(protection, name):
+    graph = substrate("ab bc cd ef fg gh ae dh bf cg af be ch dg", cost=1e9, bandwidth=1e5)
+    for link in ("ab", "ef", "cd"):
+        graph.edges[tuple(link)].update(cost=1e8, bandwidth=2e4 - 2e-3, backup_bandwidth=0)
+    asked = request({"x": "ae", "y": "cg", "z": "dh"}, "xy xz", "net", 1e4, protection)
+    result = embed(graph, asked, algorithm=name)
+    assert verify(graph, asked, Embedding.from_dict(result.to_dict())).valid
+    Ledger().reserve(graph, asked, result.embedding)

@@ -73,7 +73,7 @@ def flag(value: object, where: str) -> bool:
     return word in ("true", "1")
 
 
-def number(value: object, where: str) -> float:
+def number(value: object, where: str, largest: float = _LARGEST) -> float:
     """A finite number. A whole one comes back as an int, so that it prints as one."""
     try:
         if isinstance(value, bool) or not isinstance(value, str | numbers.Real):
@@ -81,13 +81,18 @@ def number(value: object, where: str) -> float:
         result = float(value)
     except (ValueError, OverflowError):
         raise InputError(f"{where} is {_shown(value)}; write a number, such as 2.5.") from None
-    if not math.isfinite(result) or abs(result) > _LARGEST:
-        raise InputError(f"{where} is {_shown(value)}; write a number up to {_LARGEST:g}.")
+    if not math.isfinite(result) or abs(result) > largest:
+        raise InputError(f"{where} is {_shown(value)}; write a number up to {largest:g}.")
     return tidy(result)
 
 
-def amount(value: object, where: str) -> float:
-    if (result := number(value, where)) < 0:
+def total(value: object, where: str) -> float:
+    """A sum of products of amounts, which may be far larger than any one of them."""
+    return amount(value, where, _LARGEST**3)
+
+
+def amount(value: object, where: str, largest: float = _LARGEST) -> float:
+    if (result := number(value, where, largest)) < 0:
         raise InputError(f"{where} is {result}, which is negative; write 0 or more.")
     return result
 

@@ -28,6 +28,7 @@ _STARTS, _STEPS_A_START, _PATIENCE_A_NODE = 24, 6, 4
 _MOST_ARCS_SEARCHED = 12_000_000
 _MOST_NODES_PLACED = 400
 _SPLITTING_STARTS = 4
+_TINY_PROGRAM = 1000
 
 
 class Unprotected(Auto):
@@ -77,7 +78,7 @@ class Unprotected(Auto):
 
     def improve(self, best: Layout, options: Options) -> tuple[Outcome, Layout | None]:
         """Splitting gives nearly all of the gain, and takes far less time if no node moves."""
-        if not self._split:
+        if not self._split or self.flows() * len(self.problem.arcs) <= _TINY_PROGRAM:
             return super().improve(best, options)
         pinned = copy(self.problem)
         pinned.candidates = [np.array([place]) for place in best.places]

@@ -11,7 +11,7 @@ from embedding.solving import limits
 from embedding.solving.arcs import Floats, Walk, split_flow
 from embedding.solving.options import Options
 from embedding.solving.problem import Problem, Route
-from embedding.solving.programs import Outcome, Program, Term, Variable, weighted
+from embedding.solving.programs import DUST, Outcome, Program, Term, Variable, weighted
 from embedding.solving.router import Router
 
 Placed = dict[int, Variable]  # By switch.
@@ -98,7 +98,7 @@ class Model(Program):
             if starts:  # Implied for integers, but it tightens the relaxation a great deal.
                 self.require(out, ">=", starts[0])
         for limit, measure, _ in limits.limits(problem, link):
-            self.require([self.weighed(flow, measure)], "<=", limit)
+            self.require([self.weighed(flow, measure)], "<=", limit, DUST)
         return flow
 
     def _from_paths(self, flow: Flow, source: Placed, target: Placed) -> bool:
@@ -159,7 +159,7 @@ class Model(Program):
                 self.require((y for pair, y in both.items() if pair[side] == position), "==", x)
         per_unit = table / self.problem.links[flows[0].link].bandwidth
         least = weighted([(y, per_unit.item(pair)) for pair, y in both.items()])
-        self.require((self.weighed(flow, self.problem.cost) for flow in flows), ">=", least)
+        self.require((self.weighed(flow, self.problem.cost) for flow in flows), ">=", least, np.inf)
 
     def limit_bandwidth(self) -> None:
         problem = self.problem
@@ -167,7 +167,9 @@ class Model(Program):
         for edge in self.edges():
             if (free := problem.bandwidth.item(edge)) < sum(widths):
                 pairs = zip(self._flows, widths, strict=True)
-                self.require((x * w for f, w in pairs for x in self.crossing(f, edge)), "<=", free)
+                self.require(
+                    (x * w for f, w in pairs for x in self.crossing(f, edge)), "<=", free, DUST
+                )
 
     def suggest_places(self, places: Sequence[Placed], chosen: Sequence[int]) -> None:
         for placed, place in zip(places, chosen, strict=True):

@@ -23,6 +23,8 @@ from embedding.solving.options import GaveUp, Options
 Variable = Any  # PuLP has no types.
 Term = Any  # A variable, an expression or a number.
 
+DUST = 5e-8  # In Mbit/s or ms.
+_HAIR = 2e-10  # In shares of a virtual link.
 # Past this many variables, building a program would use up the memory.
 _LARGEST = 1_500_000
 _LOADED_AT_ONCE = 10_000
@@ -30,6 +32,7 @@ _LOADED_AT_ONCE = 10_000
 # are much shorter once it branches.
 _BRANCHINGS_A_STEP = 10
 _SECONDS_TO_STOP = 4e-6  # For each coefficient: HiGHS looks at the clock only now and then.
+_TIGHT = {"mip_feasibility_tolerance": 1e-10, "primal_feasibility_tolerance": 1e-10}
 _SENSES = {"<=": pulp.LpConstraintLE, "==": pulp.LpConstraintEQ, ">=": pulp.LpConstraintGE}
 
 
@@ -50,6 +53,7 @@ class Program:
         self.options = options
         self.start: dict[Variable, float] = {}  # Part of a known solution; HiGHS finds the rest.
         self._program = pulp.LpProblem("survnet", pulp.LpMinimize)
+        self._rows: list[tuple[pulp.LpConstraint, float]] = []
         self._variables, self._effort = 0, options.effort
 
     def variable(self, *, whole: bool = True) -> Variable:
@@ -59,11 +63,15 @@ class Program:
         kind = pulp.LpInteger if whole else pulp.LpContinuous
         return self._program.add_variable(f"x{self._variables:07}", 0, 1, kind)
 
-    def require(self, terms: Iterable[Term], sense: str, amount: Term = 0) -> None:
+    def require(
+        self, terms: Iterable[Term], sense: str, amount: Term = 0, within: float = _HAIR
+    ) -> None:
+        """A solution that misses by more than `within` is not taken, whatever HiGHS tolerates."""
         self.options.check_time()
         total = pulp.lpSum(terms)
         total -= amount
-        self._program.addConstraint(pulp.LpConstraint(total, _SENSES[sense]))
+        self._program.addConstraint(row := pulp.LpConstraint(total, _SENSES[sense]))
+        self._rows.append((row, within))
 
     @property
     def spent(self) -> bool:
@@ -73,9 +81,21 @@ class Program:
         """Solve until the time or the effort is spent. The variables keep the values."""
         self._program.setObjective(objective)
         variables = self._program.variables()
+        before = [variable.varValue for variable in variables]
+        for tolerances in ({}, _TIGHT):
+            outcome = self._run(variables, tolerances)
+            if not outcome.solved or all(row.valid(within) for row, within in self._rows):
+                return outcome
+            for variable, value in zip(variables, before, strict=True):
+                variable.varValue = value
+        return Outcome("not-found", outcome.bound)
+
+    def _run(self, variables: list[Variable], tolerances: Mapping[str, float]) -> Outcome:
         highs = _load(self._program, variables, self.start, self.options)
         if highs is None or self.spent:
             return Outcome("not-found")
+        for option, value in tolerances.items():
+            highs.setOptionValue(option, value)
         size, left = highs.getNumNz(), self.options.seconds_left
 
         self._effort -= size

@@ -15,7 +15,7 @@ from embedding.result import Embedding, Result
 from embedding.solving.arcs import Floats
 from embedding.solving.options import GaveUp, Options
 from embedding.solving.problem import Problem
-from embedding.solving.programs import Program, weighted
+from embedding.solving.programs import DUST, Program, weighted
 from embedding.substrate import detour_room
 from embedding.svne.blind import primary_flows
 
@@ -74,7 +74,7 @@ def reroute(
                 for edge in way:
                     load[edge].append((part, flow.bandwidth))
     for edge, terms in load.items():
-        program.require([weighted(terms)], "<=", room(edge))  # (28)
+        program.require([weighted(terms)], "<=", room(edge), DUST)  # (28)
     flows = list(zip(restored, broken, strict=True))
     penalty = weighted((x, -flow.bandwidth * flow.unit_penalty) for x, flow in flows)
     loss = weighted((x, -flow.bandwidth) for x, flow in flows)

@@ -49,7 +49,7 @@ def _d_vine(problem: Problem, options: Options) -> tuple[int, ...]:
         needs = problem.request.nodes[node].cpu
         load.append(weighted((x, needs / (cpu[s] + _NEVER_ZERO)) for s, x in placed.items()))
         for switch, x in placed.items():
-            model.require([meta[node][switch]], "<=", problem.demand.item(node) * x)
+            model.require([meta[node][switch]], "<=", problem.demand.item(node) * x, np.inf)
     model.limit_bandwidth()
 
     if not model.minimise(sum(load)).solved:

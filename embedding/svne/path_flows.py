@@ -9,7 +9,7 @@ from embedding.solving.arcs import Floats, Walk
 from embedding.solving.limits import shortest_paths
 from embedding.solving.options import GaveUp, Options
 from embedding.solving.problem import Problem, Route
-from embedding.solving.programs import Program, Term, Variable, weighted
+from embedding.solving.programs import DUST, Program, Term, Variable, weighted
 from embedding.substrate import primary_room
 
 Candidates = list[list[Walk]]
@@ -53,7 +53,7 @@ class PathFlows:
                 for edge in problem.arcs.links(walk):
                     load[edge].append((share, asked.bandwidth))
         for edge, terms in load.items():
-            program.require([weighted(terms)], "<=", room.item(edge))  # (7), (8)
+            program.require([weighted(terms)], "<=", room.item(edge), DUST)  # (7), (8)
 
     def _each(self) -> Iterator[tuple[int, Walk, Variable]]:
         return ((link, *pair) for link, its in enumerate(self.shares) for pair in its.items())
