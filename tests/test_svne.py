@@ -179,9 +179,11 @@ def test_revenue():
 
 
 @pytest.mark.parametrize("protection", ["none", "path", "detour"])
-def test_links_are_split_on_a_map_too_large_for_the_integer_program(protection, monkeypatch):
+@pytest.mark.parametrize("time_limit", [None, 0.5])
+def test_links_are_split_on_a_map_too_large_for_the_program(protection, time_limit, monkeypatch):
     monkeypatch.setattr(auto, "_TO_STAND_IN", 0)
+    monkeypatch.setattr(auto, "_WHEN_TIMED", 1)
     graph = substrate("sa at sb bt sc ct sd dt", bandwidth=100, backup_bandwidth=40)
-    embedding = placed(graph, between("s", "t", protection, bandwidth=110))
+    embedding = placed(graph, between("s", "t", protection, bandwidth=110), time_limit=time_limit)
     assert sum(carried(embedding, "primary").values()) == 110
     assert embedding.protected_share == (None if protection == "none" else 1)

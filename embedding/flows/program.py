@@ -13,6 +13,10 @@ def solve(
 ) -> tuple[Outcome, Layout | None]:
     model, router = Model(problem, options), Router(problem, narrow=split)
     places, flows = model.place(), []
+    if start:
+        model.suggest_places(places, start.places)
+        if any(len(routes) > problem.paths for routes in start.routes):
+            start = None  # It is split, so HiGHS works out the flows again.
     for link in range(len(problem.links)):
         ends = model.ends(link, places)
         flows.append(its := [model.flow(link, *ends, split=split) for _ in range(problem.paths)])
@@ -22,7 +26,6 @@ def solve(
             _keep_apart(model, *its, split=split, primary=problem.arcs.links(known or ()))
     model.limit_bandwidth()
     if start:
-        model.suggest_places(places, start.places)
         for its, routes in zip(flows, start.routes, strict=True):
             for flow, route in zip(its, routes, strict=True):
                 model.suggest_walk(flow, route.walk)

@@ -6,6 +6,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
+from itertools import count
 
 import networkx as nx
 import numpy as np
@@ -72,7 +74,7 @@ class Auto(ABC):
         return self.exact(best, options)
 
     def retry(self) -> Layout | None:
-        """For when neither the search nor the integer program has settled anything."""
+        """Another round, after one that found nothing."""
         return self.search()
 
     def embedding(self, layout: Layout) -> Embedding:
@@ -141,40 +143,43 @@ class Auto(ABC):
         if best is None and (reason := self.obstacle()):
             return Result("infeasible", reason=reason)
 
-        size = self.flows() * max(1, len(self.problem.arcs))
-        if self.options.timed:
-            best = self._search_on(best, size)
-        outcome, found = self._program(best, size)
-        if outcome.status == "infeasible" and best:  # Only rounding can bring this about.
-            outcome = Outcome("not-found")
-        best = cheapest(best, found)
-        if best is None and outcome.status != "infeasible":
+        self._best, self._outcome = best, Outcome("not-found")
+        size, options = self.flows() * max(1, len(self.problem.arcs)), self.options
+        if best and size <= _TO_IMPROVE and self._open and self.doubtful(best):
+            self._take(partial(self.improve, best, replace(options, effort=_IMPROVING_EFFORT)))
+        if options.timed:
+            self._search_on(size)
+            if size <= _WHEN_TIMED and self._open:
+                self._take(partial(self.exact, self._best, options))
+        elif best is None:
+            if size <= _TO_STAND_IN:
+                self._take(partial(self.exact, None, replace(options, effort=_STANDING_IN_EFFORT)))
             for _ in range(_RETRIES):
-                best = best or (None if self.options.expired else self.retry())
-        return self.conclude(outcome, best)
+                if self._open and self._best is None:
+                    self._best = self.retry()
+        return self.conclude(self._outcome, self._best)
 
-    def _program(self, best: Layout | None, size: int) -> tuple[Outcome, Layout | None]:
+    @property
+    def _open(self) -> bool:
+        """Whether there is anything left to find or to prove, and time to do it."""
+        settled = self._outcome.status in ("optimal", "infeasible") or self.proved(self._best)
+        return not settled and not self.options.expired
+
+    def _take(self, program: Callable[[], tuple[Outcome, Layout | None]]) -> None:
         with suppress(GaveUp):
-            if self.options.timed:
-                if size <= _WHEN_TIMED and not self.proved(best):
-                    return self.exact(best, self.options)
-            elif best is None:
-                if size <= _TO_STAND_IN:
-                    return self.exact(None, replace(self.options, effort=_STANDING_IN_EFFORT))
-            elif size <= _TO_IMPROVE and not self.proved(best) and self.doubtful(best):
-                return self.improve(best, replace(self.options, effort=_IMPROVING_EFFORT))
-        return Outcome("not-found"), None
+            outcome, found = program()
+            # Only rounding can make a program infeasible that has a known solution.
+            if not (outcome.status == "infeasible" and self._best):
+                self._outcome, self._best = outcome, cheapest(self._best, found)
+                self.bound = max(self.bound, outcome.bound or 0)
 
-    def _search_on(self, best: Layout | None, size: int) -> Layout | None:
+    def _search_on(self, size: int) -> None:
         """Under a time limit: the larger the program, the more of the time goes to the search."""
-        share = min(1, size / _WHEN_TIMED)
-        until = time.monotonic() + share * self.options.seconds_left
-        rounds = 0
-        while time.monotonic() < until and not self.proved(best):
-            if size <= _WHEN_TIMED and rounds > size // _TO_IMPROVE:
+        until = time.monotonic() + min(1, size / _WHEN_TIMED) * self.options.seconds_left
+        for _ in count() if size > _WHEN_TIMED else range(1 + size // _TO_IMPROVE):
+            if not self._open or time.monotonic() >= until:
                 break
-            best, rounds = cheapest(best, self.search()), rounds + 1
-        return best
+            self._best = cheapest(self._best, self.search() if self._best else self.retry())
 
     def _what_relaxing_shows(self) -> str | None:
         """Search again without the bandwidths, and then without the limits."""
