@@ -8,9 +8,9 @@ from benchmarks import suites
 from embedding import InputError, Request, embed, load_request, load_substrate
 from embedding.dedicated import fast_drone, opt_drone, seeds
 from embedding.solving import auto
+from embedding.solving.highs import Outcome
 from embedding.solving.options import Options
 from embedding.solving.problem import Problem
-from embedding.solving.programs import Outcome
 from tests.samples import (
     ACME,
     across_ladder,

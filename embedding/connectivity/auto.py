@@ -13,10 +13,10 @@ from embedding.solving import obstacles, placement
 from embedding.solving.arcs import Floats
 from embedding.solving.auto import Auto, cheapest
 from embedding.solving.bounds import lower_bound
+from embedding.solving.highs import Outcome
 from embedding.solving.options import Options
 from embedding.solving.placement import Places
 from embedding.solving.problem import Layout, Problem
-from embedding.solving.programs import Outcome
 from embedding.solving.router import Router
 from embedding.solving.search import Search
 

@@ -12,7 +12,7 @@ from embedding.connectivity.tables import DisjointRouter
 from embedding.request import Request
 from embedding.result import Embedding, Result
 from embedding.solving.model import Model
-from embedding.solving.options import GaveUp, Options
+from embedding.solving.options import Options
 from embedding.solving.problem import Problem
 
 
@@ -36,8 +36,7 @@ def _embed(problem: Problem, options: Options) -> Embedding:
         for edge in model.edges():
             model.require((x for s in clique for x in model.crossing(flows[s], edge)), "<=", 1)
 
-    if not model.solve().solved:
-        raise GaveUp("the conflicting links of its augmented network cannot all be kept apart")
+    model.solve().insist("the conflicting links of its augmented network cannot all be kept apart")
     chosen = model.chosen(places)
     walks = ([model.walk(flow, chosen) for flow in bundle] for bundle in bundles)
     return problem.embedding(layout_of(problem, chosen, walks))

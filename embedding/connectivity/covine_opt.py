@@ -9,9 +9,10 @@ from itertools import combinations
 from embedding.connectivity.augmentation import Strand
 from embedding.connectivity.auto import Connected
 from embedding.connectivity.program import Augmenting, bonds
+from embedding.solving.highs import Outcome
 from embedding.solving.options import GaveUp, Options
 from embedding.solving.problem import Layout
-from embedding.solving.programs import Outcome, Variable
+from embedding.solving.programs import Variable
 
 _MOST_NODES = 14
 

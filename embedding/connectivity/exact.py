@@ -5,9 +5,9 @@ from itertools import islice, product
 
 from embedding.connectivity.program import Augmenting, bonds
 from embedding.connectivity.web import Web
+from embedding.solving.highs import Outcome
 from embedding.solving.options import Options
 from embedding.solving.problem import Layout, Problem
-from embedding.solving.programs import Outcome
 
 _ALL_CUTS_UP_TO = 7  # Nodes.
 _VARIANTS = 16  # Of each breach: other links that carry the same paths.

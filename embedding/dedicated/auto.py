@@ -9,9 +9,9 @@ from embedding.result import Embedding
 from embedding.solving import obstacles
 from embedding.solving.auto import Auto
 from embedding.solving.bounds import lower_bound
+from embedding.solving.highs import Outcome
 from embedding.solving.options import Options
 from embedding.solving.problem import Layout, Problem
-from embedding.solving.programs import Outcome
 
 
 class Dedicated(Auto):

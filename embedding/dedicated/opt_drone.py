@@ -4,10 +4,10 @@ One binary for each switch, its side, replaces the paper's disjointness constrai
 """
 
 from embedding.dedicated import copies
+from embedding.solving.highs import Outcome
 from embedding.solving.model import Model
 from embedding.solving.options import Options
 from embedding.solving.problem import Layout, Problem
-from embedding.solving.programs import Outcome
 
 
 def solve(

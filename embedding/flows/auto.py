@@ -15,10 +15,10 @@ from embedding.result import Embedding
 from embedding.solving import obstacles
 from embedding.solving.auto import Auto, cheapest
 from embedding.solving.bounds import lower_bound
+from embedding.solving.highs import Outcome
 from embedding.solving.options import Options
 from embedding.solving.placement import estimate, grow, tabu_search
 from embedding.solving.problem import Layout, Problem
-from embedding.solving.programs import Outcome
 from embedding.solving.router import Router
 from embedding.solving.search import Search
 from embedding.substrate import primary_room

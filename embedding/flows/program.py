@@ -1,10 +1,10 @@
 """One copy of a network as an integer program: ViNE-ILP, and the same with backups."""
 
 from embedding.result import COPIES
+from embedding.solving.highs import Outcome
 from embedding.solving.model import Flow, Model
 from embedding.solving.options import Options
 from embedding.solving.problem import Layout, Problem, Route
-from embedding.solving.programs import Outcome
 from embedding.solving.router import Router
 
 

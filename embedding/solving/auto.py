@@ -13,13 +13,12 @@ import networkx as nx
 import numpy as np
 
 from embedding.files.fields import tidy
-from embedding.ledger import usage
 from embedding.request import Request
 from embedding.result import Embedding, Result
-from embedding.solving import obstacles
+from embedding.solving import obstacles, relaxing
+from embedding.solving.highs import Outcome
 from embedding.solving.options import GaveUp, Options, OutOfTime
 from embedding.solving.problem import Layout, Problem
-from embedding.solving.programs import Outcome
 
 # The sizes, in variables, up to which the integer program runs: to improve on a doubtful answer,
 # to stand in when the search finds nothing, and under a time limit.
@@ -106,6 +105,8 @@ class Auto(ABC):
             return Result("infeasible", reason=reason)
         try:
             return Result("feasible", heuristic(problem))
+        except OutOfTime:
+            raise
         except GaveUp as error:
             options.check_time()
             if reason := cls(residual, request, options).obstacle():
@@ -116,16 +117,16 @@ class Auto(ABC):
         if best is None:
             if outcome.status == "infeasible":
                 return Result("infeasible", reason=self.obstacle() or self.explain())
-            if self.options.expired:
+            if self.options.timed:
                 return OutOfTime().result()
             reason = "the search found no embedding, nor a proof that there is none"
-            hint = self._what_relaxing_shows() or "try a --time-limit"
-            return Result("not-found", reason=f"{reason}; {hint}")
+            hint = f" (it may be that {cause})" if (cause := self._what_relaxing_shows()) else ""
+            return Result("not-found", reason=f"{reason}{hint}; try a long --time-limit")
         embedding = self.embedding(best)
         self.bound = max(self.bound, outcome.bound or 0)
         if outcome.status == "optimal" or self.proved(best):
             return Result("optimal", embedding, bound=embedding.cost)
-        return Result("feasible", embedding, bound=tidy(math.floor(self.bound * 1e6 + 0.5) / 1e6))
+        return Result("feasible", embedding, bound=tidy(round(self.bound, 6)))
 
     def proved(self, best: Layout | None) -> bool:
         return best is not None and best.cost <= self.bound * (1 + 1e-9) + 1e-6
@@ -142,6 +143,8 @@ class Auto(ABC):
         best = self.search()
         if best is None and (reason := self.obstacle()):
             return Result("infeasible", reason=reason)
+        if best is None and self.bound == math.inf:
+            return Result("infeasible", reason=self.explain())
 
         self._best, self._outcome = best, Outcome("not-found")
         size, options = self.flows() * max(1, len(self.problem.arcs)), self.options
@@ -182,29 +185,11 @@ class Auto(ABC):
             self._best = cheapest(self._best, self.search() if self._best else self.retry())
 
     def _what_relaxing_shows(self) -> str | None:
-        """Search again without the bandwidths, and then without the limits."""
-        roomy, ample = self.residual.copy(), 100 * sum(e.bandwidth for e in self.request.links)
-        room = {
-            tuple(sorted(self.problem.named(way))): self.problem.bandwidth.item(arc)
-            for way, arc in self.problem.arcs.number.items()
-        }
-        for a, b in room:
-            roomy[a][b].update(bandwidth=ample, backup_bandwidth=ample / 2)
-        if embedding := self._search_with(roomy, self.request):
-            needs = usage(self.request, embedding).bandwidth
-            a, b = max(sorted(needs.keys() & room), key=lambda link: needs[link] - room[link])
-            if needs[a, b] > room[a, b]:
-                return (
-                    "the virtual links do not all fit in the free bandwidth; one placement would "
-                    f"need {tidy(needs[a, b])} Mbit/s on link {a} - {b}, which has room for "
-                    f"{tidy(room[a, b])}{self.problem.room_note}"
-                )
-        for number, link in enumerate(links := self.request.links):
-            if link.limited:
-                free = replace(link, max_hops=None, max_delay_ms=None)
-                request = replace(self.request, links=(*links[:number], free, *links[number + 1 :]))
-                if self._search_with(self.residual, request):
-                    return f"the limits of virtual link {link} leave no way to {self.shortfall()}"
+        problem, request = self.problem, self.request
+        if reason := relaxing.full_link(problem, request, self._search_with):
+            return reason
+        if link := relaxing.limited_link(problem, request, self._search_with):
+            return f"the limits of virtual link {link} leave no way to {self.shortfall()}"
         return None
 
     def _search_with(self, residual: nx.Graph, request: Request) -> Embedding | None:

@@ -9,9 +9,10 @@ import numpy as np
 
 from embedding.solving import limits
 from embedding.solving.arcs import Floats, Walk, split_flow
+from embedding.solving.highs import Outcome
 from embedding.solving.options import Options
 from embedding.solving.problem import Problem, Route
-from embedding.solving.programs import DUST, Outcome, Program, Term, Variable, weighted
+from embedding.solving.programs import DUST, Program, Term, Variable, weighted
 from embedding.solving.router import Router
 
 Placed = dict[int, Variable]  # By switch.

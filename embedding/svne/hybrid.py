@@ -78,8 +78,9 @@ def reroute(
     flows = list(zip(restored, broken, strict=True))
     penalty = weighted((x, -flow.bandwidth * flow.unit_penalty) for x, flow in flows)
     loss = weighted((x, -flow.bandwidth) for x, flow in flows)
-    if not program.minimise_in_turn(penalty, loss, weighted(costs)).solved:
-        raise GaveUp("the program for the detours was not solved")
+    program.minimise_in_turn(penalty, loss, weighted(costs)).insist(
+        "the program for the detours was not solved"
+    )
     return [
         [[max(0, tidy(part.varValue * flow.bandwidth)) for part in parts] for parts in its_shares]
         for flow, its_shares in zip(broken, shares, strict=True)

@@ -52,8 +52,9 @@ def _d_vine(problem: Problem, options: Options) -> tuple[int, ...]:
             model.require([meta[node][switch]], "<=", problem.demand.item(node) * x, np.inf)
     model.limit_bandwidth()
 
-    if not model.minimise(sum(load)).solved:
-        raise GaveUp("D-ViNE finds no room for the links in the bandwidth for primary flows")
+    model.minimise(sum(load)).insist(
+        "D-ViNE finds no room for the links in the bandwidth for primary flows"
+    )
     scores = np.zeros((len(places), problem.size))
     for node, placed in enumerate(places):
         for switch, x in placed.items():

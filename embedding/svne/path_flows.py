@@ -91,16 +91,15 @@ def route_primaries(
     """(18) to (20), and again (24) to (26): all of each link, in the share for primary flows."""
     program = Program(options)
     flows = PathFlows(program, problem, candidates, problem.room(primary_room), full=True)
-    if not program.minimise(flows.cost()).solved:
-        raise _no_room(problem, candidates)
+    program.minimise(flows.cost()).insist(_no_room(problem, candidates))
     return flows.routes(PRIMARY)
 
 
-def _no_room(problem: Problem, candidates: Candidates) -> GaveUp:
+def _no_room(problem: Problem, candidates: Candidates) -> str:
     room = problem.room(primary_room)
     edges = {e for its in candidates for w in its for e in problem.arcs.links(w)}
     fullest = min(sorted(edges), key=room.item)
-    return GaveUp(
+    return (
         "the shortest paths between the chosen switches have no room for all the virtual links; "
         f"on them, link {problem.hop_name(fullest)} has only {tidy(room[fullest])} Mbit/s free "
         "for primary flows"

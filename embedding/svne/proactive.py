@@ -55,8 +55,9 @@ def _one_program(
         for one, other in product(walks, walks):
             if edges[one] & edges[other]:
                 program.require([taken[0][one], taken[1][other]], "<=", 1)  # (13)
-    if not program.minimise_in_turn(*backup.losses(), primary.cost() + backup.cost()).solved:
-        raise GaveUp("the integer program was not solved")
+    program.minimise_in_turn(*backup.losses(), primary.cost() + backup.cost()).insist(
+        "the integer program was not solved"
+    )
     return primary.routes(PRIMARY), backup.routes(BACKUP)
 
 
@@ -67,8 +68,9 @@ def _two_programs(
     primaries = route_primaries(problem, candidates_for(problem, places, options), options)
     program, candidates = Program(options), _clear_of(primaries, problem, places, options)
     backup = PathFlows(program, problem, candidates, problem.room(backup_room), full=False)  # (23)
-    if not program.minimise_in_turn(*backup.losses(), backup.cost()).solved:
-        raise GaveUp("the program for the backups was not solved")
+    program.minimise_in_turn(*backup.losses(), backup.cost()).insist(
+        "the program for the backups was not solved"
+    )
     return primaries, backup.routes(BACKUP)
 
 

@@ -1,0 +1,48 @@
+"""What stands in a request's way, found by searching again without it."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import networkx as nx
+
+from embedding.files.fields import tidy
+from embedding.ledger import usage
+from embedding.request import Request, VirtualLink
+from embedding.result import Embedding
+from embedding.solving.problem import Problem
+from embedding.substrate import link_between
+
+Searcher = Callable[[nx.Graph, Request], Embedding | None]
+
+
+def full_link(problem: Problem, request: Request, search: Searcher) -> str | None:
+    """The link that an embedding with ample bandwidth would overfill most."""
+    roomy, ample = problem.residual.copy(), 100 * sum(link.bandwidth for link in request.links)
+    room = {
+        link_between(*problem.named(way)): problem.bandwidth.item(arc)
+        for way, arc in problem.arcs.number.items()
+    }
+    for a, b in room:
+        roomy[a][b].update(bandwidth=ample, backup_bandwidth=ample / 2)
+    if not (embedding := search(roomy, request)):
+        return None
+    needs = usage(request, embedding).bandwidth
+    a, b = max(sorted(needs.keys() & room), key=lambda link: needs[link] - room[link])
+    if needs[a, b] <= room[a, b]:
+        return None
+    return (
+        "the virtual links do not all fit in the free bandwidth; one placement would need "
+        f"{tidy(needs[a, b])} Mbit/s on link {a} - {b}, which has room for "
+        f"{tidy(room[a, b])}{problem.room_note}"
+    )
+
+
+def limited_link(problem: Problem, request: Request, search: Searcher) -> VirtualLink | None:
+    """A virtual link without whose hop and delay limits there is an embedding."""
+    for number, link in enumerate(links := request.links):
+        if link.limited:
+            free = replace(link, max_hops=None, max_delay_ms=None)
+            freed = replace(request, links=(*links[:number], free, *links[number + 1 :]))
+            if search(problem.residual, freed):
+                return link
+    return None
