@@ -7,7 +7,6 @@ any one failure sends over it, up to its backup quota. Past that, they compete b
 import math
 from collections import Counter, defaultdict
 from dataclasses import dataclass
-from itertools import pairwise, starmap
 
 import networkx as nx
 
@@ -15,7 +14,7 @@ from embedding.errors import CapacityError, InputError
 from embedding.files.fields import tidy
 from embedding.request import Request
 from embedding.result import BACKUP, Embedding
-from embedding.substrate import Link, as_substrate, backup_room, link_between
+from embedding.substrate import Link, as_substrate, backup_room, link_between, links_along
 
 # Amounts are kept in whole billionths, so that a release undoes a reservation exactly.
 _UNITS = 10**9
@@ -41,7 +40,7 @@ def usage(request: Request, embedding: Embedding) -> Usage:
     borrowed: dict[tuple[Link, Link], float] = defaultdict(int)
     for link in embedding.links:
         for path in link.paths:
-            for hop in starmap(link_between, pairwise(path.nodes)):
+            for hop in links_along(path.nodes):
                 if path.bandwidth:
                     bandwidth[hop] += path.bandwidth
                 if path.role == BACKUP and request.protection == "path":
@@ -49,7 +48,7 @@ def usage(request: Request, embedding: Embedding) -> Usage:
                 if path.borrows:
                     borrowed[hop, link_between(path.nodes[0], path.nodes[-1])] += path.borrows
     for pair in embedding.pairs:
-        for hop in starmap(link_between, pairwise(pair.nodes)):
+        for hop in links_along(pair.nodes):
             bandwidth[hop] += pair.bandwidth
     for node in request.nodes:
         for switch in embedding.nodes[node.id].values():

@@ -11,6 +11,7 @@ import math
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import networkx as nx
@@ -37,6 +38,10 @@ _EARTH_RADIUS_KM = 6371
 def link_between(a: str, b: str) -> Link:
     """The one name of an undirected link."""
     return (a, b) if a <= b else (b, a)
+
+
+def links_along(nodes: Iterable[str]) -> list[Link]:
+    return [link_between(*hop) for hop in pairwise(nodes)]
 
 
 def backup_room(link: Mapping[str, float]) -> float:

@@ -16,7 +16,7 @@ from embedding.dedicated.copies import embedding, join
 from embedding.dedicated.seeds import Seed, best_over, seeds_of
 from embedding.request import Request
 from embedding.result import Embedding, Result
-from embedding.solving.arcs import Floats, walk_back
+from embedding.solving.arcs import TOLERANCE, Floats, walk_back
 from embedding.solving.auto import cheapest
 from embedding.solving.options import GaveUp, Options
 from embedding.solving.problem import Layout, Problem
@@ -150,15 +150,13 @@ def _map_links(problem: Problem, places: Sequence[int], barred: Collection[int])
 
 
 def _place_again(search: Search, places: tuple[int, ...], barred: set[int]) -> Layout | None:
-    price = np.zeros(search.problem.size)
-    price[list(barred)] = np.inf
+    price = search.problem.barring(barred)
     return search.run(steps=_STEPS, patience=_PATIENCE, price=price, start=places)
 
 
 def without(problem: Problem, switches: Collection[int]) -> Floats:
     """The links' costs, less the switches, and the links too narrow for any virtual link."""
-    price = np.zeros(problem.size)
-    price[list(switches)] = np.inf
-    narrow = problem.bandwidth < min(link.bandwidth for link in problem.links) - 1e-10
+    price = problem.barring(switches)
+    narrow = problem.bandwidth < min(link.bandwidth for link in problem.links) - TOLERANCE
     weights = problem.cost + price[problem.arcs.tail] + price[problem.arcs.head]
     return np.where(narrow, np.inf, weights)

@@ -108,9 +108,7 @@ class Negotiation:
         while unchanged < 2 and not self._options.expired:
             taken = frozenset(second.switches)
             if taken not in self._replies:
-                price = np.zeros(self._problem.size)
-                price[list(taken)] = np.inf
-                self._replies[taken] = self._solve(price, first)
+                self._replies[taken] = self._solve(self._problem.barring(taken), first)
             if (better := self._replies[taken]) and better.cost < first.cost - _GAIN:
                 first, unchanged = better, 0
             unchanged += 1

@@ -6,10 +6,10 @@ from itertools import pairwise
 import networkx as nx
 
 from embedding.files.fields import tidy
-from embedding.restoration.outcome import Damage, Restoration, hops
+from embedding.restoration.outcome import Damage, Restoration
 from embedding.result import DETOUR, PRIMARY, Path
 from embedding.solving.options import Options
-from embedding.substrate import Link, detour_room
+from embedding.substrate import Link, detour_room, links_along
 from embedding.svne.hybrid import Broken, reroute
 
 Way = tuple[str, ...]
@@ -26,9 +26,9 @@ def restore_all(residual: nx.Graph, damaged: Sequence[Damage]) -> list[Restorati
             primaries = damage.if_attached(link, (path for path in paths if path.role == PRIMARY))
             carrying[-1].append(now := [path for path in primaries if damage.whole(path.nodes)])
             for path in primaries:
-                if failed := [hop for hop in hops(path.nodes) if hop in damage.down]:
+                if failed := [hop for hop in links_along(path.nodes) if hop in damage.down]:
                     ways = [_detours(damage, paths, hop) for hop in failed]
-                    edges = [[hops(way) for way in its] for its in ways]
+                    edges = [[links_along(way) for way in its] for its in ways]
                     broken.append(Broken(path.bandwidth, link.unit_penalty, edges))
                     pending.append((now, path, ways))
 
@@ -39,7 +39,7 @@ def restore_all(residual: nx.Graph, damaged: Sequence[Damage]) -> list[Restorati
         shares = [dict(zip(*pair, strict=True)) for pair in zip(ways, amounts, strict=True)]
         now += _spliced(path, shares)
         for way, amount in (item for its in shares for item in its.items()):
-            borrowed.update({hop: borrowed.get(hop, 0) + amount for hop in hops(way)})
+            borrowed.update({hop: borrowed.get(hop, 0) + amount for hop in links_along(way)})
     for hop, amount in borrowed.items():
         links[hop]["bandwidth"] -= max(0, amount - links[hop].get("detour_bandwidth", 0))
     return [Restoration(d.restored(its)) for d, its in zip(damaged, carrying, strict=True)]

@@ -4,11 +4,12 @@ from collections.abc import Iterable
 
 import networkx as nx
 
-from embedding.restoration.outcome import Damage, Restoration, hops
+from embedding.restoration.outcome import Damage, Restoration
 from embedding.result import PRIMARY, Path
 from embedding.solving.options import Options
 from embedding.solving.problem import Problem, assemble
 from embedding.solving.programs import Program
+from embedding.substrate import links_along
 from embedding.svne.path_flows import PathFlows, candidates_for
 
 
@@ -37,6 +38,6 @@ def restore(residual: nx.Graph, damage: Damage, options: Options) -> Restoration
 
 def _add(residual: nx.Graph, links: Iterable[Iterable[Path]], sign: int) -> None:
     for path in (path for paths in links for path in paths):
-        for hop in filter(residual.edges.__contains__, hops(path.nodes)):
+        for hop in filter(residual.edges.__contains__, links_along(path.nodes)):
             link = residual.edges[hop]
             link["bandwidth"] = max(0, link["bandwidth"] + sign * path.bandwidth)

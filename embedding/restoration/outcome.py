@@ -2,12 +2,11 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import pairwise, starmap
 
 from embedding.files.fields import tidy
 from embedding.request import Request, VirtualLink
 from embedding.result import PRIMARY, Embedding, Path
-from embedding.substrate import Link, link_between
+from embedding.substrate import Link, links_along
 
 
 @dataclass(frozen=True)
@@ -30,10 +29,6 @@ class Restoration:
         return tidy(repair_time * sum(lost))
 
 
-def hops(nodes: Sequence[str]) -> list[Link]:
-    return list(starmap(link_between, pairwise(nodes)))
-
-
 @dataclass(frozen=True)
 class Damage:
     """A network, and the links that are down."""
@@ -43,7 +38,7 @@ class Damage:
     down: frozenset[Link]
 
     def whole(self, nodes: Sequence[str]) -> bool:
-        return self.down.isdisjoint(hops(nodes))
+        return self.down.isdisjoint(links_along(nodes))
 
     def attached(self, role: str = PRIMARY) -> set[str]:
         """The nodes that their hosts can still reach."""
@@ -71,5 +66,7 @@ class Damage:
             links.append(RestoredLink(link, hit, tidy(carried), now))
         return tuple(links)
 
-    def if_attached(self, link: VirtualLink, paths: Iterable[Path]) -> list[Path]:
-        return list(paths) if self.attached().issuperset((link.source, link.target)) else []
+    def if_attached(
+        self, link: VirtualLink, paths: Iterable[Path], role: str = PRIMARY
+    ) -> list[Path]:
+        return list(paths) if self.attached(role).issuperset((link.source, link.target)) else []

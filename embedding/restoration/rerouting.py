@@ -12,9 +12,9 @@ from itertools import pairwise
 import networkx as nx
 
 from embedding.files.fields import tidy
-from embedding.restoration.outcome import Damage, Restoration, hops
+from embedding.restoration.outcome import Damage, Restoration
 from embedding.result import PRIMARY, Path
-from embedding.substrate import Link
+from embedding.substrate import Link, links_along
 
 CLASS_SHARES = (0.2, 0.3, 0.5)
 CLASS_WEIGHTS = (4, 2, 1)
@@ -36,9 +36,9 @@ def restore(damage: Damage) -> Restoration:
         reachable = attached.issuperset(ends) and nx.has_path(left, *ends)
         routes.append(nx.shortest_path(left, *ends, weight="length") if reachable else [])
     rates = _fair_shares(
-        {hop: left.edges[hop]["room"] for route in routes for hop in hops(route)},
+        {hop: left.edges[hop]["room"] for route in routes for hop in links_along(route)},
         [
-            (hops(route), share * link.bandwidth if route else 0, weight)
+            (links_along(route), share * link.bandwidth if route else 0, weight)
             for link, route in zip(damage.request.links, routes, strict=True)
             for share, weight in zip(CLASS_SHARES, CLASS_WEIGHTS, strict=True)
         ],

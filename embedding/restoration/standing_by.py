@@ -13,11 +13,10 @@ def dedicated(damage: Damage) -> Restoration:
     """The network moves as a whole, to the copy that has more of it left."""
 
     def left_of(role: str) -> list[list[Path]]:
-        attached = damage.attached(role)
         return [
-            [path for path in paths if path.role == role and damage.whole(path.nodes)]
-            if attached.issuperset((link.source, link.target))
-            else []
+            damage.if_attached(
+                link, (p for p in paths if p.role == role and damage.whole(p.nodes)), role
+            )
             for link, paths in damage.links()
         ]
 

@@ -8,7 +8,7 @@ from itertools import islice, product
 import numpy as np
 
 from embedding.solving import limits
-from embedding.solving.arcs import Floats, Walk, split_flow
+from embedding.solving.arcs import TOLERANCE, Floats, Walk, split_flow
 from embedding.solving.highs import Outcome
 from embedding.solving.options import Options
 from embedding.solving.problem import Problem, Route
@@ -194,7 +194,7 @@ class Model(Program):
     def parts(self, flow: Flow, places: Sequence[int]) -> list[tuple[float, Walk]]:
         """The solved flow, as shares on paths."""
         if flow.walks is not None:
-            return [(x.varValue, walk) for walk, x in flow.walks.items() if x.varValue > 1e-10]
+            return [(x.varValue, walk) for walk, x in flow.walks.items() if x.varValue > TOLERANCE]
         ways = list(self.problem.arcs.number)
         shares = {ways[arc]: x.varValue for arc, x in flow.arcs.items() if x.varValue}
         return list(split_flow(shares, *(places[end] for end in self.problem.ends[flow.link])))

@@ -31,7 +31,6 @@ class Elimination:
     def __init__(self, problem: Problem) -> None:
         self._candidates = [candidates.tolist() for candidates in problem.candidates]
         sizes = [len(candidates) for candidates in self._candidates]
-        scopes = dict(enumerate(problem.ends))  # The links' tables, and then the messages.
         # For each node in turn: its table's other axes, and how to line each factor up with them.
         self._plan: list[tuple[int, list[int], list[tuple[int, list[int], list[int]]]]] = []
         apart = sum(sizes) <= _MOST_OVERLAP * len(set().union(*self._candidates))
@@ -39,7 +38,8 @@ class Elimination:
         near = {
             node: {other for _, other in links} for node, links in enumerate(problem.neighbours)
         }
-        factors: dict[int, Sequence[int]] = dict(scopes)
+        # The nodes of each factor: the links' tables, and then the messages.
+        factors: dict[int, Sequence[int]] = dict(enumerate(problem.ends))
         while near and self.possible:
             node = min(near, key=lambda n: math.prod(sizes[other] for other in near[n]))
             others = sorted(near.pop(node))

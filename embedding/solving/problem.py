@@ -128,6 +128,12 @@ class Problem:
         """Where else one end of a link with limits cannot go, with the other on the switch."""
         return ()
 
+    def barring(self, switches: Iterable[int]) -> Floats:
+        """A price for each switch: infinite for these, and nothing for the others."""
+        price = np.zeros(self.size)
+        price[list(switches)] = np.inf
+        return price
+
     def wide_enough(self, link: int, weights: Floats, free: Floats | None = None) -> Floats:
         room = self.bandwidth if free is None else free
         return np.where(room >= self.links[link].bandwidth - TOLERANCE, weights, np.inf)
