@@ -6,7 +6,9 @@ any one failure sends over it, up to its backup quota. Past that, they compete b
 
 import math
 from collections import Counter, defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import TypeVar
 
 import networkx as nx
 
@@ -15,6 +17,8 @@ from embedding.files.fields import tidy
 from embedding.request import Request
 from embedding.result import BACKUP, Embedding
 from embedding.substrate import Link, as_substrate, backup_room, link_between, links_along
+
+Key = TypeVar("Key")
 
 # Amounts are kept in whole billionths, so that a release undoes a reservation exactly.
 _UNITS = 10**9
@@ -75,8 +79,17 @@ class Ledger:
         key = resource if isinstance(resource, str) else link_between(*resource)
         return tidy(self._total[key] / _UNITS)
 
-    def residual(self, substrate: nx.Graph) -> nx.Graph:
-        """A copy of the substrate with only the bandwidth and CPU that are still free."""
+    def residual(self, substrate: nx.Graph, *, apart_from: str | None = None) -> nx.Graph:
+        """A copy of the substrate with only the bandwidth and CPU that are still free.
+
+        What the network named by `apart_from` holds counts as free.
+        """
+        if apart_from is not None:
+            self._enter(own := self._find(apart_from), -1)
+            try:
+                return self.residual(substrate)
+            finally:
+                self._enter(own, 1)
         residual = as_substrate(substrate)
         for a, b, link in residual.edges(data=True):
             self._deduct(link_between(a, b), link)
@@ -89,23 +102,36 @@ class Ledger:
         """Take all that the embedding needs, or raise `CapacityError` and take nothing."""
         if request.name in self._held:
             raise InputError(f"a network named {request.name!r} exists; choose another name.")
-        needs, residual = usage(request, embedding), self.residual(substrate)
-        for (a, b), amount in needs.bandwidth.items():
-            free = residual[a][b]["bandwidth"] if residual.has_edge(a, b) else 0
-            if amount > free + _DUST:
-                raise CapacityError(f"link {a} - {b} has {free} Mbit/s free, not {tidy(amount)}")
-        for switch, amount in needs.cpu.items():
-            free = residual.nodes[switch].get("cpu", math.inf)
-            if tidy(amount) > free:
-                raise CapacityError(f"switch {switch} has {free} CPU free, not {tidy(amount)}")
+        needs = usage(request, embedding)
+        _check_room(self.residual(substrate), needs.bandwidth, needs.cpu)
         self._held[request.name] = needs
+        self._enter(needs, 1)
+
+    def rebook(
+        self, substrate: nx.Graph, request: Request, embeddings: Iterable[Embedding]
+    ) -> None:
+        """Have a network hold enough for any one of these embeddings, in place of what it holds.
+
+        That is room to move between them. On `CapacityError` nothing changes.
+        """
+        held, each = self._find(request.name), [usage(request, e) for e in embeddings]
+        needs = Usage(*(_most(getattr(u, part) for u in each) for part in vars(held)))
+        bandwidth, cpu = _grown(needs.bandwidth, held.bandwidth), _grown(needs.cpu, held.cpu)
+        if bandwidth or cpu:
+            _check_room(self.residual(substrate, apart_from=request.name), bandwidth, cpu)
+        self._held[request.name] = needs
+        self._enter(held, -1)
         self._enter(needs, 1)
 
     def release(self, name: str) -> None:
         """Give back what the named network holds."""
+        self._enter(self._find(name), -1)
+        del self._held[name]
+
+    def _find(self, name: str) -> Usage:
         if name not in self._held:
             raise InputError(f"no network is named {name!r}; check the name.")
-        self._enter(self._held.pop(name), -1)
+        return self._held[name]
 
     def _enter(self, needs: Usage, sign: int) -> None:
         amounts: list[tuple[Link | str, float]] = [*needs.bandwidth.items(), *needs.cpu.items()]
@@ -126,3 +152,25 @@ class Ledger:
         link.update(bandwidth=tidy(free - held), backup_bandwidth=tidy(quota - held))
         if held:
             link["detour_bandwidth"] = tidy(link.get("detour_bandwidth", 0) + held)
+
+
+def _check_room(residual: nx.Graph, bandwidth: dict[Link, float], cpu: dict[str, float]) -> None:
+    for (a, b), amount in bandwidth.items():
+        free = residual[a][b]["bandwidth"] if residual.has_edge(a, b) else 0
+        if amount > free + _DUST:
+            raise CapacityError(f"link {a} - {b} has {free} Mbit/s free, not {tidy(amount)}")
+    for switch, amount in cpu.items():
+        free = residual.nodes[switch].get("cpu", math.inf)
+        if tidy(amount) > free:
+            raise CapacityError(f"switch {switch} has {free} CPU free, not {tidy(amount)}")
+
+
+def _most(tables: Iterable[dict[Key, float]]) -> dict[Key, float]:
+    most: dict[Key, float] = {}
+    for table in tables:
+        most |= _grown(table, most)
+    return most
+
+
+def _grown(now: dict[Key, float], before: dict[Key, float]) -> dict[Key, float]:
+    return {key: amount for key, amount in now.items() if amount > before.get(key, 0)}

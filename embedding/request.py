@@ -1,8 +1,8 @@
 """What a customer asks for: virtual nodes, the links between them, and a protection."""
 
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
 from typing import Any, Self
 
 import networkx as nx
@@ -29,11 +29,23 @@ class Attachment:
 
 
 @dataclass(frozen=True)
+class SitePort:
+    """Where a virtual node's host is plugged in, at whichever site it is."""
+
+    port: int
+    vlan: int | None = None
+
+    def at(self, site: str) -> Attachment:
+        return Attachment(site, self.port, self.vlan)
+
+
+@dataclass(frozen=True)
 class VirtualNode:
     id: str
     locations: tuple[str, ...] | None = None  # None means anywhere.
     cpu: float = 0
     attach: Attachment | None = None
+    site_attach: SitePort | None = None
 
 
 @dataclass(frozen=True)
@@ -84,6 +96,10 @@ class Request:
         links = tuple(_link(n, i) for i, n in enumerate(record.required("links", fields.items), 1))
         _check_graph(nodes, links)
         check_ports([(f"node {node.id!r}", node.attach) for node in nodes if node.attach])
+        if protection != "site" and (stray := [node.id for node in nodes if node.site_attach]):
+            raise InputError(
+                f"node {stray[0]!r} has 'site_attach', which is for site protection; use 'attach'."
+            )
         pair_hops = record.optional("max_pair_hops", fields.whole(MIN_PAIR_HOPS, 10**6))
         return cls(name, protection, nodes, links, k, pair_hops)
 
@@ -132,13 +148,10 @@ def load_request(path: FilePath) -> Request:
         return Request.from_dict(parse_document(read_text(path)))
 
 
-def check_runnable(request: Request) -> None:
-    """For the controller and the emulation, which have rules for one protection."""
-    if request.protection != "dedicated":
-        raise InputError(
-            f"switches cannot yet run {request.protection!r} protection, only 'dedicated'; "
-            "use 'survnet embed' to place this request on paper."
-        )
+def confined(request: Request, places: Mapping[str, Iterable[str]]) -> Request:
+    """The same request, with these as the locations of the nodes that they name."""
+    nodes = (replace(n, locations=(*places[n.id],)) if n.id in places else n for n in request.nodes)
+    return replace(request, nodes=tuple(nodes))
 
 
 def check_ports(users: Sequence[tuple[str, Attachment]]) -> None:
@@ -163,7 +176,7 @@ def _as_written(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def _node(data: object, position: int) -> VirtualNode:
-    record = Record(data, f"node {position}", ("id", "locations", "cpu", "attach"))
+    record = Record(data, f"node {position}", ("id", "locations", "cpu", "attach", "site_attach"))
     node = record.required("id", fields.identifier)
     record.where = f"node {node!r}"
     locations = record.optional("locations", fields.identifiers)
@@ -176,13 +189,21 @@ def _node(data: object, position: int) -> VirtualNode:
         locations and tuple(dict.fromkeys(locations)),
         record.optional("cpu", fields.amount) or 0,
         record.optional("attach", _attachment),
+        record.optional("site_attach", _site_port),
     )
 
 
 def _attachment(data: object, where: str) -> Attachment:
     record = Record(data, where, ("switch", "port", "vlan"))
-    return Attachment(
-        record.required("switch", fields.identifier),
+    return _port(record).at(record.required("switch", fields.identifier))
+
+
+def _site_port(data: object, where: str) -> SitePort:
+    return _port(Record(data, where, ("port", "vlan")))
+
+
+def _port(record: Record) -> SitePort:
+    return SitePort(
         record.required("port", fields.whole(1, 0xFFFFFF00)),
         record.optional("vlan", fields.whole(1, 4094)),
     )

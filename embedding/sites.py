@@ -6,7 +6,7 @@ import networkx as nx
 
 from embedding.errors import InputError, suggest
 from embedding.files import fields
-from embedding.request import Request
+from embedding.request import Attachment, Request, VirtualNode
 
 _PREFIX = "site:"
 
@@ -17,6 +17,27 @@ def is_site(substrate: nx.Graph, node: str) -> bool:
 
 def sites_of(substrate: nx.Graph) -> list[str]:
     return sorted(node for node in substrate if is_site(substrate, node))
+
+
+def places_for(substrate: nx.Graph, node: VirtualNode) -> list[str]:
+    """A switch among a node's locations stands for the sites on it, if it has any."""
+    if node.locations is None:
+        return sites_of(substrate)
+    places = []
+    for place in node.locations:
+        sites = [s for s in (place, *substrate[place]) if is_site(substrate, s)]
+        places += sorted(sites) or [place]
+    return list(dict.fromkeys(places))
+
+
+def claimed_ports(substrate: nx.Graph, request: Request) -> list[tuple[Attachment, str]]:
+    """Where each node's host is. A `site_attach` counts in every site that the node may move to."""
+    claims = [(node.attach, node.id) for node in request.nodes if node.attach]
+    for node in request.nodes:
+        if node.site_attach:
+            sites = (place for place in places_for(substrate, node) if is_site(substrate, place))
+            claims += ((node.site_attach.at(site), node.id) for site in sites)
+    return claims
 
 
 def hang_sites(substrate: nx.Graph, sites: int | Iterable[object]) -> None:
@@ -56,5 +77,6 @@ def check_sites(substrate: nx.Graph, request: Request) -> None:
     for node in request.nodes:
         if node.attach:
             raise InputError(
-                f"node {node.id!r} has 'attach', but site protection puts it in a site; drop that."
+                f"node {node.id!r} has 'attach', but site protection puts it in a site; "
+                "drop that, or give its port in each site with 'site_attach'."
             )

@@ -123,12 +123,15 @@ def embed(
     except GaveUp as error:
         result = error.result()
     seconds = time.monotonic() - started
+    insist_on_valid(residual, request, result, algorithm)
+    return replace(result, algorithm=algorithm, seconds=seconds)
 
+
+def insist_on_valid(residual: nx.Graph, request: Request, result: Result, algorithm: str) -> None:
     verdict = result.embedding and verify_checked(residual, request, result.embedding)
     if verdict and not verdict.valid:
         violation = verdict.violations[0]
         raise AssertionError(f"{algorithm} made a bad embedding, which is a bug: {violation}")
-    return replace(result, algorithm=algorithm, seconds=seconds)
 
 
 def _find(protection: str, algorithm: str) -> Algorithm:

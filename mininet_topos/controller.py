@@ -31,10 +31,11 @@ _BRIDGE = "control"
 class SurvnetController(Controller):
     target = f"tcp:{_ADDRESS}:{_OPENFLOW_PORT}"
 
-    def __init__(self, substrate: nx.Graph) -> None:
+    def __init__(self, substrate: nx.Graph, meters: bool = True) -> None:
         super().__init__("c0", ip=str(_ADDRESS), port=_OPENFLOW_PORT)
         self._map, self._log = SCRATCH / "map.json", SCRATCH / "controller.log"
         self._map.write_text(json.dumps(node_link.to_dict(substrate)))
+        self._meters = str(meters).lower()
         self.process: subprocess.Popen[bytes] | None = None
         run("ip", "link", "add", _BRIDGE, "address", "02:00:00:00:00:01", "up", "type", "bridge")
         run("ip", "address", "add", f"{_ADDRESS}/{_NETWORK.prefixlen}", "dev", _BRIDGE)
@@ -100,11 +101,11 @@ class SurvnetController(Controller):
             config.write_text(
                 f"[DEFAULT]\nofp_listen_host = {_ADDRESS}\nofp_tcp_listen_port = {_OPENFLOW_PORT}\n"
                 f"[survnet]\napi = {_API}\nsubstrate = {self._map}\n"
-                f"hold_down = {HOLD_DOWN_SECONDS}\n"
+                f"hold_down = {HOLD_DOWN_SECONDS}\nmeters = {self._meters}\n"
             )
             return [manager, "--config-file", str(config), "ryu_apps.controller"]
         return [
             *(sys.executable, "-m", "survnet", "controller", f"--api={_API}"),
             *(f"--openflow={_ADDRESS}:{_OPENFLOW_PORT}", f"--substrate={self._map}"),
-            f"--hold-down={HOLD_DOWN_SECONDS}",
+            *(f"--hold-down={HOLD_DOWN_SECONDS}", f"--meters={self._meters}"),
         ]

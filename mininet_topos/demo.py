@@ -1,13 +1,23 @@
 """A request worth showing, for whichever map the demo is given."""
 
-from itertools import pairwise
+from collections.abc import Iterator
+from itertools import combinations, pairwise
 
 import networkx as nx
 
 from embedding import CapacityError, Request, embed
+from embedding.sites import sites_of
+from embedding.substrate import backup_room, primary_room
+
+Homes = dict[str, list[str]]
 
 _BANDWIDTH = 100
 _HOMES = 3
+_NEEDS = {
+    "dedicated": (4, "two separate copies need a ring of four switches or more"),
+    "site": (4, "two sites and their standbys need a group of four switches or more"),
+    "none": (2, "a network needs a link"),
+}
 _ATT_HOMES = {
     "east": ["NY54", "PHLA", "WASH"],
     "south": ["HSTN", "NWOR", "SNAN"],
@@ -15,40 +25,58 @@ _ATT_HOMES = {
 }
 
 
-def demo_request(substrate: nx.Graph) -> Request:
-    """On ATT, a chain in which the coasts talk through the south. Elsewhere, two distant nodes."""
-    if all(switch in substrate for homes in _ATT_HOMES.values() for switch in homes):
-        request = _chain(_ATT_HOMES, _BANDWIDTH)
-        if embed(substrate, request).embedding:
+def demo_request(substrate: nx.Graph, protection: str = "dedicated") -> Request:
+    """On ATT, three nodes of which the coasts talk through the south. Elsewhere, two far apart."""
+    reason: str | None = None
+    for request in _candidates(substrate, protection):
+        if (result := embed(substrate, request)).embedding:
             return request
+        reason = result.reason
+    raise CapacityError(f"this map cannot be protected: {reason}")
+
+
+def _candidates(substrate: nx.Graph, protection: str) -> Iterator[Request]:
+    if all(switch in substrate for homes in _ATT_HOMES.values() for switch in homes):
+        yield _request(_ATT_HOMES, _BANDWIDTH, protection)
 
     # Within a biconnected part, any two pairs of switches are joined by two separate paths.
-    wired = nx.Graph((a, b, link) for a, b, link in substrate.edges(data=True) if link["bandwidth"])
-    ring = wired.subgraph(max(nx.biconnected_components(wired), key=len, default=()))
-    if len(ring) < 4:
-        raise CapacityError(
-            "this map cannot be protected: two separate copies need a ring of four switches or "
-            "more, and it has none"
-        )
-    distance = dict(nx.all_pairs_shortest_path_length(ring))
+    core = [s for s, transit in substrate.nodes(data="transit", default=True) if transit]
+    wired = nx.Graph(e for e in substrate.subgraph(core).edges(data=True) if e[2]["bandwidth"])
+    wired.remove_nodes_from(sites_of(substrate))
+    parts = nx.connected_components if protection in ("site", "none") else nx.biconnected_components
+    part = wired.subgraph(max(parts(wired), key=len, default=()))
+    least, needs = _NEEDS.get(protection, (3, "a way round a link needs a ring"))
+    if len(part) < least:
+        raise CapacityError(f"this map cannot be protected: {needs}, and it has none")
+
+    links = [link for *_, link in part.edges(data=True)]
+    rooms = [link["bandwidth"] for link in links]
+    if protection == "detour":
+        rooms = [room(link) for link in links for room in (primary_room, backup_room)]
+    bandwidth = min(filter(None, [_BANDWIDTH, *rooms]))
+    yield _request(_far_apart(part), bandwidth, protection)
+    yield _request({"here": [], "there": []}, bandwidth, protection)  # Wherever there is room.
+
+
+def _far_apart(part: nx.Graph) -> Homes:
+    distance = dict(nx.all_pairs_shortest_path_length(part))
     a, b = max(
-        ((a, b) for a in sorted(ring) for b in sorted(ring)), key=lambda p: distance[p[0]][p[1]]
+        ((a, b) for a in sorted(part) for b in sorted(part)), key=lambda p: distance[p[0]][p[1]]
     )
-    count = min(_HOMES, len(ring) // 2)
-    near_a = sorted(ring, key=lambda s: (distance[a][s], s))[:count]
-    near_b = sorted(set(ring).difference(near_a), key=lambda s: (distance[b][s], s))[:count]
-    narrowest = min(bandwidth for *_, bandwidth in ring.edges(data="bandwidth"))
-    return _chain({"here": near_a, "there": near_b}, min(_BANDWIDTH, narrowest))
+    count = min(_HOMES, len(part) // 2)
+    near_a = sorted(part, key=lambda s: (distance[a][s], s))[:count]
+    near_b = sorted(set(part).difference(near_a), key=lambda s: (distance[b][s], s))[:count]
+    return {"here": near_a, "there": near_b}
 
 
-def _chain(homes: dict[str, list[str]], bandwidth: float) -> Request:
+def _request(homes: Homes, bandwidth: float, protection: str) -> Request:
+    """A chain, but for `connectivity`, which reroutes over the other links of a ring."""
+    ends = combinations(homes, 2) if protection == "connectivity" else pairwise(homes)
     return Request.from_dict(
         {
             "name": "demo",
-            "protection": "dedicated",
-            "nodes": [{"id": node, "locations": places} for node, places in homes.items()],
-            "links": [
-                {"source": a, "target": b, "bandwidth": bandwidth} for a, b in pairwise(homes)
-            ],
+            "protection": protection,
+            "nodes": [{"id": node, "locations": places or None} for node, places in homes.items()],
+            "links": [{"source": a, "target": b, "bandwidth": bandwidth} for a, b in ends],
         }
     )

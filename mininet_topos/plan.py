@@ -1,19 +1,20 @@
-"""What to build: the map, plus a host and an access switch for each virtual node."""
+"""What to build: the map, plus hosts for the virtual nodes, behind access switches or in sites."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from ipaddress import IPv4Address
 
 import networkx as nx
 
-from embedding import CapacityError, Embedding, InputError, Ledger, Request, embed
-from embedding.request import Attachment, VirtualNode, check_runnable
+from embedding import CapacityError, InputError, Ledger, Request, embed
+from embedding.request import Attachment, SitePort, VirtualNode
+from embedding.sites import is_site, places_for, sites_of
 from embedding.substrate import as_substrate
 
 HOST_NETWORK, HOST_PREFIX = IPv4Address("10.0.0.0"), 16
 
-# A node that may go anywhere is wired to its two places, and to this many switches beside them.
+# A node that may go anywhere can use its own places, and this many others near them.
 _SPARE_HOMES = 2
 
 
@@ -28,10 +29,10 @@ class Host:
 
 @dataclass(frozen=True)
 class Plan:
-    substrate: nx.Graph  # The map as it was given.
-    wiring: nx.Graph  # The same with the access switches.
-    requests: tuple[Request, ...]  # With `attach` on every node.
-    hosts: tuple[Host, ...]
+    substrate: nx.Graph  # The map as it was given, without its sites.
+    wiring: nx.Graph  # The same with the access switches, and the sites that have a use.
+    requests: tuple[Request, ...]  # With `attach` or `site_attach` on every node.
+    hosts: tuple[Host, ...]  # For a node in sites, one in each site that it may use.
 
 
 def make_plan(substrate: nx.Graph, requests: Sequence[Request]) -> Plan:
@@ -39,46 +40,84 @@ def make_plan(substrate: nx.Graph, requests: Sequence[Request]) -> Plan:
     names = Counter(request.name for request in requests)
     if repeated := [name for name, count in names.items() if count > 1]:
         raise InputError(f"two requests are named {repeated[0]!r}; rename one.")
-    substrate = as_substrate(substrate)
-    wiring, ledger = substrate.copy(), Ledger()
-    attached, hosts = [], []
-    ports: Counter[str] = Counter()
+    substrate, ledger = as_substrate(substrate), Ledger()
+    planner, attached = _Planner(substrate), []
     for request in requests:
-        check_runnable(request)
         result = embed(substrate, request, ledger=ledger)
         if result.embedding is None:
             raise CapacityError(f"{request.name} cannot be embedded: {result.reason}")
         ledger.reserve(substrate, request, result.embedding)
-        nodes = []
-        for number, node in enumerate(request.nodes, 1):
-            if node.attach:
-                switch = node.attach.switch
-            else:
-                switch = _add_access_switch(wiring, substrate, request, node, result.embedding)
-            ports[switch] += 1
-            attach = Attachment(switch, ports[switch])
-            nodes.append(replace(node, attach=attach))
-            # Every network gets the same addresses, as separate customers well might.
-            mac = (b"\x02" + number.to_bytes(5)).hex(":")
-            hosts.append(Host(request.name, node.id, attach, str(HOST_NETWORK + number), mac))
-        attached.append(replace(request, nodes=tuple(nodes)))
+        attached.append(planner.attach(request, result.embedding.nodes))
+
+    wiring, sites = planner.wiring, sites_of(substrate)
+    named = {place for r in attached for node in r.nodes for place in node.locations or ()}
+    named.update(host.attach.switch for host in planner.hosts)
+    wiring.remove_nodes_from([s for s in sites if s not in named and wiring.degree(s) <= 1])
+    substrate.remove_nodes_from(sites)
     for dpid, switch in enumerate(wiring, 1):
         wiring.nodes[switch]["dpid"] = f"{dpid:016x}"
-    return Plan(substrate, wiring, tuple(attached), tuple(hosts))
+    return Plan(substrate, wiring, tuple(attached), tuple(planner.hosts))
 
 
-def _add_access_switch(
-    wiring: nx.Graph, substrate: nx.Graph, request: Request, node: VirtualNode, placed: Embedding
-) -> str:
-    homes = list(node.locations or placed.nodes[node.id].values())
-    if node.locations is None:
-        around = {near for home in homes for near in substrate[home]}.difference(homes)
-        homes += sorted(around)[:_SPARE_HOMES]
-    access = f"access:{request.name[:80]}:{node.id[:80]}"
-    while access in wiring:
-        access += "+"
-    wiring.add_node(access, transit=False)
-    # These links are not part of the map, so they cost nothing and are never the bottleneck.
-    room = 2 * request.demand(node.id)
-    wiring.add_edges_from(((access, home) for home in homes), cost=0, bandwidth=room, delay_ms=0)
-    return access
+class _Planner:
+    def __init__(self, substrate: nx.Graph) -> None:
+        self._substrate, self.wiring = substrate, substrate.copy()
+        self.hosts: list[Host] = []
+        self._last_port: Counter[str] = Counter()
+        # Each is a daemon, so networks share one for their first node with these homes, and so on.
+        self._access: dict[tuple[frozenset[str], int], str] = {}
+
+    def attach(self, request: Request, placed: Mapping[str, Mapping[str, str]]) -> Request:
+        nodes, alike = [], Counter[frozenset[str]]()
+        for number, node in enumerate(request.nodes, 1):
+            places = list(placed[node.id].values())
+            if request.protection == "site":
+                switches = self._sites(node, places)
+            elif node.attach:
+                switches = [node.attach.switch]
+            else:
+                homes = self._homes(node, places)
+                alike[frozenset(homes)] += 1
+                switches = [self._access_switch(request, node, homes, alike[frozenset(homes)])]
+            port = 1 + max(self._last_port[switch] for switch in switches)
+            # Every network gets the same addresses, as separate customers well might.
+            addresses = str(HOST_NETWORK + number), (b"\x02" + number.to_bytes(5)).hex(":")
+            for switch in switches:
+                self._last_port[switch] = port
+                self.hosts.append(Host(request.name, node.id, Attachment(switch, port), *addresses))
+            if request.protection == "site":
+                nodes.append(replace(node, locations=(*switches,), site_attach=SitePort(port)))
+            else:
+                nodes.append(replace(node, attach=Attachment(switches[0], port)))
+        return replace(request, nodes=tuple(nodes))
+
+    def _sites(self, node: VirtualNode, placed: list[str]) -> list[str]:
+        allowed = [p for p in places_for(self._substrate, node) if is_site(self._substrate, p)]
+        if node.locations:
+            return allowed
+        distance = nx.shortest_path_length(self._substrate, placed[-1])
+        spares = sorted((distance[s], s) for s in allowed if s in distance and s not in placed)
+        return placed + [site for _, site in spares[:_SPARE_HOMES]]
+
+    def _homes(self, node: VirtualNode, placed: list[str]) -> list[str]:
+        if node.locations:
+            return list(node.locations)
+        around = {near for home in placed for near in self._substrate[home]}.difference(placed)
+        return placed + sorted(s for s in around if not is_site(self._substrate, s))[:_SPARE_HOMES]
+
+    def _access_switch(
+        self, request: Request, node: VirtualNode, homes: list[str], nth: int
+    ) -> str:
+        if (access := self._access.get((frozenset(homes), nth))) is None:
+            access = f"access:{request.name[:80]}:{node.id[:80]}"
+            while access in self.wiring:
+                access += "+"
+            self._access[frozenset(homes), nth] = access
+            self.wiring.add_node(access, transit=False)
+            # These links are not on the map, so they cost nothing and are never the bottleneck.
+            self.wiring.add_edges_from(
+                ((access, h) for h in homes), cost=0, bandwidth=0, delay_ms=0
+            )
+        for home in homes:
+            self.wiring[access][home]["bandwidth"] += 2 * request.demand(node.id)
+        return access

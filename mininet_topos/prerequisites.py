@@ -25,6 +25,11 @@ def environment() -> dict[str, str]:
     return {**os.environ, "PATH": f"{os.environ.get('PATH', os.defpath)}:/usr/sbin:/sbin"}
 
 
+def check_silent_failures() -> None:
+    if not shutil.which("nft", path=environment()["PATH"]):
+        raise InputError("--silent needs nft (nftables); install it, or run scripts/setup.")
+
+
 def check_machine() -> None:
     if sys.platform != "linux":
         raise InputError("emulation needs Linux; run it in a Debian or Ubuntu virtual machine.")

@@ -6,20 +6,25 @@ import struct
 import subprocess
 import sys
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
-from itertools import pairwise
+from itertools import cycle, pairwise
 from typing import NamedTuple, Self
 
 from mininet_topos import probe_sender
 from mininet_topos.errors import EmulationError
+from mininet_topos.nodes import CustomerHost
+from mininet_topos.plan import HOST_NETWORK
 from mininet_topos.probe_sender import PER_SECOND, PROBE_BYTES
 from mininet_topos.report import Window
 from mininet_topos.testbed import Testbed
 
 _LONGEST_RUN_SECONDS = 90
 _SO_RCVBUFFORCE, _SO_TIMESTAMPNS = 33, 35
+_IP_TRANSPARENT = 19
+_EXPEDITED = 46 << 2  # The DSCP of the top class.
 _TIMESPEC = struct.Struct("ll")
+_ports = cycle(range(10_000, 30_000))  # Below those that the kernel hands out.
 
 
 class Stream(NamedTuple):
@@ -45,16 +50,20 @@ class Probes:
     """The streams run while this is entered. Times are those of `time.time`.
 
     The kernel stamps each arrival, so it does not matter how late we get round to reading it.
+    A node in a site sends and listens in its standbys too; the switches decide which one is heard.
+    Each `variant` but 0 sends from another address, which a select group may send another way.
     """
 
-    def __init__(self, testbed: Testbed, streams: Sequence[Stream]) -> None:
-        self._testbed, self._streams = testbed, streams
+    def __init__(self, testbed: Testbed, streams: Sequence[Stream], variant: int = 0) -> None:
+        self._testbed, self._streams, self._variant = testbed, streams, variant
         self._arrivals: list[dict[int, float]] = [{} for _ in streams]
-        self._receivers: list[socket.socket] = []
+        self._receivers: list[tuple[socket.socket, dict[int, float]]] = []
         self._sockets = ExitStack()
 
     def __enter__(self) -> Self:
-        senders = [self._connect(stream).fileno() for stream in self._streams]
+        senders = [
+            fd for its in zip(self._streams, self._arrivals, strict=True) for fd in self._open(*its)
+        ]
         self._epoch = time.time() + 0.05
         arguments = map(str, (self._epoch, _LONGEST_RUN_SECONDS, *senders))
         self._sender = subprocess.Popen(
@@ -88,20 +97,30 @@ class Probes:
             raise EmulationError("the probes ran out before the trial ended; try again.")
         return measure(self._arrivals, self._epoch, start, end)
 
-    def _connect(self, stream: Stream) -> socket.socket:
-        source, target = (self._testbed.host(stream.network, node) for node in stream[1:])
-        sender, receiver = (self._sockets.enter_context(h.open_socket()) for h in (source, target))
-        receiver.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, 32 * 2**20)
-        receiver.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
-        receiver.bind((target.IP(), 0))
-        sender.connect(receiver.getsockname())
-        sender.setblocking(False)
-        receiver.setblocking(False)
-        self._receivers.append(receiver)
-        return sender
+    def _open(self, stream: Stream, arrivals: dict[int, float]) -> Iterator[int]:
+        """Listen for a stream, and yield the sockets to send it on."""
+        sources, targets = (self._testbed.hosts(stream.network, node) for node in stream[1:])
+        address = targets[0].IP(), next(_ports)
+        for receiver in map(self._socket, targets):
+            receiver.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, 32 * 2**20)
+            receiver.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
+            receiver.bind(address)
+            self._receivers.append((receiver, arrivals))
+        for sender in map(self._socket, sources):
+            sender.setsockopt(socket.IPPROTO_IP, socket.IP_TOS, _EXPEDITED)
+            if self._variant:
+                sender.setsockopt(socket.IPPROTO_IP, _IP_TRANSPARENT, 1)
+                sender.bind((str(HOST_NETWORK + 0xFFFF - self._variant), 0))
+            sender.connect(address)
+            yield sender.fileno()
+
+    def _socket(self, host: CustomerHost) -> socket.socket:
+        opened = self._sockets.enter_context(host.open_socket())
+        opened.setblocking(False)
+        return opened
 
     def _collect(self) -> None:
-        for receiver, arrivals in zip(self._receivers, self._arrivals, strict=True):
+        for receiver, arrivals in self._receivers:
             while True:
                 try:
                     probe, extras, *_ = receiver.recvmsg(PROBE_BYTES, socket.CMSG_SPACE(16))

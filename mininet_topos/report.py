@@ -18,6 +18,7 @@ class Progress:
 class Installed:
     network: str
     embedding: Embedding
+    protection: str = "dedicated"
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,8 @@ class Trial:
     sent: int
     lost: int
     recovered: bool
-    repair_lost: int  # Probes lost from the repair until traffic was back on the primary copy.
+    repair_lost: int  # Probes lost from the repair until traffic was back where it began.
+    reprotected_ms: float | None = None  # Until all networks had their full protection again.
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,7 @@ class Report:
     networks: Mapping[str, Embedding]
     baseline: Window
     trials: tuple[Trial, ...]
+    silent: bool = False
 
     @property
     def recovered(self) -> bool:
@@ -63,6 +66,7 @@ class Report:
             "switches": self.switches,
             "links": self.links,
             "controller": self.controller,
+            "silent": self.silent,
             "baseline_gap_ms": self.baseline.gap_ms,
             "median_outage_ms": self.median_outage_ms,
             "trials": [asdict(trial) for trial in self.trials],

@@ -5,10 +5,11 @@ wait for the whole map. A daemon each also makes a switch's death real.
 """
 
 import os
+import re
 import subprocess
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from typing import Any, NamedTuple
 
 from mininet.node import Switch
 
@@ -29,10 +30,18 @@ _DAEMON = (
 )
 
 
+class Saved(NamedTuple):
+    """A switch's tables, as `ovs-ofctl` writes and reads them."""
+
+    meters: list[str]
+    groups: list[str]
+    rules: list[str]
+
+
 class OwnDaemonSwitch(NamespaceNode, Switch):
-    def __init__(self, name: str, **params: Any) -> None:
+    def __init__(self, name: str, bfd_ms: int | None = None, **params: Any) -> None:
         super().__init__(name, **{**params, "inNamespace": True})
-        self._folder = SCRATCH / name
+        self._folder, self._bfd_ms = SCRATCH / name, bfd_ms
         self._folder.mkdir()
         folders = ("OVS_RUNDIR", "OVS_DBDIR", "OVS_LOGDIR", "OVS_SYSCONFDIR")
         self._env = {**os.environ, **dict.fromkeys(folders, str(self._folder))}
@@ -63,17 +72,27 @@ class OwnDaemonSwitch(NamespaceNode, Switch):
         for name in self.intfNames():
             self.set_interface(name, up)
 
+    def trunks(self) -> dict[str, Any]:
+        """The interfaces that lead to other switches, by name, each with its far end."""
+        links = (interface.link for interface in self.intfList())
+        ways = (way for e in links for way in ((e.intf1, e.intf2), (e.intf2, e.intf1)))
+        return {a.name: b for a, b in ways if a.node is self and isinstance(b.node, Switch)}
+
     def ofctl(self, command: str, *args: str, text: str = "") -> str:
         words = ("ovs-ofctl", "-O", "OpenFlow13", "--no-names", command, self.name, *args)
         return run(*words, env=self._env, text=text)
 
-    def save_tables(self) -> tuple[str, str]:
-        groups = [line for line in self.ofctl("dump-groups").splitlines() if "group_id=" in line]
-        return "\n".join(groups), self.ofctl("dump-flows", "--no-stats")
+    def save_tables(self) -> Saved:
+        meters = re.findall(r"meter=.*?(?=meter=|$)", " ".join(self.ofctl("dump-meters").split()))
+        groups = re.findall(r"group_id=.*", self.ofctl("dump-groups"))
+        return Saved(meters, groups, self.ofctl("dump-flows", "--no-stats").splitlines())
 
-    def load_tables(self, saved: tuple[str, str]) -> None:
-        for command, text in zip(("add-groups", "add-flows"), saved, strict=True):
-            self.ofctl(command, "-", text=text)
+    def load_tables(self, saved: Saved) -> None:
+        for meter in saved.meters:
+            self.ofctl("add-meter", meter)
+        # Open vSwitch lets a group name another that comes later.
+        self.ofctl("add-groups", "-", text="\n".join(saved.groups))
+        self.ofctl("add-flows", "-", text="\n".join(saved.rules))
 
     def _boot(self) -> None:
         address = self._controller.address_for(int(self.dpid, 16))
@@ -98,6 +117,9 @@ class OwnDaemonSwitch(NamespaceNode, Switch):
         for port, interface in self.intfs.items():
             settings.append(f"add-port {self.name} {interface}")
             settings.append(f"set Interface {interface} ofport_request={port}")
+            if self._bfd_ms and interface.name in self.trunks():
+                timers = f"bfd:min_tx={self._bfd_ms} bfd:min_rx={self._bfd_ms}"
+                settings.append(f"set Interface {interface} bfd:enable=true {timers}")
         run("ovs-vsctl", "--no-wait", *" -- ".join(settings).split(), env=self._env)
         self._start_daemon()
 

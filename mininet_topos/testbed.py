@@ -3,8 +3,13 @@
 Build one only inside `sandbox.run`. It has no `stop`, because it ends with the sandbox.
 """
 
+import math
 import os
 import socket
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from mininet.net import Mininet
@@ -13,30 +18,46 @@ from embedding import Embedding
 from embedding.substrate import Link
 from mininet_topos.controller import HOLD_DOWN_SECONDS, SurvnetController
 from mininet_topos.errors import EmulationError, wait_until
-from mininet_topos.nodes import CustomerHost, VethLink
+from mininet_topos.nodes import CustomerHost, VethLink, run
 from mininet_topos.plan import Plan
-from mininet_topos.switch import OwnDaemonSwitch
+from mininet_topos.silence import set_silent
+from mininet_topos.switch import OwnDaemonSwitch, Saved
 from mininet_topos.topology import MapTopo
 
-Element = str | Link  # A switch or a link.
+Element = str | Link  # A switch, a site or a link.
+
+HEALTHY = ("protected", "unprotected")
 
 _DISCARD_PORT = 9
+# The shortest interval that two cores keep up without false alarms, and on how many links.
+_BFD_MS, _BFD_LINKS = 30, 75
+
+
+@dataclass(frozen=True)
+class Conditions:
+    silent: bool = False  # Failures drop packets and keep their carrier.
+    bfd: bool = False
+    meters: bool = True
 
 
 class Testbed:
     __test__ = False  # Its name is no invitation to pytest.
 
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: Plan, conditions: Conditions | None = None) -> None:
         if os.getpid() != 1:
             raise EmulationError("a testbed would change this machine's network; use sandbox.run.")
-        self.plan = plan
-        self._saved: dict[str, tuple[str, str]] = {}
-        self.controller = SurvnetController(plan.wiring)
+        self.plan, self.conditions = plan, conditions or Conditions()
+        self._saved: dict[str, Saved] = {}
+        self.controller = SurvnetController(plan.wiring, self.conditions.meters)
         self.controller.start()  # It loads while the network is built.
 
+        load = max(1, plan.wiring.number_of_edges() / _BFD_LINKS)
+        self.bfd_ms = math.ceil(_BFD_MS * load) if self.conditions.bfd else None
         Mininet.inited = True  # Its set-up would change kernel limits for the whole machine.
         self._topo = MapTopo(plan.wiring, plan.hosts)
-        self._net = Mininet(self._topo, OwnDaemonSwitch, CustomerHost, self.controller, VethLink)
+        switch = partial(OwnDaemonSwitch, bfd_ms=self.bfd_ms)
+        self._net = Mininet(self._topo, switch, CustomerHost, self.controller, VethLink)
+        self._replicate_neighbours()
         self.framework = self.controller.wait_for_api()
         self._net.start()
 
@@ -44,8 +65,15 @@ class Testbed:
         switch: OwnDaemonSwitch = self._net[self._topo.switch_names[name]]
         return switch
 
-    def host(self, network: str, node: str) -> CustomerHost:
-        host: CustomerHost = self._net[self._topo.host_names[network, node]]
+    def hosts(self, network: str, node: str) -> list[CustomerHost]:
+        """One, or one in each site that the node may use."""
+        names = self._topo.host_names.items()
+        return [self._net[name] for h, name in names if (h.network, h.node) == (network, node)]
+
+    def host(self, network: str, node: str, site: str | None = None) -> CustomerHost:
+        names = self._topo.host_names.items()
+        its = ((h, name) for h, name in names if (h.network, h.node) == (network, node))
+        host: CustomerHost = next(self._net[n] for h, n in its if site in (None, h.attach.switch))
         return host
 
     def wait_for_discovery(self) -> None:
@@ -58,20 +86,22 @@ class Testbed:
             return (switches, links) == (len(wiring), wiring.number_of_edges())
 
         wait_until(complete, 30 + len(wiring) / 2, "the controller to discover every link")
+        if self.bfd_ms:
+            time.sleep(2)  # BFD starts at one packet a second.
+            wait_until(complete, 30, "BFD to come up on every link")
 
     def add_networks(self) -> dict[str, Embedding]:
         """Hand the plan's requests to the controller, and return what it made of each."""
         embeddings = {}
         for request in self.plan.requests:
             network = self.controller.call("POST", "/v1/networks", request.to_dict())
-            embeddings[request.name] = Embedding.from_dict(network["embedding"])
+            embeddings[request.name] = Embedding.from_dict(network["home"] or network["embedding"])
         return embeddings
 
     def announce_hosts(self) -> None:
         """Send a broadcast from each host, as one does on booting, so its address is learned."""
-        for planned in self.plan.hosts:
-            host = self.host(planned.network, planned.node)
-            with host.open_socket() as sender:
+        for planned, name in self._topo.host_names.items():
+            with self._net[name].open_socket() as sender:
                 sender.setsockopt(socket.SOL_SOCKET, socket.SO_BROADCAST, 1)
                 sender.bind((planned.ip, 0))
                 sender.sendto(b"hello", ("255.255.255.255", _DISCARD_PORT))
@@ -79,40 +109,79 @@ class Testbed:
     def networks(self) -> list[dict[str, Any]]:
         return list(self.controller.call("GET", "/v1/networks")["networks"])
 
+    def events(self) -> list[dict[str, Any]]:
+        return list(self.controller.call("GET", "/v1/events")["events"])
+
     def is_settled(self) -> bool:
-        """Is each network protected, and on its primary copy? With no controller, it has to be."""
+        """Is each network whole, and on its first paths? With no controller, it has to be."""
         return self.controller.process is None or all(
-            (network["state"], network["active"]) == ("protected", "primary")
-            for network in self.networks()
+            n["state"] in HEALTHY and n["active"] == "primary" and not (n["home"] or n["restoring"])
+            for n in self.networks()
         )
 
     def wait_until_settled(self) -> None:
-        wait_until(self.is_settled, 30 + HOLD_DOWN_SECONDS, "traffic to return to the primary copy")
+        wait_until(self.is_settled, 30 + HOLD_DOWN_SECONDS, "traffic to return to its first paths")
 
-    def fail(self, element: Element) -> None:
-        if isinstance(element, str):
-            if self.controller.process is None:
-                self._saved[element] = self.switch(element).save_tables()
-            self.switch(element).crash()
-        else:
-            self.switch(element[0]).set_interface(self.interface(*element), up=False)
+    def fail(self, *elements: Element) -> None:
+        if self.conditions.silent:
+            set_silent(self._both_ends(elements), True)
+            return
+        switches = [element for element in elements if isinstance(element, str)]
+        if self.controller.process is None:
+            self._saved |= {name: self.switch(name).save_tables() for name in switches}
+        for element in elements:
+            if isinstance(element, str):
+                self.switch(element).crash()
+            else:
+                self.switch(element[0]).set_interface(self.interface(*element), up=False)
 
-    def repair(self, element: Element) -> None:
-        if isinstance(element, str):
-            switch = self.switch(element)
-            switch.restart()
-            # With no controller to fill its tables, the switch would swallow the traffic.
-            if saved := self._saved.pop(element, None):
-                switch.load_tables(saved)
-            switch.set_ports(up=True)
-        else:
-            self.switch(element[0]).set_interface(self.interface(*element), up=True)
+    def repair(self, *elements: Element) -> None:
+        if self.conditions.silent:
+            set_silent(self._both_ends(elements), False)
+            return
+        for element in elements:
+            if isinstance(element, str):
+                switch = self.switch(element)
+                switch.restart()
+                # With no controller to fill its tables, the switch would swallow the traffic.
+                if saved := self._saved.pop(element, None):
+                    switch.load_tables(saved)
+                switch.set_ports(up=True)
+            else:
+                self.switch(element[0]).set_interface(self.interface(*element), up=True)
 
     def packets_through(self, element: Element) -> int:
-        if isinstance(element, str):
-            counts = self.switch(element).packet_counts()
-            return sum(counts[name] for name in self.switch(element).intfNames())
-        return self.switch(element[0]).packet_counts()[self.interface(*element)]
+        counts = self._near(element).packet_counts()
+        return sum(counts[name] for name in self._trunks(element))
+
+    def most_bfd_packets(self, element: Element, seconds: float) -> float:
+        """BFD sends up to a third faster than its interval, in both directions."""
+        return len(self._trunks(element)) * seconds * 2700 / self.bfd_ms if self.bfd_ms else 0
 
     def interface(self, switch: str, neighbour: str) -> str:
         return str(self.switch(switch).connectionsTo(self.switch(neighbour))[0][0].name)
+
+    def _near(self, element: Element) -> OwnDaemonSwitch:
+        return self.switch(element if isinstance(element, str) else element[0])
+
+    def _trunks(self, element: Element) -> list[str]:
+        if isinstance(element, str):
+            return list(self.switch(element).trunks())
+        return [self.interface(*element)]
+
+    def _both_ends(self, elements: Sequence[Element]) -> set[Any]:
+        near = [(self._near(e), name) for e in elements for name in self._trunks(e)]
+        return {end for switch, name in near for end in (switch.intf(name), switch.trunks()[name])}
+
+    def _replicate_neighbours(self) -> None:
+        """A standby hears nothing until it takes over, so it is given its primary's ARP table."""
+        in_sites = {request.name for request in self.plan.requests if request.protection == "site"}
+        for planned, name in self._topo.host_names.items():
+            if planned.network in in_sites:
+                host, same = self._net[name], (h for h in self.plan.hosts if h.network in in_sites)
+                lines = {
+                    f"neighbour add {h.ip} lladdr {h.mac} dev {host.defaultIntf()}\n"
+                    for h in same
+                    if h.network == planned.network and h.node != planned.node
+                }
+                run(*host.inside("ip", "-batch", "-"), text="".join(lines))

@@ -1,5 +1,6 @@
 """A map as a Mininet topology."""
 
+from collections import Counter
 from collections.abc import Sequence
 
 import networkx as nx
@@ -19,10 +20,13 @@ class MapTopo(Topo):
             switch: self.addSwitch(f"s{number}", dpid=f"{dpid:016x}")
             for number, (switch, dpid) in enumerate(datapath_ids(substrate).items(), 1)
         }
-        self.host_names = {}
+        self.host_names: dict[Host, str] = {}
+        last_port: Counter[str] = Counter()
         for number, host in enumerate(hosts, 1):
             name = self.addHost(f"h{number}", ip=f"{host.ip}/{HOST_PREFIX}", mac=host.mac)
-            self.host_names[host.network, host.node] = name
-            self.addLink(name, self.switch_names[host.attach.switch], port2=host.attach.port)
+            self.host_names[host], switch, port = name, host.attach.switch, host.attach.port
+            self.addLink(name, self.switch_names[switch], port2=port)
+            last_port[switch] = max(last_port[switch], port)
         for a, b in substrate.edges:
-            self.addLink(self.switch_names[a], self.switch_names[b])
+            last_port.update((a, b))
+            self.addLink(self.switch_names[a], self.switch_names[b], last_port[a], last_port[b])

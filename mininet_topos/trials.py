@@ -1,17 +1,20 @@
-"""Fail an element under probes, see what the receivers saw, and repair it."""
+"""Fail elements under probes, see what the receivers saw, and repair them."""
 
 import time
 from collections.abc import Sequence
+from datetime import datetime
 
 from mininet_topos.errors import wait_until
 from mininet_topos.probe_sender import PER_SECOND
 from mininet_topos.probes import Probes, Stream
 from mininet_topos.report import Trial, Window
-from mininet_topos.testbed import Element, Testbed
+from mininet_topos.testbed import HEALTHY, Element, Testbed
 
 _LEAD_SECONDS = 0.2
 _FAILED_SECONDS = 0.6
-_GIVE_UP_SECONDS = 3
+_GIVE_UP_SECONDS, _GIVE_UP_WHEN_SILENT_SECONDS = 3, 6
+_RESTORING_SECONDS = 20
+_VARIANTS = 50
 
 
 def run_baseline(testbed: Testbed, streams: Sequence[Stream]) -> Window:
@@ -23,30 +26,49 @@ def run_baseline(testbed: Testbed, streams: Sequence[Stream]) -> Window:
     return probes.window(start, end)
 
 
-def run_trial(testbed: Testbed, failed: Sequence[Element], streams: Sequence[Stream]) -> Trial:
-    """The first of `failed` must be carrying the streams."""
-    with Probes(testbed, streams) as probes:
+def find_variant(testbed: Testbed, element: Element, streams: Sequence[Stream]) -> int | None:
+    """A variant of the probes that select groups send over the element."""
+    for variant in range(_VARIANTS):
+        with Probes(testbed, streams, variant) as probes:
+            _once_flowing(probes)
+            if _is_crossed(testbed, element):
+                return variant
+    return None
+
+
+def run_trial(
+    testbed: Testbed, failed: Sequence[Element], streams: Sequence[Stream], variant: int = 0
+) -> Trial:
+    """The first of `failed` must be carrying some of the streams."""
+    patience = _GIVE_UP_WHEN_SILENT_SECONDS if testbed.conditions.silent else _GIVE_UP_SECONDS
+    with Probes(testbed, streams, variant) as probes:
         _once_flowing(probes)
         # A failure that touched no probe would pass for a perfect failover.
         _once_crossing(testbed, failed[0])
-        start = time.time() - _LEAD_SECONDS
-        for element in failed:
-            testbed.fail(element)
+        began = time.time()
+        testbed.fail(*failed)
         failed_at = time.time()
         time.sleep(_FAILED_SECONDS)
-        while not (recovered := probes.flowing(since=failed_at)):
-            if time.time() > failed_at + _GIVE_UP_SECONDS:
-                break
+        while not probes.flowing(since=failed_at) and time.time() < failed_at + patience:
             time.sleep(0.05)
+        reprotected_at = _once_restored(testbed, began) if testbed.controller.process else None
+        recovered = probes.flowing(since=failed_at)
 
         repaired_at = time.time()
-        for element in failed:
-            testbed.repair(element)
+        testbed.repair(*failed)
         testbed.wait_until_settled()
         _once_crossing(testbed, failed[0])
         end = time.time()
-    outage, repair = probes.window(start, repaired_at), probes.window(repaired_at, end)
-    return Trial(tuple(failed), outage.gap_ms, outage.sent, outage.lost, recovered, repair.lost)
+    outage = probes.window(began - _LEAD_SECONDS, repaired_at)
+    return Trial(
+        tuple(failed),
+        outage.gap_ms,
+        outage.sent,
+        outage.lost,
+        recovered,
+        probes.window(repaired_at, end).lost,
+        reprotected_at and round(1000 * (reprotected_at - began)),
+    )
 
 
 def _once_flowing(probes: Probes) -> float:
@@ -55,11 +77,24 @@ def _once_flowing(probes: Probes) -> float:
 
 
 def _once_crossing(testbed: Testbed, element: Element) -> None:
-    """Wait until the element's own interface counters have shown probes for the lead time."""
+    wait_until(lambda: _is_crossed(testbed, element), 10, f"probes to cross {element}")
 
-    def crossing() -> bool:
-        before = testbed.packets_through(element)
-        time.sleep(_LEAD_SECONDS)
-        return testbed.packets_through(element) - before > _LEAD_SECONDS * PER_SECOND / 2
 
-    wait_until(crossing, 10, f"probes to cross {element}")
+def _is_crossed(testbed: Testbed, element: Element) -> bool:
+    """Whether the element's own interface counters show probes for the lead time."""
+    before = testbed.packets_through(element) + testbed.most_bfd_packets(element, _LEAD_SECONDS)
+    time.sleep(_LEAD_SECONDS)
+    return testbed.packets_through(element) - before > _LEAD_SECONDS * PER_SECOND / 2
+
+
+def _once_restored(testbed: Testbed, failed_at: float) -> float | None:
+    """Let the controller finish. Return when all networks had their protection back, if they do."""
+    while any(n["restoring"] or n["state"] == "installing" for n in testbed.networks()):
+        if time.time() > failed_at + _RESTORING_SECONDS:
+            return None
+        time.sleep(0.2)
+    healed = tuple(f" is {state}" for state in HEALTHY)
+    events = (e for e in testbed.events() if e["network"] and e["message"].endswith(healed))
+    last = max((datetime.fromisoformat(event["time"]).timestamp() for event in events), default=0)
+    whole = all(network["state"] in HEALTHY for network in testbed.networks())
+    return last if whole and last > failed_at else None

@@ -13,6 +13,7 @@ from embedding.errors import InputError
 from embedding.files.documents import parse_document
 from embedding.files.text import about, decode
 from embedding.request import Request
+from ryu_apps.model.tables import ModelError
 from ryu_apps.service import NameTaken, Refused, Service, SwitchFailure, UnknownNetwork
 from ryu_apps.solver_process import SolverCrashed
 
@@ -22,6 +23,7 @@ _STATUS: dict[type[Exception], int] = {
     InputError: 400,
     UnknownNetwork: 404,
     NameTaken: 409,
+    ModelError: 500,
     SolverCrashed: 500,
     SwitchFailure: 502,
 }

@@ -14,12 +14,15 @@ _NO_BATCH = 0
 
 
 class Connection:
-    def __init__(self, datapath: Any, core: Core) -> None:
+    def __init__(self, datapath: Any, core: Core, meters: bool) -> None:
         self.datapath, self._core = datapath, core
         self._joined = False
         self._cookies: set[int] = set()
-        self._groups: dict[int, rules.Failover | None] = {}
-        self._ports: dict[int, bool] = {}
+        self._groups: dict[int, Any] = {}
+        self._meters: dict[int, int | None] = {}
+        self._meter_count = 0
+        self._ports: dict[int, Any] = {}
+        self._tells_liveness = False  # Not every switch sets the flag.
         self._batch_numbers = itertools.count(1)
         self._errors: dict[int, list[str]] = {}
         # The framework's own queue blocks when full, and one slow switch would stall them all.
@@ -32,6 +35,10 @@ class Connection:
             )
         )
         self._send(parser.OFPGroupDescStatsRequest(datapath))
+        if meters:
+            # A switch with no meters answers these with errors, which leaves the count at 0.
+            self._send(parser.OFPMeterFeaturesStatsRequest(datapath))
+            self._send(parser.OFPMeterConfigStatsRequest(datapath))
         self._send(parser.OFPBarrierRequest(datapath))
         # Ports go last, so that their list covers every port event that came before it.
         self._send(parser.OFPPortDescStatsRequest(datapath))
@@ -52,9 +59,7 @@ class Connection:
         if not self._joined:
             self._read_switch(message)
         elif isinstance(message, parser.OFPPortStatus):
-            if message.desc.port_no <= ofproto.OFPP_MAX:
-                up = message.reason != ofproto.OFPPR_DELETE and wire.is_up(message.desc)
-                core.port_changed(dpid, message.desc.port_no, up)
+            self._port_changed(message.desc, gone=message.reason == ofproto.OFPPR_DELETE)
         elif isinstance(message, parser.OFPPacketIn):
             core.frame_received(dpid, message.match["in_port"], bytes(message.data))
         elif isinstance(message, parser.OFPErrorMsg) and message.xid in self._errors:
@@ -71,15 +76,41 @@ class Connection:
         if isinstance(message, parser.OFPFlowStatsReply):
             self._cookies.update(flow.cookie for flow in message.body)
         elif isinstance(message, parser.OFPGroupDescStatsReply):
-            ours = (group for group in message.body if group.group_id in rules.GROUP_IDS)
-            self._groups.update({group.group_id: wire.decode_group(group) for group in ours})
+            self._groups |= {g.group_id: g for g in message.body if g.group_id in rules.GROUP_IDS}
+        elif isinstance(message, parser.OFPMeterFeaturesStatsReply):
+            self._meter_count = max(map(wire.usable_meters, message.body), default=0)
+        elif isinstance(message, parser.OFPMeterConfigStatsReply):
+            self._meters |= {meter.meter_id: wire.decode_meter(meter) for meter in message.body}
         elif isinstance(message, parser.OFPPortDescStatsReply):
-            physical = (port for port in message.body if port.port_no <= ofproto.OFPP_MAX)
-            self._ports.update({port.port_no: wire.is_up(port) for port in physical})
+            for port in message.body:
+                self._note(port)
             if not message.flags & ofproto.OFPMPF_REPLY_MORE:
                 self._joined = True
-                found = Inventory(self._cookies, self._groups)
-                self._core.switch_connected(self.datapath.id, self, self._ports, found)
+                groups = {n: wire.decode_group(n, self._groups) for n in self._groups}
+                found = Inventory(self._cookies, groups, self._meters, self._meter_count)
+                self._core.switch_connected(self.datapath.id, self, self._states(), found)
+
+    def _port_changed(self, port: Any, gone: bool) -> None:
+        before = self._states()
+        self._note(port)
+        if gone:
+            self._ports.pop(port.port_no, None)
+        now = self._states()
+        for number in sorted(before.keys() | now.keys()):
+            if before.get(number) != now.get(number):
+                self._core.port_changed(self.datapath.id, number, now.get(number, False))
+
+    def _note(self, port: Any) -> None:
+        self._tells_liveness |= wire.is_live(port)
+        if port.port_no <= ofproto.OFPP_MAX:
+            self._ports[port.port_no] = port
+
+    def _states(self) -> dict[int, bool]:
+        """Which ports are up."""
+        return {
+            number: wire.has_carrier(port) and (wire.is_live(port) or not self._tells_liveness)
+            for number, port in self._ports.items()
+        }
 
     def _send(self, message: Any, xid: int = _NO_BATCH) -> None:
         message.set_xid(xid)

@@ -1,5 +1,6 @@
 """The Ryu app: `ryu-manager ryu_apps.controller`. It only passes on events and the time."""
 
+import gc
 import logging
 import sys
 from typing import Any, ClassVar
@@ -18,6 +19,7 @@ from ryu_apps.api import create_api, is_loopback
 from ryu_apps.connection import Connection
 from ryu_apps.core import Core
 from ryu_apps.framework import cfg, handler, hub, ofp_event, ofproto
+from ryu_apps.restorer import PATIENT, URGENT, Restorer
 from ryu_apps.service import Service
 from ryu_apps.solver_process import SolverProcess
 
@@ -34,6 +36,7 @@ cfg.CONF.register_opts(
             default=str(settings.DEFAULT_HOLD_DOWN),
             help="seconds that a repaired element must stay up before traffic returns to it",
         ),
+        cfg.StrOpt("meters", default="true", help="false: do not hold networks to their bandwidth"),
     ],
     group="survnet",
 )
@@ -59,6 +62,7 @@ class Survnet(framework.App):
         for notice in known.graph.get("notices", ()):
             log.warning("note on %s: %s", options.substrate, notice)
         self._core = Core(known, fields.amount(options.hold_down, "the hold-down time"))
+        self._meters = fields.flag(options.meters, "the setting 'meters'")
         host, port = settings.parse_address(options.api, "API")
         if not is_loopback(host):
             raise InputError(
@@ -69,7 +73,8 @@ class Survnet(framework.App):
             # The framework would share a busy port with another controller, and say nothing.
             openflow = self.CONF.ofp_tcp_listen_port or self.CONF.ofp_ssl_listen_port or 6653
             settings.listen(self.CONF.ofp_listen_host, openflow, "switches").close()
-            self._solver = SolverProcess()
+            # Traffic that is cut off never waits for a customer's long solve.
+            self._first_aid, self._solver = SolverProcess(), SolverProcess(niceness=10)
             api = create_api(Service(self._core, self._solver), framework.NAME)
             self._server = make_server(host, port, api, threaded=True, fd=listener.fileno())
         logging.getLogger("werkzeug").setLevel(logging.WARNING)
@@ -79,8 +84,12 @@ class Survnet(framework.App):
         super().start()
         hub.spawn(self._server.serve_forever)
         hub.spawn(self._keep_time)
+        hub.spawn(Restorer(self._core, self._first_aid, URGENT).run)
+        hub.spawn(Restorer(self._core, self._solver, PATIENT).run)
+        gc.freeze()  # A collection that visits all the imports would pause for tens of ms.
 
     def close(self) -> None:
+        self._first_aid.close()
         self._solver.close()
 
     @handler.set_ev_cls(
@@ -93,7 +102,7 @@ class Survnet(framework.App):
             if event.state == handler.MAIN_DISPATCHER:
                 if known:  # The switch is back before its old connection was seen to end.
                     known.close()
-                self._connections[datapath.id] = Connection(datapath, self._core)
+                self._connections[datapath.id] = Connection(datapath, self._core, self._meters)
             elif known and known.datapath is datapath:
                 self._connections.pop(datapath.id).close()
 
@@ -103,6 +112,8 @@ class Survnet(framework.App):
             ofp_event.EventOFPErrorMsg,
             ofp_event.EventOFPFlowStatsReply,
             ofp_event.EventOFPGroupDescStatsReply,
+            ofp_event.EventOFPMeterConfigStatsReply,
+            ofp_event.EventOFPMeterFeaturesStatsReply,
             ofp_event.EventOFPPacketIn,
             ofp_event.EventOFPPortDescStatsReply,
             ofp_event.EventOFPPortStatus,

@@ -1,16 +1,13 @@
 """The desired rules of every switch, and how far each switch has come with them."""
 
-import logging
-from collections import defaultdict, deque
-from collections.abc import Sequence
+from collections import Counter, defaultdict, deque
+from collections.abc import Sequence, Set
 from dataclasses import dataclass, field
 from typing import Protocol
 
 from ryu_apps.lldp import CATCH_PROBES
 from ryu_apps.rules import Command, Rule, RulesBySwitch
 from ryu_apps.tables import Inventory, Tables
-
-log = logging.getLogger("survnet")
 
 
 class Channel(Protocol):
@@ -26,8 +23,8 @@ class Channel(Protocol):
 class _Session:
     channel: Channel
     tables: Tables
+    has_meters: bool
     unconfirmed: deque[set[str]] = field(default_factory=deque)  # The networks of each batch.
-    rejected: dict[str, str] = field(default_factory=dict)
 
 
 class Fabric:
@@ -35,15 +32,18 @@ class Fabric:
         self._wanted: dict[str, dict[str, frozenset[Rule]]] = defaultdict(dict)
         self._switches_of: dict[str, set[str]] = {}
         self._sessions: dict[str, _Session] = {}
+        self._waiting: dict[str, Counter[str]] = defaultdict(Counter)  # Batches, by switch.
 
     def connect(self, switch: str, channel: Channel, found: Inventory) -> None:
-        session = self._sessions[switch] = _Session(channel, Tables(found))
+        session = self._sessions[switch] = _Session(channel, Tables(found), bool(found.meter_ids))
         wanted = self._wanted[switch]
         rules = frozenset({CATCH_PROBES}).union(*wanted.values())
-        _send(session, session.tables.adopt(rules), set(wanted))
+        self._send(switch, session.tables.adopt(rules), set(wanted))
 
     def disconnect(self, switch: str) -> None:
-        self._sessions.pop(switch, None)
+        while not self.is_idle(switch):
+            self.confirm(switch)
+        del self._sessions[switch]
 
     def set_rules(self, network: str, rules: RulesBySwitch) -> None:
         """Make these the network's rules. A switch that is away gets them when it connects."""
@@ -55,35 +55,37 @@ class Fabric:
             if new:
                 self._wanted[switch][network] = new
                 self._switches_of.setdefault(network, set()).add(switch)
-            if (session := self._sessions.get(switch)) and old != new:
-                _send(session, session.tables.change(new - old, old - new), {network})
+            if (session := self._sessions.get(switch)) and old is not new and old != new:
+                self._send(switch, session.tables.change(new - old, old - new), {network})
 
     def send_frame(self, switch: str, port: int, frame: bytes) -> None:
         self._sessions[switch].channel.send_frame(port, frame)
 
-    def confirm(self, switch: str, errors: Sequence[str]) -> None:
-        """The switch has worked through its oldest batch."""
-        session = self._sessions[switch]
-        networks = session.unconfirmed.popleft()
-        if errors:
-            complaint = f"switch {switch} rejected a rule or group ({errors[0]})"
-            session.rejected.update(dict.fromkeys(networks, complaint))
-            log.error("%s; networks affected: %s", complaint, ", ".join(sorted(networks)) or "none")
+    def ping(self, switch: str) -> None:
+        """The switch is not idle until it has dealt with all that was sent before this."""
+        self._send(switch, [], set())
 
-    def waiting_for(self, network: str) -> list[str]:
+    def is_idle(self, switch: str) -> bool:
+        return not self._sessions[switch].unconfirmed
+
+    def lacks_meters(self, switch: str) -> bool:
+        return switch in self._sessions and not self._sessions[switch].has_meters
+
+    def confirm(self, switch: str) -> set[str]:
+        """The switch has worked through its oldest batch, which concerned these networks."""
+        networks = self._sessions[switch].unconfirmed.popleft()
+        for network in networks:
+            self._waiting[network] -= Counter([switch])
+            if not self._waiting[network]:
+                del self._waiting[network]
+        return networks
+
+    def waiting_for(self, network: str) -> Set[str]:
         """The switches that have yet to confirm a change to the network."""
-        sessions = self._sessions.items()
-        return [switch for switch, s in sessions if any(network in b for b in s.unconfirmed)]
+        return set(self._waiting.get(network, ()))
 
-    def rejection(self, network: str) -> str | None:
-        sessions = self._sessions.values()
-        return next((s.rejected[network] for s in sessions if network in s.rejected), None)
-
-    def forget(self, network: str) -> None:
-        for session in self._sessions.values():
-            session.rejected.pop(network, None)
-
-
-def _send(session: _Session, commands: Sequence[Command], networks: set[str]) -> None:
-    session.unconfirmed.append(networks)
-    session.channel.send_batch(commands)
+    def _send(self, switch: str, commands: Sequence[Command], networks: set[str]) -> None:
+        self._sessions[switch].unconfirmed.append(networks)
+        for network in networks:
+            self._waiting[network][switch] += 1
+        self._sessions[switch].channel.send_batch(commands)

@@ -1,10 +1,10 @@
 """OpenFlow 1.3 rules, and the commands that install them, as plain values.
 
-A rule carries its groups inside it. Equal groups are one group on the switch, and they get their
-numbers only in `tables`, so compiled rules can be compared and walked as they are.
+A rule carries its groups and its meter inside it. Equal ones are one on the switch, and they get
+their numbers only in `tables`, so compiled rules can be compared and walked as they are.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 Port = tuple[str, int]  # A switch, and the number of one of its ports.
@@ -47,7 +47,7 @@ class SetPcp:
 @dataclass(frozen=True)
 class Bucket:
     watch: int
-    actions: tuple["Action", ...]
+    actions: "Actions"
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,44 @@ class Failover:
     buckets: tuple[Bucket, ...]
 
 
-Action = Output | PushVlan | PopVlan | SetVlan | SetPcp | Failover
+@dataclass(frozen=True)
+class Share:
+    weight: int
+    actions: "Actions"
+
+
+@dataclass(frozen=True)
+class Select:
+    """A select group: each connection keeps to one bucket, which a hash picks by weight."""
+
+    buckets: tuple[Share, ...]
+
+
+Group = Failover | Select
+Action = Output | PushVlan | PopVlan | SetVlan | SetPcp | Failover | Select
+Actions = tuple[Action, ...]
+
+
+def groups_in(actions: Iterable[Action]) -> list[Group]:
+    return [action for action in actions if isinstance(action, Group)]
+
+
+def chained(group: Group) -> list[Group]:
+    """The groups to which this one's buckets pass a frame on."""
+    return groups_in(action for bucket in group.buckets for action in bucket.actions)
+
+
+@dataclass(frozen=True)
+class Meter:
+    """It drops what is over its rate. Rules that name the same meter share the rate."""
+
+    name: tuple[str, ...]
+    kbps: int
+
+    @property
+    def burst_kbits(self) -> int:
+        """A tenth of a second, and never less than a burst of 64 kB, such as TCP sends."""
+        return max(self.kbps // 10, 512)
 
 
 @dataclass(frozen=True)
@@ -70,6 +107,7 @@ class Match:
     eth_src: str | None = None
     eth_dst: str | None = None
     eth_type: int | None = None
+    dscp: int | None = None
 
 
 @dataclass(frozen=True)
@@ -77,12 +115,13 @@ class Rule:
     table: int
     priority: int
     match: Match
-    actions: tuple[Action, ...] = ()
+    actions: Actions = ()
     goto: int | None = None
+    meter: Meter | None = None  # A frame passes it before the actions.
 
     @property
-    def groups(self) -> list[Failover]:
-        return [action for action in self.actions if isinstance(action, Failover)]
+    def groups(self) -> list[Group]:
+        return groups_in(self.actions)
 
 
 RulesBySwitch = Mapping[str, frozenset[Rule]]
@@ -91,11 +130,23 @@ RulesBySwitch = Mapping[str, frozenset[Rule]]
 @dataclass(frozen=True)
 class AddGroup:
     id: int
-    group: Failover
+    group: Group
+    group_ids: tuple[int, ...] = ()  # In the order of `chained(group)`.
 
 
 @dataclass(frozen=True)
 class DeleteGroup:
+    id: int
+
+
+@dataclass(frozen=True)
+class AddMeter:
+    id: int
+    meter: Meter
+
+
+@dataclass(frozen=True)
+class DeleteMeter:
     id: int
 
 
@@ -106,6 +157,7 @@ class AddRule:
     cookie: int
     rule: Rule
     group_ids: tuple[int, ...]  # In the order of `rule.groups`.
+    meter_id: int | None = None  # None also for a switch that has no meters.
 
 
 @dataclass(frozen=True)
@@ -118,4 +170,4 @@ class Barrier:
     pass
 
 
-Command = AddGroup | DeleteGroup | AddRule | DeleteRule | Barrier
+Command = AddGroup | DeleteGroup | AddMeter | DeleteMeter | AddRule | DeleteRule | Barrier

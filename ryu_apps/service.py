@@ -1,20 +1,22 @@
 """What a client can ask of the controller. These calls may wait, but never with the lock held."""
 
 import threading
-from collections.abc import Callable
+from collections import defaultdict
 from typing import Any
-
-import networkx as nx
 
 from embedding.errors import CapacityError, InputError, suggest
 from embedding.maps import node_link
-from embedding.request import Request, check_ports, check_runnable
+from embedding.request import Attachment, Request, check_ports
 from embedding.result import Result
-from embedding.substrate import link_between
+from embedding.sites import claimed_ports
+from embedding.solve import embed
+from embedding.substrate import check_names, link_between
+from ryu_apps import remedies
+from ryu_apps.compiler.blueprint import Blueprint
 from ryu_apps.core import Core
 from ryu_apps.network import Network
-
-Solve = Callable[[nx.Graph, Request], Result]
+from ryu_apps.solver_process import Work
+from ryu_apps.status import describe
 
 _CONFIRM_SECONDS = 10
 _ATTEMPTS = 3
@@ -39,17 +41,16 @@ class Refused(Exception):
 
 
 class Service:
-    def __init__(self, core: Core, solve: Solve, patience: float = _CONFIRM_SECONDS) -> None:
-        self._core, self._solve, self._patience = core, solve, patience
+    def __init__(self, core: Core, work: Work, patience: float = _CONFIRM_SECONDS) -> None:
+        self._core, self._work, self._patience = core, work, patience
         # One change at a time, so that each solve sees what the one before it reserved.
         self._changing = threading.Lock()
 
     def preview(self, request: Request) -> Result:
-        check_runnable(request)
         core = self._core
         with core.lock:
             residual = core.ledger.residual(core.discovery.usable())
-        return self._solve(residual, request)
+        return self._work(embed, residual, request)
 
     def add(self, request: Request) -> dict[str, Any]:
         """Embed and install a network. It is on the switches when this returns."""
@@ -58,10 +59,10 @@ class Service:
             self._embed_and_install(request)
             with core.lock:
                 late = self._await_switches(request.name)
-                if failure := core.fabric.rejection(request.name) or late:
+                if failure := next(iter(core.networks[request.name].rejections.values()), late):
                     self._remove(request.name)
                     raise SwitchFailure(f"{failure}; nothing was reserved.")
-                return self._describe(core.networks[request.name])
+                return describe(core.triage[request.name], core.fabric)
 
     def remove(self, name: str) -> None:
         with self._changing, self._core.lock:
@@ -69,11 +70,11 @@ class Service:
 
     def network(self, name: str) -> dict[str, Any]:
         with self._core.lock:
-            return self._describe(self._find(name))
+            return describe(self._core.triage[self._find(name).name], self._core.fabric)
 
     def networks(self) -> list[dict[str, Any]]:
         with self._core.lock:
-            return [self._describe(network) for network in self._core.networks.values()]
+            return [describe(its, self._core.fabric) for its in self._core.triage.values()]
 
     def events(self) -> list[dict[str, Any]]:
         with self._core.lock:
@@ -103,30 +104,36 @@ class Service:
             if result.embedding is None:
                 raise Refused(result)
             try:
+                blueprint = Blueprint.full(request, result)
                 with core.lock:
-                    self._check(request)
-                    return core.install(request, result, result.embedding)
+                    materials = core.materials(blueprint)
+                scheme = self._work(remedies.build, blueprint, *materials)
+                with core.lock:
+                    return core.install(scheme, self._check(request))
             except CapacityError as error:  # Most likely a link failed during the solve.
                 reason = str(error)
         raise Refused(Result("not-found", reason=reason, algorithm=result.algorithm))
 
-    def _check(self, request: Request) -> None:
+    def _check(self, request: Request) -> set[Attachment]:
+        """Return the ports that the request takes."""
         core = self._core
         if request.name in core.networks:
             raise NameTaken(f"a network named {request.name!r} exists; remove it, or rename this.")
-        ours = [(f"node {node.id!r}", node.attach) for node in request.nodes if node.attach]
-        theirs = [
-            (f"network {network.name!r}", host)
-            for network in core.networks.values()
-            for host in network.hosts.values()
-        ]
-        check_ports(theirs + ours)
+        check_names(substrate := core.discovery.substrate(), request)
+        claims = claimed_ports(substrate, request)
+        ours = [(f"node {node!r}", host) for host, node in claims]
+        theirs = defaultdict(list)
+        for network in core.networks.values():
+            for host in network.claims:
+                theirs[host.switch, host.port].append((f"network {network.name!r}", host))
         for user, host in ours:
+            check_ports([*theirs[host.switch, host.port], (user, host)])
             if far := core.discovery.cables.get((host.switch, host.port)):
                 raise InputError(
                     f"{user} attaches to port {host.port} of {host.switch!r}, which leads to "
                     f"switch {far[0]!r}; name the host's port."
                 )
+        return {host for host, _ in claims}
 
     def _find(self, name: str) -> Network:
         if name not in (networks := self._core.networks):
@@ -144,14 +151,4 @@ class Service:
         fabric = self._core.fabric
         if self._core.lock.wait_for(lambda: not fabric.waiting_for(name), self._patience):
             return None
-        return f"switch {fabric.waiting_for(name)[0]} did not answer in {self._patience:g} s"
-
-    def _describe(self, network: Network) -> dict[str, Any]:
-        fabric = self._core.fabric
-        state, reason = network.condition(self._core.discovery.health())
-        if state == "protected":
-            if reason := fabric.rejection(network.name):
-                state = "degraded"
-            elif waiting := fabric.waiting_for(network.name):
-                state, reason = "installing", f"switch {waiting[0]} has yet to confirm its rules"
-        return {"name": network.name, "state": state, "reason": reason, **network.describe()}
+        return f"switch {min(fabric.waiting_for(name))} did not answer in {self._patience:g} s"

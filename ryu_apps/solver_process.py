@@ -1,18 +1,29 @@
-"""Solve in another process, so that a long solve cannot hold up an echo or a port event.
+"""Solve and compile in another process, so that neither can hold up an echo or a port event.
 
 The two talk over a socket, because Ryu makes sockets cooperative; `multiprocessing` would block
 its event loop. Run as a module, this is the worker. It ends when the socket closes.
 """
 
+import gc
+import os
 import pickle
 import socket
 import subprocess
 import sys
 import threading
+from collections.abc import Callable
+from importlib import import_module
+from typing import Any, Protocol, TypeVar
 
-import networkx as nx
+from embedding.errors import CapacityError, InputError
+from ryu_apps.model.tables import ModelError
 
-from embedding import InputError, Request, Result, embed
+T = TypeVar("T")
+
+
+class Work(Protocol):
+    def __call__(self, function: Callable[..., T], /, *args: Any) -> T:
+        """Call the function elsewhere, and wait for it."""
 
 
 class SolverCrashed(Exception):
@@ -20,22 +31,22 @@ class SolverCrashed(Exception):
 
 
 class SolverProcess:
-    def __init__(self) -> None:
-        self._turn = threading.Lock()
+    def __init__(self, niceness: int = 0) -> None:
+        self._turn, self._niceness = threading.Lock(), niceness
         self._start()
 
-    def __call__(self, residual: nx.Graph, request: Request) -> Result:
+    def __call__(self, function: Callable[..., T], /, *args: Any) -> T:
         with self._turn:
             if self.process.poll() is not None:
                 self.close()
                 self._start()
             try:
-                self._socket.sendall(pickle.dumps((residual, request)))
-                answer: Result | InputError = pickle.load(self._answers)
+                self._socket.sendall(pickle.dumps((function, args)))
+                answer: T | Exception = pickle.load(self._answers)
             except (OSError, EOFError, pickle.UnpicklingError):
                 self.close()
                 raise SolverCrashed("the solver's process died; see the log.") from None
-        if isinstance(answer, InputError):
+        if isinstance(answer, Exception):
             raise answer
         return answer
 
@@ -50,28 +61,30 @@ class SolverProcess:
         self._answers = self._socket.makefile("rb")
         with theirs:
             self.process = subprocess.Popen(
-                [sys.executable, "-P", "-m", __name__, str(theirs.fileno())],
+                [sys.executable, "-P", "-m", __name__, str(theirs.fileno()), str(self._niceness)],
                 pass_fds=[theirs.fileno()],
                 stdin=subprocess.DEVNULL,
                 start_new_session=True,  # Ctrl-C is for the controller.
             )
 
 
-def _work(connection: socket.socket) -> None:
+def _work(connection: socket.socket, niceness: int) -> None:
+    import_module("ryu_apps.remedies")  # Now, and not when the first link fails.
+    gc.freeze()
+    os.nice(niceness)
     connection.setblocking(True)
     problems = connection.makefile("rb")
     while True:
-        residual, request = pickle.load(problems)
-        answer: Result | InputError
+        function, args = pickle.load(problems)
         try:
-            answer = embed(residual, request)
-        except InputError as error:
+            answer = function(*args)
+        except (InputError, CapacityError, ModelError) as error:
             answer = error
         connection.sendall(pickle.dumps(answer))
 
 
 if __name__ == "__main__":
     try:
-        _work(socket.socket(fileno=int(sys.argv[1])))
+        _work(socket.socket(fileno=int(sys.argv[1])), int(sys.argv[2]))
     except (EOFError, ConnectionError):
         sys.exit()

@@ -1,19 +1,23 @@
-"""Our plain rules and commands as the framework's OpenFlow 1.3 messages, and groups back again."""
+"""Our plain rules and commands as the framework's OpenFlow 1.3 messages, and back again."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from ryu_apps import rules
 from ryu_apps.framework import ofproto, parser
 
 _ALL_BITS = 2**64 - 1
+_LONGEST_CHAIN = 3
+_FIELD_NAMES = {"pcp": "vlan_pcp", "dscp": "ip_dscp"}
+_METER_FLAGS = ofproto.OFPMF_KBPS | ofproto.OFPMF_BURST
 
 
 def encode(datapath: Any, command: rules.Command) -> Any:
     match command:
-        case rules.AddRule(cookie, rule, group_ids):
-            actions = _actions(rule.actions, iter(group_ids))
-            steps = [parser.OFPInstructionActions(ofproto.OFPIT_APPLY_ACTIONS, actions)]
+        case rules.AddRule(cookie, rule, group_ids, meter_id):
+            steps = [] if meter_id is None else [parser.OFPInstructionMeter(meter_id)]
+            if actions := _actions(rule.actions, iter(group_ids)):
+                steps.append(parser.OFPInstructionActions(ofproto.OFPIT_APPLY_ACTIONS, actions))
             if rule.goto is not None:
                 steps.append(parser.OFPInstructionGotoTable(rule.goto))
             return parser.OFPFlowMod(
@@ -22,7 +26,7 @@ def encode(datapath: Any, command: rules.Command) -> Any:
                 table_id=rule.table,
                 priority=rule.priority,
                 match=_match(rule.match),
-                instructions=steps if actions else steps[1:],
+                instructions=steps,
             )
         case rules.DeleteRule(cookie):
             return parser.OFPFlowMod(
@@ -34,16 +38,16 @@ def encode(datapath: Any, command: rules.Command) -> Any:
                 out_port=ofproto.OFPP_ANY,
                 out_group=ofproto.OFPG_ANY,
             )
-        case rules.AddGroup(number, group):
-            buckets = [
-                parser.OFPBucket(
-                    watch_port=bucket.watch, actions=_actions(bucket.actions, iter(()))
-                )
-                for bucket in group.buckets
-            ]
-            return parser.OFPGroupMod(
-                datapath, ofproto.OFPGC_ADD, ofproto.OFPGT_FF, number, buckets
-            )
+        case rules.AddGroup(number, group, group_ids):
+            ids = iter(group_ids)
+            buckets = [_bucket(bucket, ids) for bucket in group.buckets]
+            kind = ofproto.OFPGT_FF if isinstance(group, rules.Failover) else ofproto.OFPGT_SELECT
+            return parser.OFPGroupMod(datapath, ofproto.OFPGC_ADD, kind, number, buckets)
+        case rules.AddMeter(number, meter):
+            band = parser.OFPMeterBandDrop(meter.kbps, meter.burst_kbits)
+            return parser.OFPMeterMod(datapath, ofproto.OFPMC_ADD, _METER_FLAGS, number, [band])
+        case rules.DeleteMeter(number):
+            return parser.OFPMeterMod(datapath, ofproto.OFPMC_DELETE, meter_id=number)
         case rules.DeleteGroup(number):
             return parser.OFPGroupMod(datapath, ofproto.OFPGC_DELETE, group_id=number)
         case rules.Barrier():
@@ -57,15 +61,34 @@ def packet_out(datapath: Any, port: int, frame: bytes) -> Any:
     )
 
 
-def decode_group(description: Any) -> rules.Failover | None:
-    """A group as the switch describes it, or None if we would not have written it."""
-    buckets = []
+def decode_group(number: int, described: Mapping[int, Any], depth: int = 0) -> rules.Group | None:
+    """One of the groups that a switch describes, or None if we would not have written it."""
+    if (description := described.get(number)) is None or depth > _LONGEST_CHAIN:
+        return None
+    decoded = []
     for bucket in description.buckets:
-        actions = [action for action in map(_decode_action, bucket.actions) if action]
+        actions = tuple(filter(None, (_decode_action(a, described, depth) for a in bucket.actions)))
         if len(actions) < len(bucket.actions):
             return None
-        buckets.append(rules.Bucket(bucket.watch_port, tuple(actions)))
-    return rules.Failover(tuple(buckets)) if description.type == ofproto.OFPGT_FF else None
+        decoded.append((bucket, actions))
+    if description.type == ofproto.OFPGT_FF:
+        return rules.Failover(tuple(rules.Bucket(b.watch_port, its) for b, its in decoded))
+    if description.type == ofproto.OFPGT_SELECT:
+        return rules.Select(tuple(rules.Share(b.weight, its) for b, its in decoded))
+    return None
+
+
+def decode_meter(description: Any) -> int | None:
+    """Its rate in kbit/s, or None if we would not have written it."""
+    ours = description.flags & _METER_FLAGS == _METER_FLAGS and len(description.bands) == 1
+    return int(description.bands[0].rate) if ours else None
+
+
+def usable_meters(features: Any) -> int:
+    """How many meters a switch has, if they can drop by bit rate."""
+    drops = features.band_types & 1 << ofproto.OFPMBT_DROP
+    fit = drops and features.capabilities & _METER_FLAGS == _METER_FLAGS
+    return min(int(features.max_meter), int(ofproto.OFPM_MAX) - 1) if fit else 0
 
 
 def describe_error(message: Any) -> str:
@@ -74,8 +97,13 @@ def describe_error(message: Any) -> str:
     return str(ofproto.ofp_error_code_to_str(message.type, message.code))
 
 
-def is_up(port: Any) -> bool:
+def has_carrier(port: Any) -> bool:
     return not (port.config & ofproto.OFPPC_PORT_DOWN or port.state & ofproto.OFPPS_LINK_DOWN)
+
+
+def is_live(port: Any) -> bool:
+    """Whether failover groups use the port. BFD, where it runs, has a say in that."""
+    return bool(port.state & ofproto.OFPPS_LIVE)
 
 
 def _match(match: rules.Match) -> Any:
@@ -83,9 +111,14 @@ def _match(match: rules.Match) -> Any:
     if (vlan := fields.pop("vlan", None)) is not None:
         tagged = vlan != rules.UNTAGGED
         fields["vlan_vid"] = vlan | ofproto.OFPVID_PRESENT if tagged else ofproto.OFPVID_NONE
-    if "pcp" in fields:
-        fields["vlan_pcp"] = fields.pop("pcp")
-    return parser.OFPMatch(**fields)
+    return parser.OFPMatch(**{_FIELD_NAMES.get(key, key): value for key, value in fields.items()})
+
+
+def _bucket(bucket: rules.Bucket | rules.Share, group_ids: Iterator[int]) -> Any:
+    actions = _actions(bucket.actions, group_ids)
+    if isinstance(bucket, rules.Bucket):
+        return parser.OFPBucket(watch_port=bucket.watch, actions=actions)
+    return parser.OFPBucket(weight=bucket.weight, actions=actions)
 
 
 def _actions(actions: Iterable[rules.Action], group_ids: Iterator[int]) -> list[Any]:
@@ -104,14 +137,16 @@ def _action(action: rules.Action, group_ids: Iterator[int]) -> Any:
             return parser.OFPActionSetField(vlan_vid=vlan | ofproto.OFPVID_PRESENT)
         case rules.SetPcp(pcp):
             return parser.OFPActionSetField(vlan_pcp=pcp)
-        case rules.Failover():
+        case rules.Failover() | rules.Select():
             return parser.OFPActionGroup(next(group_ids))
 
 
-def _decode_action(action: Any) -> rules.Action | None:
+def _decode_action(action: Any, groups: Mapping[int, Any], depth: int) -> rules.Action | None:
     """Only what our buckets hold."""
     if isinstance(action, parser.OFPActionOutput):
         return rules.Output(action.port)
     if isinstance(action, parser.OFPActionSetField) and action.key == "vlan_vid":
         return rules.SetVlan(action.value & ~ofproto.OFPVID_PRESENT)
+    if isinstance(action, parser.OFPActionGroup):
+        return decode_group(action.group_id, groups, depth + 1)
     return None

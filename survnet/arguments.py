@@ -5,6 +5,7 @@ from typing import Any, NoReturn
 
 _SUBSTRATE_HELP = "a map file, or att, zoo:NAME or rocketfuel:AS"
 _REQUEST_HELP = "a JSON or YAML file"
+PROTECTIONS = ("dedicated", "site", "path", "detour", "connectivity", "none")
 ALGORITHM_LIST = """algorithms beside auto, by the request's protection:
   dedicated     fast-drone, opt-drone, par
   site          site-joint, site-mesh, site-opt
@@ -77,7 +78,11 @@ def build_parser() -> argparse.ArgumentParser:
     )
     _add_substrate(emulate)
     emulate.add_argument("requests", nargs="+", metavar="REQUEST", help=_REQUEST_HELP)
-    emulate.add_argument("--fail", choices=("links", "switches"), help="default: both")
+    emulate.add_argument(
+        "--fail",
+        choices=("links", "switches", "sites"),
+        help="default: what each network is to survive",
+    )
     emulate.add_argument("--limit", type=int, metavar="N", help="stop after N failures")
     emulate.add_argument(
         "--controller",
@@ -86,8 +91,14 @@ def build_parser() -> argparse.ArgumentParser:
         help="with 'stopped', it is killed once the rules are in",
     )
 
+    _add_silence(emulate)
+
     demo = command("demo", "show measured failovers of a sample network (as root)", "zoo:Abilene")
     _add_substrate(demo, nargs="?", default="att")
+    demo.add_argument(
+        "--protection", choices=PROTECTIONS, default="dedicated", help="default: dedicated"
+    )
+    _add_silence(demo)
 
     controller = command("controller", "run the controller", "--substrate att")
     controller.add_argument("--openflow", metavar="HOST:PORT", help="default: 127.0.0.1:6653")
@@ -98,7 +109,19 @@ def build_parser() -> argparse.ArgumentParser:
     controller.add_argument(
         "--hold-down", metavar="S", help="seconds from a repair to moving back (default: 5)"
     )
+    controller.add_argument(
+        "--meters", metavar="true|false", help="hold networks to their bandwidth (default: true)"
+    )
     return parser
+
+
+def _add_silence(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--silent", action="store_true", help="failures drop packets and keep their carrier"
+    )
+    parser.add_argument(
+        "--no-bfd", action="store_true", help="with --silent: leave it to LLDP to notice them"
+    )
 
 
 def _add_substrate(parser: argparse.ArgumentParser, **options: Any) -> None:

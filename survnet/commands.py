@@ -12,7 +12,6 @@ import networkx as nx
 
 import embedding
 from embedding.files.text import about
-from embedding.request import check_runnable
 from embedding.sites import sites_of
 from embedding.substrate import check_names, describe
 from mininet_topos.demo import demo_request
@@ -45,15 +44,17 @@ def verify(args: Namespace) -> int:
 
 
 def emulate(args: Namespace) -> int:
-    substrate = _switches_only(args)
-    requests = [_request(path, substrate, runnable=True) for path in args.requests]
+    substrate = _substrate(args)
+    requests = [_request(path, substrate) for path in args.requests]
     options = {"fail": args.fail, "limit": args.limit, "controller": args.controller}
     return _emulate(args, substrate, requests, **options)
 
 
 def demo(args: Namespace) -> int:
-    substrate = _switches_only(args)
-    return _emulate(args, substrate, [demo_request(substrate)])
+    substrate = _substrate(args)
+    if args.protection == "site" and not sites_of(substrate):
+        substrate = embedding.add_sites(substrate, list(substrate))
+    return _emulate(args, substrate, [demo_request(substrate, args.protection)])
 
 
 def controller(args: Namespace) -> int:
@@ -65,7 +66,7 @@ def controller(args: Namespace) -> int:
     framework.run(
         "ryu_apps.controller",
         {"ofp_listen_host": host, "ofp_tcp_listen_port": port},
-        _given(args, "api", "substrate", "hold_down"),
+        _given(args, "api", "substrate", "hold_down", "meters"),
     )
     return 0
 
@@ -83,6 +84,9 @@ def _emulate(
     def tell(event: object) -> None:
         print(summaries.event(substrate, event), file=sys.stderr if args.json else sys.stdout)
 
+    if args.no_bfd and not args.silent:
+        raise embedding.InputError("--no-bfd is for silent failures; add --silent.")
+    options.update(silent=args.silent, bfd=not args.no_bfd)
     report = emulation.emulate(substrate, requests, on_event=tell, **options)
     _show(args, report.to_dict(), summaries.report(report))
     return 0 if report.recovered else 1
@@ -101,14 +105,6 @@ def _substrate(args: Namespace) -> nx.Graph:
         return embedding.add_sites(substrate, _sites(args.sites, substrate))
 
 
-def _switches_only(args: Namespace) -> nx.Graph:
-    substrate = _substrate(args)
-    if args.sites:
-        print("survnet: note on --sites: the emulation does not build sites", file=sys.stderr)
-        substrate.remove_nodes_from(sites_of(substrate))
-    return substrate
-
-
 def _sites(values: Sequence[str], substrate: nx.Graph) -> int | list[str]:
     """A lone number is a count. Rocketfuel's names hold commas, so known names are kept whole."""
     if len(values) == 1 and re.fullmatch(r"\s*-?[0-9]+\s*", values[0]):
@@ -122,11 +118,9 @@ def _sites(values: Sequence[str], substrate: nx.Graph) -> int | list[str]:
     return switches
 
 
-def _request(path: str, substrate: nx.Graph, *, runnable: bool = False) -> embedding.Request:
+def _request(path: str, substrate: nx.Graph) -> embedding.Request:
     request = embedding.load_request(path)
     with about(path):
-        if runnable:
-            check_runnable(request)
         check_names(substrate, request)
     return request
 

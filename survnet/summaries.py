@@ -1,6 +1,7 @@
 """Results as text for people."""
 
 import math
+import statistics
 import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -9,6 +10,7 @@ import networkx as nx
 
 from embedding import Embedding, Request, Result, Verdict
 from embedding.result import BACKUP, DETOUR, PARALLEL, PRIMARY
+from embedding.sites import is_site
 from mininet_topos.report import Installed, Progress, Report, Trial, Window
 
 _ROW = "  {:<44} {:>9} {:>15}  {}"
@@ -18,6 +20,14 @@ _HEADINGS = {
     PARALLEL: "parallel",
     DETOUR: "detours, out of the shared quota",
     "pair": "from each site to its standby",
+}
+_INSTALLED = {
+    "dedicated": "as two copies",
+    "site": "with a standby for each site",
+    "path": "with a backup for each virtual link",
+    "detour": "with a detour round each link",
+    "connectivity": "so that it stays connected",
+    "none": "with no protection",
 }
 _KEPT = {
     "dedicated": "It survives each of {count} single failures of a switch or link.",
@@ -77,9 +87,9 @@ def event(substrate: nx.Graph, event: object) -> str:
     match event:
         case Progress(message):
             return f"{message} ..."
-        case Installed(network, embedding):
-            copies = _paths(substrate, embedding)
-            return f"\nNetwork {network} is installed as two copies:\n{copies}\n"
+        case Installed(network, embedding, protection):
+            heading = f"Network {network} is installed {_INSTALLED[protection]}"
+            return f"\n{heading}:\n{_paths(substrate, embedding)}\n"
         case Window(gap_ms, sent, lost):
             heading = _ROW.format("failed", "outage", "probes lost", "")
             row = _ROW.format("nothing (baseline)", f"{gap_ms} ms", f"{lost} of {sent}", "")
@@ -93,11 +103,15 @@ def event(substrate: nx.Graph, event: object) -> str:
 
 def report(report: Report) -> str:
     trials = report.trials
+    times = [t.reprotected_ms for t in trials if t.reprotected_ms is not None]
+    restored = f"The controller restored full protection after {len(times)} of them"
+    restored += f", in {statistics.median(times):.0f} ms at the median.\n" if times else ".\n"
     return (
         f"\nTraffic recovered from {sum(t.recovered for t in trials)} of {len(trials)} failures, "
         f"with the controller {report.controller}.\n"
         f"Outage: median {report.median_outage_ms} ms, worst {max(t.outage_ms for t in trials)} ms."
         f" With nothing failed, the longest gap was {report.baseline.gap_ms} ms.\n"
+        f"{restored if report.controller == 'up' else ''}"
         f"Moving back after the repairs lost {sum(t.repair_lost for t in trials)} probes."
     )
 
@@ -131,7 +145,8 @@ def _place(substrate: nx.Graph, switch: str) -> str:
 
 def _element(substrate: nx.Graph, element: str | Sequence[str]) -> str:
     if isinstance(element, str):
-        return f"switch {_place(substrate, element)}"
+        kind = "" if is_site(substrate, element) else "switch "
+        return f"{kind}{_place(substrate, element)}"
     return f"link {' - '.join(_place(substrate, end) for end in element)}"
 
 

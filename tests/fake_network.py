@@ -1,57 +1,85 @@
 """The real controller core, wired to switches that exist only as tables."""
 
-from collections import deque
-from dataclasses import replace
-from itertools import count
+from collections import Counter, defaultdict, deque
+from itertools import count, permutations
 
 from embedding import embed
+from embedding.sites import claimed_ports
 from embedding.substrate import datapath_ids
 from mininet_topos.plan import make_plan
-from ryu_apps import rules
+from ryu_apps import remedies, rules
+from ryu_apps.compiler.blueprint import Blueprint
 from ryu_apps.core import Core
-from ryu_apps.table_model import Frame, TableModel
+from ryu_apps.lldp import CATCH_PROBES
+from ryu_apps.model.tables import Frame, TableModel
+from ryu_apps.restorer import PATIENT, URGENT, Restorer
+from ryu_apps.service import Service
 from ryu_apps.tables import Inventory
 
 BROADCAST = "ff:ff:ff:ff:ff:ff"
 HOLD_DOWN = 5
 
 
+def here(function, *args):
+    """Work that the controller would give to another process."""
+    return function(*args)
+
+
 class FakeSwitch:
     """It obeys commands as OpenFlow says, and asserts that they are safe in any order allowed."""
 
-    def __init__(self):
-        self.flows, self.groups, self.log = {}, {}, []
+    def __init__(self, meter_count=1000):
+        self.flows, self.groups, self.meters, self.log = {}, {}, {}, []
+        self._chains, self._meter_count = {}, meter_count
 
     def apply(self, commands):
         self.log += commands
-        new_groups, used = set(), self._groups_in_use()
+        new, used = set(), self._in_use()
         for command in commands:
             match command:
                 case rules.Barrier():
-                    new_groups, used = set(), self._groups_in_use()
-                case rules.AddGroup(number, group):
+                    new, used = set(), self._in_use()
+                case rules.AddGroup(number, group, ids):
                     assert number not in self.groups
-                    self.groups[number] = group
-                    new_groups.add(number)
-                case rules.AddRule(_, rule, ids):
+                    assert [self.groups[inner] for inner in ids] == rules.chained(group)
+                    assert new.isdisjoint(ids)
+                    self.groups[number], self._chains[number] = group, ids
+                    new.add(number)
+                case rules.AddMeter(number, meter):
+                    assert number not in self.meters
+                    self.meters[number] = meter.kbps
+                    new.add(number)
+                case rules.AddRule(_, rule, ids, meter):
                     assert [self.groups[number] for number in ids] == rule.groups
-                    assert new_groups.isdisjoint(ids)
+                    if rule.meter and self._meter_count:
+                        assert self.meters[meter] == rule.meter.kbps
+                    assert new.isdisjoint((*ids, meter))
                     self.flows[rule.table, rule.priority, rule.match] = command
                 case rules.DeleteRule(cookie):
                     self.flows = {key: f for key, f in self.flows.items() if f.cookie != cookie}
                 case rules.DeleteGroup(number):
                     assert number not in used
                     del self.groups[number]
+                    self._chains.pop(number, None)
+                case rules.DeleteMeter(number):
+                    assert number not in used
+                    del self.meters[number]
 
-    def _groups_in_use(self):
-        return {number for flow in self.flows.values() for number in flow.group_ids}
+    def _in_use(self):
+        by_rules = (n for flow in self.flows.values() for n in (*flow.group_ids, flow.meter_id))
+        return set(by_rules).union(*self._chains.values())
 
     @property
     def rules(self):
         return {flow.rule for flow in self.flows.values()}
 
+    @property
+    def is_empty(self):
+        return (self.rules, self.groups, self.meters) == ({CATCH_PROBES}, {}, {})
+
     def inventory(self):
-        return Inventory({flow.cookie for flow in self.flows.values()}, dict(self.groups))
+        cookies = {flow.cookie for flow in self.flows.values()}
+        return Inventory(cookies, dict(self.groups), dict(self.meters), self._meter_count)
 
 
 class FakeChannel:
@@ -77,7 +105,9 @@ class FakeNetwork:
         numbers = {switch: count(100) for switch in wiring}
         for a, b in wiring.edges:
             self.plug((a, next(numbers[a])), (b, next(numbers[b])))
-        self.connected = set()
+        self.connected, self.dropping = set(), set()
+        self.restorers = [Restorer(self.core, here, its) for its in (URGENT, PATIENT)]
+        self.after_each_batch = lambda: None
         for switch in wiring:
             self.connect(switch)
 
@@ -86,7 +116,12 @@ class FakeNetwork:
         """With the requests installed, and hosts wired as in an emulation."""
         plan = make_plan(substrate, requests)
         network = cls(plan.wiring)
-        network.hosts = {(host.network, host.node): host for host in plan.hosts}
+        network.macs = {(host.network, host.node): host.mac for host in plan.hosts}
+        network.host_ports = defaultdict(list)
+        for host in plan.hosts:
+            network.host_ports[host.network, host.node].append(
+                (host.attach.switch, host.attach.port)
+            )
         for request in plan.requests:
             network.add(request)
         return network
@@ -96,8 +131,9 @@ class FakeNetwork:
 
     def settle(self):
         with self.core.lock:
-            while self.in_flight:
-                self.in_flight.popleft()()
+            while self.in_flight or any(restorer.step() for restorer in self.restorers):
+                if self.in_flight:
+                    self.in_flight.popleft()()
 
     def tell(self, event, switch, *args):
         if switch in self.connected:
@@ -106,12 +142,13 @@ class FakeNetwork:
 
     def take_batch(self, switch, commands):
         self.switches[switch].apply(commands)
+        self.after_each_batch()
         if switch not in self.silent:
             errors = ["table full"] if switch in self.rejecting else []
             self.tell(self.core.batch_confirmed, switch, errors)
 
     def carry(self, port, frame):
-        if port in self.cables and port not in self.dead:
+        if port in self.cables and port not in self.dead | self.dropping:
             self.tell(self.core.frame_received, *self.cables[port], frame)
 
     def connect(self, switch):
@@ -128,12 +165,24 @@ class FakeNetwork:
 
     def wait(self, seconds):
         self.now += seconds
-        self.core.tick()
+        with self.core.lock:
+            self.core.tick()
         self.settle()
 
+    def run(self, seconds):
+        """Let time pass at the pace of the controller's clock."""
+        for _ in range(round(seconds * 10)):
+            self.wait(0.1)
+
+    def status(self, name="net"):
+        return Service(self.core, here).network(name)
+
     def add(self, request):
-        result = embed(self.core.discovery.usable(), request, ledger=self.core.ledger)
-        self.core.install(request, result, result.embedding)
+        core, substrate = self.core, self.core.discovery.usable()
+        blueprint = Blueprint.full(request, embed(substrate, request, ledger=core.ledger))
+        with core.lock:
+            scheme = remedies.build(blueprint, *core.materials(blueprint))
+            core.install(scheme, {host for host, _ in claimed_ports(substrate, request)})
         self.settle()
 
     def ports_of(self, element):
@@ -152,12 +201,13 @@ class FakeNetwork:
         return TableModel({name: s.rules for name, s in self.switches.items()}, self.cables)
 
     def port(self, network, node):
-        attach = self.hosts[network, node].attach
+        """That of the node's host, or of the one in its primary site."""
+        attach = self.core.networks[network].serving.blueprint.hosts[node][0]
         return attach.switch, attach.port
 
     def frame(self, network, source, target=None):
-        to = self.hosts[network, target].mac if target else BROADCAST
-        return Frame(self.hosts[network, source].mac, to)
+        to = self.macs[network, target] if target else BROADCAST
+        return Frame(self.macs[network, source], to)
 
     def send(self, port, frame):
         """Walk a frame, and hand the controller whatever the rules send to it."""
@@ -169,10 +219,33 @@ class FakeNetwork:
         self.settle()
         return walk
 
+    def reach(self, network, source, target, dead=None, model=None, **fields):
+        """The ports at which a frame arrives unchanged, when all of the node's hosts send it.
+
+        It asserts that the frame turns up at no host of another node or network.
+        """
+        frame = self.frame(network, source, target)._replace(**fields)
+        model, arrived = model or self.model(), Counter()
+        for port in self.host_ports[network, source]:
+            walk = model.walk(port, frame, self.dead if dead is None else dead)
+            for (at, copy), share in walk.delivered.items():
+                assert (at in self.host_ports[network, target], copy) == (True, frame)
+                arrived[at] += share
+        return dict(arrived)
+
+    def all_talk(self, network, dead=None, model=None):
+        """Whether each frame between two of the network's nodes arrives exactly once."""
+        model = model or self.model()
+        nodes = [node for name, node in self.macs if name == network]
+        return all(
+            list(self.reach(network, a, b, dead, model).values()) == [1]
+            for a, b in permutations(nodes, 2)
+        )
+
     def announce_hosts(self):
-        for network, node in self.hosts:
+        for network, node in self.macs:
             self.send(self.port(network, node), self.frame(network, node))
 
 
 def tagged(frame, *vlans):
-    return replace(frame, tags=tuple((vlan, 0) for vlan in vlans))
+    return frame._replace(tags=tuple((vlan, 0) for vlan in vlans))

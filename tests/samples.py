@@ -27,6 +27,14 @@ def ladder(**values):
     return substrate("ab bc cd ef fg gh ae dh", **values)
 
 
+def narrow_ways():
+    """Five ways from a to z, none of which has room for 10 Mbit/s."""
+    graph = substrate("ab bz ac cz ad dz ae ez af fz", bandwidth=6)
+    for link in ("ab", "bz"):
+        graph.edges[link].update(cost=0.5)
+    return graph
+
+
 def request_data(
     nodes, links="xy", name="net", bandwidth=10, protection="dedicated", k=1, **link_values
 ):

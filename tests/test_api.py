@@ -3,11 +3,9 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from embedding import embed
 from ryu_apps.api import create_api
-from ryu_apps.lldp import CATCH_PROBES
 from ryu_apps.service import Service
-from tests.fake_network import FakeNetwork
+from tests.fake_network import FakeNetwork, here
 from tests.samples import request_data, substrate
 
 
@@ -28,8 +26,8 @@ def net():
     thread.join()
 
 
-def client_of(net, solve=embed, **options):
-    return create_api(Service(net.core, solve, **options), "fake").test_client()
+def client_of(net, work=here, **options):
+    return create_api(Service(net.core, work, **options), "fake").test_client()
 
 
 @pytest.fixture
@@ -46,7 +44,7 @@ def assert_untouched(net, client):
     net.settle()
     assert client.get("/v1/networks").json == {"networks": []}
     assert {link["reserved"] for link in client.get("/v1/topology").json["links"]} == {0}
-    assert all((s.rules, s.groups) == ({CATCH_PROBES}, {}) for s in net.switches.values())
+    assert all(switch.is_empty for switch in net.switches.values())
 
 
 @pytest.mark.parametrize("name", ["net", "<b>/é ?#%", "/a//b/"])
@@ -72,7 +70,7 @@ def test_a_network_is_added_shown_and_removed(net, client, name):
         ({"json": body(bandwidth=-1)}, 400, "positive number"),
         ({"json": body(port=100)}, 400, "leads to switch 'a'"),
         ({"json": request_data({"x": "aq", "y": None})}, 400, "unknown switch 'q'"),
-        ({"json": {**body(), "protection": "site"}}, 400, "cannot yet run 'site'"),
+        ({"json": {**body(), "protection": "site"}}, 400, "needs sites"),
         ({"data": '{"name": '}, 400, "not valid JSON"),
         ({"data": b" " * 2**21}, 413, "1 MiB"),
         ({"json": body(), "headers": {"Origin": "http://other.example"}}, 403, "other origins"),
@@ -114,10 +112,10 @@ def test_a_switch_that_does_not_take_the_rules_undoes_the_request(net, fault, me
 
 
 def test_a_link_that_fails_during_the_solve_is_heard_and_not_used(net):
-    def solve(residual, request):
+    def solve(function, *args):
         with ThreadPoolExecutor() as events:  # This would hang if a solve held the lock.
             events.submit(net.set_carrier, ("a", "d"), up=False).result(10)
-        return embed(residual, request)
+        return function(*args)
 
     client = client_of(net, solve)
     assert client.post("/v1/networks", json=body()).json["status"] == "infeasible"
@@ -125,7 +123,7 @@ def test_a_link_that_fails_during_the_solve_is_heard_and_not_used(net):
 
 
 def test_requests_at_once_never_overbook(net):
-    api = create_api(Service(net.core, embed), "fake")
+    api = create_api(Service(net.core, here), "fake")
 
     def post(n):
         return api.test_client().post("/v1/networks", json=body(n, name=f"n{n}", bandwidth=30))

@@ -6,9 +6,11 @@ from pathlib import Path
 import pytest
 
 from embedding import Embedding
+from embedding.request import PROTECTIONS
 from embedding.solve import ALGORITHMS
 from mininet_topos import emulation
 from mininet_topos.report import Report, Trial, Window
+from survnet import arguments
 from survnet.main import main
 from tests.samples import ACME, ROOT, request_data
 
@@ -183,7 +185,13 @@ def test_sites_by_number_or_by_name(survnet, write, flags, switches):
     assert (facts["nodes"], facts["sites"]) == (3, [f"site:{switch}" for switch in switches])
 
 
-@pytest.mark.parametrize("protection", ["detour", "site"])
-def test_switches_run_only_dedicated_protection(survnet, write, protection):
-    outcome = survnet("emulate", "att", acme_with(write, "dedicated", protection))
-    assert_one_sentence(outcome, f"cannot yet run '{protection}' protection")
+@pytest.mark.parametrize(
+    ("flag", "message"),
+    [("--fail=sites", "no sites to fail"), ("--no-bfd", "add --silent")],
+)
+def test_flags_that_make_no_sense_are_refused_before_anything_starts(survnet, flag, message):
+    assert_one_sentence(survnet("emulate", "att", ACME, flag), message)
+
+
+def test_the_help_knows_every_protection():
+    assert arguments.PROTECTIONS == PROTECTIONS

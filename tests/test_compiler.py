@@ -9,11 +9,12 @@ from hypothesis import assume, given, settings
 from embedding import CapacityError, embed, load_request
 from embedding.substrate import link_between
 from mininet_topos.demo import demo_request
-from ryu_apps import compiler
-from ryu_apps.labels import LabelPool
-from ryu_apps.routes import plan_routes
+from ryu_apps import network as running
+from ryu_apps.compiler import edge
+from ryu_apps.compiler.labels import LabelPool, LabelTaken
+from ryu_apps.compiler.scheme import compile_scheme
+from ryu_apps.model.tables import Frame, ModelError, TableModel
 from ryu_apps.rules import IN_PORT, Match, Output, Rule
-from ryu_apps.table_model import Frame, ModelError, TableModel
 from tests.fake_network import BROADCAST, FakeNetwork, tagged
 from tests.samples import ACME, across_ladder, ladder, problems, request, star_on_att, substrate
 
@@ -28,13 +29,15 @@ def assert_all_pairs_talk(net, dead, model=None):
     """Each frame arrives once, unchanged, at its own host and at no other."""
     model = model or net.model()
     for name, network in net.core.networks.items():
-        for source, target in permutations(network.hosts, 2):
+        for source, target in permutations(network.serving.blueprint.hosts, 2):
             frame = net.frame(name, source, target)
             walk = model.walk(net.port(name, source), frame, dead)
-            assert walk.delivered == [(net.port(name, target), frame)], (source, target, dead)
-        for source in network.hosts:
+            assert walk.delivered == {(net.port(name, target), frame): 1}, (source, target, dead)
+        for source in network.serving.blueprint.hosts:
             walk = model.walk(net.port(name, source), net.frame(name, source), dead)
-            others = sorted(net.port(name, node) for node in network.hosts if node != source)
+            others = sorted(
+                net.port(name, node) for node in network.serving.blueprint.hosts if node != source
+            )
             assert sorted(port for port, _ in walk.delivered) == others, (source, dead)
 
 
@@ -60,18 +63,19 @@ def test_the_controller_ends_every_hairpin_and_then_restores_the_tables(three_ne
         net.set_carrier(element, up=False)
         model = net.model()
         assert_all_pairs_talk(net, net.dead, model)
-        for name, node in net.hosts:
+        for name, node in net.macs:
             crossed = model.walk(net.port(name, node), net.frame(name, node), net.dead).crossed
             assert net.port(name, node)[0] not in {head for _, head in crossed}
         net.set_carrier(element, up=True)
         net.wait(60)
+        net.wait(2)
         assert {name: switch.rules for name, switch in net.switches.items()} == original
 
 
 def test_traffic_on_the_backup_survives_every_single_failure(att):
     net = FakeNetwork.running(att, star_on_att())
     net.announce_hosts()
-    hub = net.core.networks["star"].result.embedding.nodes["h"]["primary"]
+    hub = net.core.networks["star"].home.blueprint.embedding.nodes["h"]["primary"]
     net.set_carrier(hub, up=False)
     net.set_carrier(hub, up=True)
     assert net.core.networks["star"].active == "backup"
@@ -116,25 +120,25 @@ def test_two_failures_never_loop_duplicate_or_misdeliver():
         for source, target in permutations("xyz", 2):
             frame = net.frame("net", source, target)
             delivered = model.walk(net.port("net", source), frame, dead).delivered
-            assert delivered in ([], [(net.port("net", target), frame)])
+            assert delivered in ({}, {(net.port("net", target), frame): 1})
             outcomes.add(len(delivered))
     assert outcomes == {0, 1}
 
 
 def test_with_nothing_failed_a_frame_uses_only_reserved_links(three_networks):
     net = three_networks
-    for name, node in net.hosts:
+    for name, node in net.macs:
         crossed = net.send(net.port(name, node), net.frame(name, node)).crossed
-        assert {link_between(*hop) for hop in crossed} <= net.core.networks[name].links
+        assert {link_between(*hop) for hop in crossed} <= net.core.networks[name].home.links
 
 
 def test_a_frame_that_imitates_a_label_gets_nowhere(three_networks):
     model = three_networks.model()
-    for name, node in three_networks.hosts:
+    for name, node in three_networks.macs:
         for vlan in range(1, 60):
             frame = tagged(three_networks.frame(name, node), vlan)
             walk = model.walk(three_networks.port(name, node), frame)
-            assert not walk.crossed + walk.delivered
+            assert not (walk.crossed or walk.delivered)
 
 
 def test_networks_share_a_port_by_vlan():
@@ -144,16 +148,17 @@ def test_networks_share_a_port_by_vlan():
         net.add(request({"x": {"attach": x}, "y": {"attach": y}}, name=name))
     frame, model = Frame("02:00:00:00:00:01", BROADCAST), net.model()
     for dead in (set(), net.ports_of("d"), net.ports_of("h")):
-        assert model.walk(("A", 1), tagged(frame, 2), dead).delivered == [
-            (("B", 1), tagged(frame, 3))
-        ]
-        assert model.walk(("A", 1), tagged(frame, 3), dead).delivered == [(("B", 2), frame)]
-        assert model.walk(("B", 2), frame, dead).delivered == [(("A", 1), tagged(frame, 3))]
-        assert model.walk(("A", 1), frame, dead).delivered == []
+        assert model.walk(("A", 1), tagged(frame, 2), dead).delivered == {
+            (("B", 1), tagged(frame, 3)): 1
+        }
+        assert model.walk(("A", 1), tagged(frame, 3), dead).delivered == {(("B", 2), frame): 1}
+        assert model.walk(("B", 2), frame, dead).delivered == {(("A", 1), tagged(frame, 3)): 1}
+        assert model.walk(("A", 1), frame, dead).delivered == {}
 
 
 def test_addresses_are_learned_at_the_edge_alone(monkeypatch):
-    monkeypatch.setattr(compiler, "MAX_MACS_PER_NODE", 3)
+    for module in (edge, running):
+        monkeypatch.setattr(module, "MAX_MACS_PER_NODE", 3)
     net = spur()
     core_rules = net.switches["b"].rules
     x, y, z = (net.port("net", node) for node in "xyz")
@@ -174,13 +179,18 @@ def test_addresses_are_learned_at_the_edge_alone(monkeypatch):
 
 def test_labels_run_out_cleanly_and_come_back():
     net = FakeNetwork.running(ladder(), across_ladder())
-    network = net.core.networks["net"]
-    routes, pool = plan_routes(network.request, network.result.embedding), LabelPool(range(2, 5))
-    first = pool.take("first", routes)
+    home, pool = net.core.networks["net"].home, LabelPool(range(2, 5))
+
+    def labels():
+        return compile_scheme(home.blueprint, home.ports, pool.labeller()).labels
+
+    pool.hold("first", first := labels())
     with pytest.raises(CapacityError, match="no VLAN id left"):
-        pool.take("second", routes)
-    pool.release("first")
-    assert pool.take("second", routes) == first
+        labels()
+    with pytest.raises(LabelTaken):
+        pool.hold("second", first)
+    pool.hold("first", frozenset())
+    assert labels() == first
 
 
 class TestTheModelItself:
@@ -194,7 +204,7 @@ class TestTheModelItself:
 
     def test_it_drops_a_frame_sent_to_its_own_port_by_number(self):
         model = TableModel({"s": [Rule(0, 1, Match(), (Output(1), Output(2)))]}, {})
-        assert model.walk(("s", 1), self.FRAME).delivered == [(("s", 2), self.FRAME)]
+        assert model.walk(("s", 1), self.FRAME).delivered == {(("s", 2), self.FRAME): 1}
 
     def test_it_refuses_overlapping_rules(self):
         model = TableModel(

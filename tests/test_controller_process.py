@@ -10,7 +10,7 @@ from contextlib import contextmanager
 
 import pytest
 
-from embedding import InputError
+from embedding import InputError, embed
 from mininet_topos.errors import wait_until
 from ryu_apps.solver_process import SolverProcess
 from tests.samples import ACME, SCRIPTS, across_ladder, ladder, request
@@ -68,6 +68,7 @@ def test_it_starts_and_solves(write, how):
     [
         ("substrate = nowhere.gml", "nowhere.gml: no such file"),
         ("hold_down = soon", "the hold-down time is 'soon'"),
+        ("meters = some", "the setting 'meters' is 'some'"),
         ("api = 8080", "write HOST:PORT"),
         ("api = 0.0.0.0:8080", "no login"),
     ],
@@ -99,9 +100,9 @@ def test_the_solver_is_another_process_and_is_replaced_when_it_dies():
     solve = SolverProcess()
     try:
         with pytest.raises(InputError, match="unknown switch"):
-            solve(ladder(), request({"x": "aq", "y": None}))
+            solve(embed, ladder(), request({"x": "aq", "y": None}))
         solve.process.kill()
         solve.process.wait()
-        assert solve(ladder(), across_ladder()).embedding.cost == 60
+        assert solve(embed, ladder(), across_ladder()).embedding.cost == 60
     finally:
         solve.close()

@@ -3,8 +3,7 @@
 import pytest
 
 from ryu_apps import rules
-from ryu_apps.lldp import CATCH_PROBES, Prober
-from ryu_apps.service import Service
+from ryu_apps.lldp import Prober
 from tests.fake_network import HOLD_DOWN, FakeNetwork, FakeSwitch
 from tests.samples import across_ladder, ladder, substrate
 
@@ -18,7 +17,7 @@ def net():
 
 
 def status(net):
-    network = Service(net.core, solve=None).network("net")
+    network = net.status()
     return network["state"], network["active"]
 
 
@@ -153,11 +152,13 @@ def test_a_switch_that_kept_its_tables_is_sent_nothing(net):
 
 def test_removal_leaves_nothing_even_on_a_switch_that_was_away(net):
     net.disconnect("b")
-    net.core.withdraw("net")
+    with net.core.lock:
+        net.core.withdraw("net")
     net.settle()
     net.switches["b"].groups[rules.GROUP_IDS[-1]] = None
+    net.switches["b"].meters[1000] = None
     net.connect("b")
-    assert all((s.rules, s.groups) == ({CATCH_PROBES}, {}) for s in net.switches.values())
+    assert all(switch.is_empty for switch in net.switches.values())
 
 
 def test_rules_follow_a_cable_to_other_ports(net):

@@ -37,6 +37,7 @@ def test_the_targets_are_the_primary_copy_with_the_streams_that_cross_it():
     graph = substrate("ab bc cd ef fg gh hi")
     plan = make_plan(graph, [request({"x": "ae", "y": "cg", "z": "di"}, "xy yz")])
     targets = find_targets(plan, {"net": embed(plan.wiring, plan.requests[0]).embedding})
+    targets = {target.failed[0]: target.streams for target in targets}
     assert list(targets) == [("a", "b"), ("b", "c"), ("c", "d"), "a", "b", "c", "d"]
     assert targets["b"] == [Stream("net", "x", "y"), Stream("net", "y", "x")]
     assert len(targets["c"]) == 4

@@ -1,9 +1,10 @@
 """`none`: SVNE's blind policy. All links of a broken network are embedded again; nodes stay."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import networkx as nx
 
+from embedding.request import Request
 from embedding.restoration.outcome import Damage, Restoration
 from embedding.result import PRIMARY, Path
 from embedding.solving.options import Options
@@ -20,20 +21,25 @@ def restore(residual: nx.Graph, damage: Damage, options: Options) -> Restoration
         return Restoration(damage.restored(damage.if_attached(*link) for link in damage.links()))
 
     _add(residual, before, 1)
-    problem, program = Problem(residual, request), Program(options)
     switches = [damage.embedding.nodes[node.id][PRIMARY] for node in request.nodes]
-    candidates = candidates_for(problem, [problem.index[switch] for switch in switches], options)
-    flows = PathFlows(program, problem, candidates, problem.bandwidth, full=False)
-    program.minimise_in_turn(*flows.losses(), flows.cost())
-    after = [
-        damage.if_attached(link, map(problem.path, routes))
-        for link, routes in zip(request.links, flows.routes(PRIMARY), strict=True)
-    ]
+    routed = zip(request.links, route_again(residual, request, switches, options), strict=True)
+    after = [damage.if_attached(link, paths) for link, paths in routed]
     _add(residual, after, -1)
     links = damage.restored(after)
     if any(link.delivered < link.link.bandwidth for link in links):
         return Restoration(links)
     return Restoration(links, assemble(residual, request, {PRIMARY: switches}, after))
+
+
+def route_again(
+    residual: nx.Graph, request: Request, switches: Sequence[str], options: Options
+) -> list[list[Path]]:
+    """As much of each link as fits between these switches, for the least penalty."""
+    problem, program = Problem(residual, request), Program(options)
+    candidates = candidates_for(problem, [problem.index[switch] for switch in switches], options)
+    flows = PathFlows(program, problem, candidates, problem.bandwidth, full=False)
+    program.minimise_in_turn(*flows.losses(), flows.cost())
+    return [[problem.path(route) for route in routes] for routes in flows.routes(PRIMARY)]
 
 
 def _add(residual: nx.Graph, links: Iterable[Iterable[Path]], sign: int) -> None:

@@ -1,18 +1,30 @@
 """`auto` and `site-opt`: the joint scheme, with sites, pairs and paths chosen together."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import networkx as nx
 
 from embedding.flows.auto import Unsplit
 from embedding.request import Request
+from embedding.result import Result
 from embedding.site.problem import OnSites, SiteProblem
 from embedding.solving.obstacles import too_few_homes
+from embedding.solving.options import Options
 from embedding.solving.problem import Problem
 
 
 class Standby(Unsplit):
     problem: SiteProblem
+
+    @classmethod
+    def solve_around(
+        cls, residual: nx.Graph, request: Request, serving: Mapping[str, str]
+    ) -> Result:
+        """With the nodes' primary sites given."""
+        self = cls(residual, request, Options())
+        self.problem = SiteProblem(residual, request, serving=serving)
+        return self._run()
 
     @staticmethod
     def posed(residual: nx.Graph, request: Request) -> SiteProblem:
@@ -20,8 +32,8 @@ class Standby(Unsplit):
 
     @staticmethod
     def crowding(problem: Problem) -> str | None:
-        primaries = problem.request.nodes[: len(problem.request.nodes) // 2]
-        once = OnSites(problem.residual, replace(problem.request, nodes=primaries, links=()))
+        assert isinstance(problem, SiteProblem)
+        once = OnSites(problem.residual, replace(problem.asked, links=()))
         return too_few_homes(once, copies=2, kind="site")
 
     def obstacle(self) -> str | None:

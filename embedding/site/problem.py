@@ -1,29 +1,29 @@
 """Site protection as a plain network: each node twice, with a link between the two."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import networkx as nx
 import numpy as np
 
 from embedding.files.fields import tidy
-from embedding.request import DEFAULT_PAIR_HOPS, MIN_PAIR_HOPS, Request, VirtualLink, VirtualNode
+from embedding.request import (
+    DEFAULT_PAIR_HOPS,
+    MIN_PAIR_HOPS,
+    Request,
+    VirtualLink,
+    VirtualNode,
+    confined,
+)
 from embedding.result import BACKUP, PRIMARY, Embedding, Pair, Path
-from embedding.sites import is_site, sites_of
+from embedding.sites import is_site, places_for
 from embedding.solving.arcs import Floats
 from embedding.solving.problem import Layout, Problem, assemble, priced
 
 
 class OnSites(Problem):
     def locations(self, node: VirtualNode) -> Sequence[str]:
-        """A switch among a node's locations stands for the sites on it, if it has any."""
-        if node.locations is None:
-            return sites_of(self.residual)
-        places = []
-        for place in node.locations:
-            sites = [s for s in (place, *self.residual[place]) if is_site(self.residual, s)]
-            places += sorted(sites) or [place]
-        return list(dict.fromkeys(places))
+        return places_for(self.residual, node)
 
     def why_not(self, number: int, switch: str) -> str | None:
         if not is_site(self.residual, switch):
@@ -33,10 +33,17 @@ class OnSites(Problem):
 
 class SiteProblem(OnSites):
     """Nodes: the primaries, then the standbys. Links: the pairs, then the request's, then with
-    `mesh` the three other ways to join each link's ends.
+    `mesh` the three other ways to join each link's ends. `serving` fixes some nodes' primary sites.
     """
 
-    def __init__(self, residual: nx.Graph, asked: Request, *, mesh: bool = False) -> None:
+    def __init__(
+        self,
+        residual: nx.Graph,
+        asked: Request,
+        *,
+        mesh: bool = False,
+        serving: Mapping[str, str] | None = None,
+    ) -> None:
         self.asked, self.pair_hops = asked, asked.max_pair_hops or DEFAULT_PAIR_HOPS
         ids, suffix = {node.id for node in asked.nodes}, " (standby)"
         while any(node + suffix in ids for node in ids):
@@ -48,7 +55,8 @@ class SiteProblem(OnSites):
         ]
         for a, b in (("", ""), (suffix, suffix), ("", suffix), (suffix, ""))[: 4 if mesh else 1]:
             links += (replace(e, source=e.source + a, target=e.target + b) for e in asked.links)
-        super().__init__(residual, replace(asked, nodes=asked.nodes + standbys, links=(*links,)))
+        primaries = confined(asked, {node: [site] for node, site in (serving or {}).items()}).nodes
+        super().__init__(residual, replace(asked, nodes=primaries + standbys, links=(*links,)))
 
     def too_close(self, link: int, switch: int) -> Sequence[int]:
         """A site and its standby hang off different switches."""
@@ -66,7 +74,7 @@ class SiteProblem(OnSites):
     def unpaired(self) -> Iterator[str]:
         """Nodes for which no two sites are the right distance apart."""
         for number, node in enumerate(self.asked.nodes):
-            sites = self.candidates[number].tolist()
+            sites = self.candidates[len(self.asked.nodes) + number].tolist()
             least = self.pair_distances(number, sites, wide=False).min()
             if least == np.inf:
                 yield f"node {node.id!r} has no two connected sites on different switches"

@@ -1,0 +1,82 @@
+"""A new embedding for a running network, on what a failure has left. Nodes stay where they can.
+
+`residual` lacks the failed links, and counts what the network itself holds as free.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import networkx as nx
+
+from embedding.request import Request, VirtualLink, confined
+from embedding.restoration.embedding_again import route_again
+from embedding.result import PRIMARY, EmbeddedLink, Embedding, Result
+from embedding.site.auto import Standby
+from embedding.solve import embed, insist_on_valid
+from embedding.solving.options import Options
+
+Homes = Mapping[str, Sequence[str]]
+
+
+def protect_again(residual: nx.Graph, request: Request, running: Embedding) -> Result:
+    """The full protection that was asked for, or the reason why there is no room for it."""
+    alive = _alive(residual, request, running)
+    for attempt in _ever_freer(request, alive):
+        if request.protection == "site":
+            result = _around_serving_sites(residual, attempt, alive)
+        else:
+            result = embed(residual, attempt)
+        if result.embedding:
+            # Any proof holds only among the embeddings that keep the nodes in place.
+            return Result("feasible", result.embedding, algorithm="auto", seconds=result.seconds)
+    return result
+
+
+def reconnect(residual: nx.Graph, request: Request, running: Embedding) -> Embedding:
+    """Paths with no protection, for as much of each virtual link as can be carried."""
+    alive, bare = _alive(residual, request, running), replace(request, protection="none")
+    places = {node: (homes or [running.nodes[node][PRIMARY]])[0] for node, homes in alive.items()}
+    routed = route_again(residual, bare, list(places.values()), Options())
+    links = (
+        EmbeddedLink(e.source, e.target, (*paths,) if alive[e.source] and alive[e.target] else ())
+        for e, paths in zip(request.links, routed, strict=True)
+    )
+    staying = Embedding({node: {PRIMARY: place} for node, place in places.items()}, (*links,))
+    if request.protection == "site" or not short_links(request, staying):
+        return staying
+    return protect_again(residual, bare, staying).embedding or staying
+
+
+def short_links(request: Request, embedding: Embedding) -> dict[VirtualLink, float]:
+    """The links whose primary paths carry less than was asked for, with what they do carry."""
+    carried = {
+        frozenset((e.source, e.target)): sum(p.bandwidth for p in e.paths if p.role == PRIMARY)
+        for e in embedding.links
+    }
+    amounts = ((link, carried[frozenset((link.source, link.target))]) for link in request.links)
+    return {link: amount for link, amount in amounts if amount < link.bandwidth - 1e-6}
+
+
+def _alive(residual: nx.Graph, request: Request, running: Embedding) -> Homes:
+    """Each node's places that are still of use, the primary first."""
+    alive = {}
+    for node in request.nodes:
+        homes = sorted(running.nodes[node.id].items(), key=lambda home: home[0] != PRIMARY)
+        reached = residual[node.attach.switch] if node.attach else residual
+        alive[node.id] = [place for _, place in homes if place in reached and residual[place]]
+    return alive
+
+
+def _ever_freer(request: Request, alive: Homes) -> list[Request]:
+    needed = 2 if request.protection in ("dedicated", "site") else 1
+    staying = {node: homes for node, homes in alive.items() if len(homes) == needed}
+    return list(dict.fromkeys([confined(request, staying), request]))
+
+
+def _around_serving_sites(residual: nx.Graph, request: Request, alive: Homes) -> Result:
+    """A node's state is in the site that serves it now, so that one has to be its primary."""
+    if lost := [node for node, sites in alive.items() if not sites]:
+        return Result("infeasible", reason=f"node {lost[0]!r} has lost its site and its standby")
+    result = Standby.solve_around(residual, request, {n: sites[0] for n, sites in alive.items()})
+    insist_on_valid(residual, request, result, "auto")
+    return result

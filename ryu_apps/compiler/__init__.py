@@ -1,0 +1,1 @@
+"""From an embedding to OpenFlow rules. Plain data in, plain data out."""

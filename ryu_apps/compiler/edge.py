@@ -1,0 +1,84 @@
+"""The rules for frames from hosts: meter them, learn their addresses, label and start them."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+from embedding.request import Attachment
+from ryu_apps.compiler import classes
+from ryu_apps.compiler.tracks import ENTRY_TABLE, GENERAL, SPECIFIC, meter
+from ryu_apps.rules import (
+    CONTROLLER,
+    UNTAGGED,
+    Actions,
+    Match,
+    Output,
+    PushVlan,
+    Rule,
+    SetPcp,
+    SetVlan,
+)
+
+MAX_MACS_PER_NODE = 256
+
+_HOST_TABLE, _CLASSED_TABLE = 1, 2
+# A rule may rewrite a tag only if it matches or pushes one. This one never leaves the switch.
+_INTERIM_VLAN = 1
+
+
+@dataclass(frozen=True)
+class Edge:
+    network: str
+    node: str
+    host: Attachment
+    rate: float  # That of all of the node's links together.
+    classed: bool
+    ways: Mapping[str, Actions]  # What starts a frame towards each other node that has a host.
+
+    def rules(self, macs: Mapping[str, str]) -> frozenset[Rule]:
+        """`macs` has the node at which each address was last seen."""
+        return frozenset((*self._admit(macs), *self._classify(), *self._send(macs)))
+
+    def _admit(self, macs: Mapping[str, str]) -> Iterator[Rule]:
+        """The controller gets a copy of a frame from a new address. The frame does not wait."""
+        known = [mac for mac, seen_at in macs.items() if seen_at == self.node]
+        # Between two hosts, a frame has only one place to go.
+        learn = len(self.ways) > 1 and len(known) < MAX_MACS_PER_NODE
+        tell = (Output(CONTROLLER),) if learn else ()
+        limit = meter(self.rate, self.network, "host", self.node)
+        yield Rule(ENTRY_TABLE, GENERAL, self._own(), tell, _HOST_TABLE, limit)
+        for mac in known:
+            yield Rule(ENTRY_TABLE, SPECIFIC, self._own(eth_src=mac), (), _HOST_TABLE, limit)
+
+    def _classify(self) -> Iterator[Rule]:
+        if self.classed:
+            yield Rule(_HOST_TABLE, GENERAL, self._own(), self._tag(classes.LOW), _CLASSED_TABLE)
+            for eth_type, dscp, pcp in classes.above_low():
+                match = Match(self.host.port, self._vlan, eth_type=eth_type, dscp=dscp)
+                yield Rule(_HOST_TABLE, SPECIFIC, match, self._tag(pcp), _CLASSED_TABLE)
+
+    def _send(self, macs: Mapping[str, str]) -> Iterator[Rule]:
+        """A frame goes to the node that has its address, or else to all the others."""
+        table, vlan = _HOST_TABLE, self._vlan
+        if self.classed:
+            table, vlan = _CLASSED_TABLE, self.host.vlan or _INTERIM_VLAN
+        tag = () if self.classed else self._tag(0)
+        to_all = tuple(action for way in self.ways.values() for action in way)
+        copies = len(self.ways)
+        limit = meter(self.rate / copies, self.network, "flood", self.node) if copies > 1 else None
+        yield Rule(
+            table, GENERAL, Match(self.host.port, vlan), to_all and tag + to_all, meter=limit
+        )
+        for mac, node in macs.items():
+            way = self.ways.get(node, ())
+            yield Rule(table, SPECIFIC, Match(self.host.port, vlan, eth_dst=mac), way and tag + way)
+
+    @property
+    def _vlan(self) -> int:
+        return self.host.vlan or UNTAGGED
+
+    def _own(self, eth_src: str | None = None) -> Match:
+        return Match(self.host.port, self._vlan, eth_src=eth_src)
+
+    def _tag(self, pcp: int) -> Actions:
+        push = (PushVlan(), SetVlan(_INTERIM_VLAN)) if self.classed else (PushVlan(),)
+        return (*push, SetPcp(pcp)) if self.host.vlan is None else (SetPcp(pcp),)

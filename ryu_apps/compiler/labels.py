@@ -1,0 +1,79 @@
+"""Labels: the VLAN ids that tell tracks apart on a link.
+
+One VLAN tag is all the room there is in a full-size frame on a link with an ordinary MTU. Rules
+match a label together with its port, so an id need only be unique on the links that it crosses.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Set
+from typing import NamedTuple
+
+from embedding.errors import CapacityError
+from embedding.substrate import Link
+
+# Switches treat VLANs 0, 1 and 4095 specially.
+VLANS = range(2, 4095)
+
+Purpose = tuple[bytes, int]  # A digest of all that decides a route's rules, and a serial number.
+
+
+class LabelTaken(CapacityError):
+    """A label was free when it was picked, and no longer is."""
+
+
+class Label(NamedTuple):
+    purpose: Purpose
+    vlan: int
+    links: frozenset[Link]
+
+
+class Labeller:
+    """Picks labels for one network, from a copy of what the pool had free."""
+
+    def __init__(
+        self,
+        taken: Mapping[Link, int] | None = None,
+        own: Iterable[Label] = (),
+        vlans: range = VLANS,
+    ) -> None:
+        self._all = (1 << vlans.stop) - (1 << vlans.start)
+        self._taken = defaultdict(int, taken or {})
+        self._own = {label.purpose: label for label in own}
+
+    def pick(self, purpose: Purpose, links: frozenset[Link]) -> Label:
+        """A route that is installed already keeps its labels, and so its rules."""
+        if purpose in self._own:
+            return self._own[purpose]
+        free = self._all
+        for link in links:
+            free &= ~self._taken[link]
+        if not free:
+            a, b = max(sorted(links), key=lambda link: self._taken[link].bit_count())
+            raise CapacityError(f"link {a} - {b} has no VLAN id left for another route")
+        lowest = free & -free
+        for link in links:
+            self._taken[link] |= lowest
+        return Label(purpose, lowest.bit_length() - 1, links)
+
+
+class LabelPool:
+    def __init__(self, vlans: range = VLANS) -> None:
+        self._vlans = vlans
+        self._taken: dict[Link, int] = defaultdict(int)  # A bit for each id.
+        self._held: dict[str, Set[Label]] = {}
+
+    def labeller(self, reusing: Iterable[Label] = ()) -> Labeller:
+        return Labeller(self._taken, reusing, self._vlans)
+
+    def hold(self, network: str, labels: Set[Label]) -> None:
+        """Make these the network's labels. On `LabelTaken` nothing changes."""
+        held = self._held.get(network, frozenset())
+        for label in labels - held:
+            if any(self._taken[link] >> label.vlan & 1 for link in label.links):
+                raise LabelTaken(f"VLAN id {label.vlan} was taken in the meantime")
+        for label in labels ^ held:
+            for link in label.links:
+                self._taken[link] ^= 1 << label.vlan
+        self._held[network] = labels
+        if not labels:
+            del self._held[network]

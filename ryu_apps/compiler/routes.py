@@ -1,0 +1,120 @@
+"""From a blueprint to routes: the switches that a frame crosses between two hosts.
+
+A pair of hosts has several routes where a virtual link is split. The choice among them is made
+once, at the source, so that each part of a split can have a meter before its first link.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import accumulate, pairwise, permutations
+from typing import TypeVar
+
+import networkx as nx
+
+from embedding.request import Attachment, VirtualLink
+from embedding.result import BACKUP, DETOUR, PRIMARY, Path
+from embedding.substrate import link_between
+from ryu_apps.compiler.blueprint import Blueprint
+
+Pair = tuple[str, str]  # Two virtual nodes: from, to.
+Walk = tuple[str, ...]
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Leg:
+    """A virtual link, or one part of it, in one direction."""
+
+    ends: Pair
+    part: int
+    rate: float
+    classes: tuple[float, ...]
+    primary: Walk
+    backup: Walk | None
+    detours: tuple[Path, ...]  # The best for each link of the primary that has any.
+
+
+@dataclass(frozen=True)
+class Route:
+    """From one node's hosts to another's, with a leg for each virtual link on the way."""
+
+    network: str
+    protection: str
+    part: int
+    legs: tuple[Leg, ...]
+    sources: tuple[Attachment, ...]
+    targets: tuple[Attachment, ...]
+    to_standby: tuple[Walk | None, ...]  # For each node on the way: from its site to its standby.
+
+
+def plan_routes(blueprint: Blueprint) -> dict[Pair, list[tuple[float, Route]]]:
+    """Each ordered pair's routes with their shares; none if no virtual links join the two."""
+    request, embedding, hosts = blueprint.request, blueprint.embedding, blueprint.hosts
+    embedded = {frozenset((e.source, e.target)): e.paths for e in embedding.links}
+    legs = {
+        ends: parts
+        for link in request.links
+        for ends in ((link.source, link.target), (link.target, link.source))
+        if (parts := _legs(blueprint, link, ends, embedded[frozenset(ends)]))
+    }
+    shortest = dict(nx.all_pairs_shortest_path(nx.Graph(list(legs))))
+    to_standby = {
+        pair.node: _leaving([embedding.nodes[pair.node][PRIMARY]], pair.nodes)
+        for pair in embedding.pairs
+    }
+    routes: dict[Pair, list[tuple[float, Route]]] = {}
+    for a, b in permutations(hosts, 2):
+        routes[a, b] = []
+        if b in shortest.get(a, ()):
+            # Two nodes talk through the same others in both directions.
+            nodes = shortest[a][b] if a < b else shortest[b][a][::-1]
+            splits = [[(leg.rate, leg) for leg in legs[ends]] for ends in pairwise(nodes)]
+            ends = hosts[a], hosts[b], tuple(map(to_standby.get, nodes))
+            for part, (share, chosen) in enumerate(_side_by_side(splits)):
+                route = Route(request.name, blueprint.protection, part, chosen, *ends)
+                routes[a, b].append((share, route))
+    return routes
+
+
+def _legs(blueprint: Blueprint, link: VirtualLink, ends: Pair, paths: Sequence[Path]) -> list[Leg]:
+    starts = list(blueprint.embedding.nodes[ends[0]].values())
+    roles = [PRIMARY, BACKUP] if blueprint.protection in ("dedicated", "path") else [PRIMARY]
+    splits = [
+        [(p.bandwidth, _leaving(starts, p.nodes)) for p in paths if p.role == role and p.bandwidth]
+        for role in roles
+    ]
+    if not splits[0]:
+        return []
+    rate = min(link.bandwidth, sum(amount for amount, _ in splits[0]))
+    classes = blueprint.classes.get(frozenset(ends), ())
+    by_merit = sorted((p for p in paths if p.borrows), key=lambda path: -path.borrows)
+    best = {link_between(p.nodes[0], p.nodes[-1]): p for p in reversed(by_merit)}
+    legs = []
+    for part, (share, (primary, *backup)) in enumerate(_side_by_side(splits)):
+        detours = (
+            Path(DETOUR, 0, _leaving([a], detour.nodes), detour.borrows)
+            for a, b in pairwise(primary)
+            if (detour := best.get(link_between(a, b)))
+        )
+        other = backup[0] if backup else None
+        legs.append(Leg(ends, part, share * rate, classes, primary, other, tuple(detours)))
+    return legs
+
+
+def _side_by_side(
+    splits: Sequence[Sequence[tuple[float, T]]],
+) -> Iterator[tuple[float, tuple[T, ...]]]:
+    """Cut one whole into parts, each of which lies within one item of every split.
+
+    >>> list(_side_by_side([[(1, "a"), (3, "b")], [(5, "x"), (5, "y")]]))
+    [(0.25, ('a', 'x')), (0.25, ('b', 'x')), (0.5, ('b', 'y'))]
+    """
+    totals = [list(accumulate(amount for amount, _ in split)) for split in splits]
+    bounds = [[round(total / its[-1], 9) for total in its] for its in totals]
+    for low, high in pairwise(sorted({0.0}.union(*bounds))):
+        positions = (sum(bound < high for bound in its) for its in bounds)
+        yield high - low, tuple(split[i][1] for split, i in zip(splits, positions, strict=True))
+
+
+def _leaving(starts: Sequence[str], walk: Walk) -> Walk:
+    return walk if walk[0] in starts else walk[::-1]

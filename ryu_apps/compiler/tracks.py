@@ -1,0 +1,146 @@
+"""Tracks: walks through the switches under labels, and the rules that keep a frame on them."""
+
+import hashlib
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import count, pairwise
+from typing import NamedTuple
+
+from embedding.request import Attachment
+from embedding.substrate import Link, link_between
+from ryu_apps.compiler.labels import Label, Labeller
+from ryu_apps.compiler.routes import Route, Walk
+from ryu_apps.rules import (
+    IN_PORT,
+    Actions,
+    Bucket,
+    Failover,
+    Match,
+    Meter,
+    Output,
+    PopVlan,
+    Rule,
+    Select,
+    SetPcp,
+    SetVlan,
+    Share,
+)
+
+Ports = Mapping[tuple[str, str], int]  # (switch, neighbour) -> the switch's port towards it
+Limits = Mapping[int | None, Meter]  # By the label's priority field; None is for all others.
+
+ENTRY_TABLE = 0
+GENERAL, SPECIFIC = 2000, 2001
+_WEIGHTS = 1000
+_MOST_KBPS = 2**32 - 1
+
+
+class Hop(NamedTuple):
+    tail: str
+    head: str
+    label: int
+
+    @property
+    def back(self) -> "Hop":
+        return Hop(self.head, self.tail, self.label)
+
+
+Track = tuple[Hop, ...]
+
+
+class Way(NamedTuple):
+    """One of the two tracks of a fork, as far as the choice between them cares."""
+
+    links: frozenset[Link]
+    transit: frozenset[str]
+
+
+Fork = tuple[str, Failover]  # A switch's group whose two buckets the controller may swap.
+Gate = tuple[Link, frozenset[Link]]  # A primary site's link, and those that lead to its standby.
+Need = frozenset[frozenset[Link]]  # Sets of links, of which one has to be whole.
+
+
+class Tracks:
+    """Collects the rules of one network, a route at a time."""
+
+    def __init__(self, ports: Ports, labeller: Labeller) -> None:
+        self._ports, self._labeller = ports, labeller
+        self.rules: dict[str, set[Rule]] = defaultdict(set)
+        self.labels: set[Label] = set()
+        self.forks: dict[Fork, tuple[Way, Way]] = {}
+        self.gates: set[Gate] = set()
+        self.needs: set[Need] = set()  # Of the latest route.
+
+    def begin(self, route: Route) -> None:
+        self.network, self.needs = route.network, set()
+        self._digest = hashlib.blake2b(repr(route).encode(), digest_size=16).digest()
+        self._serial = count()
+
+    def lay(self, walk: Walk) -> Track:
+        """A walk that crosses a link again, even straight back, goes on under another label."""
+        stretches: list[dict[Link, tuple[str, str]]] = [{}]
+        for step in pairwise(walk):
+            if link_between(*step) in stretches[-1]:
+                stretches.append({})
+            stretches[-1][link_between(*step)] = step
+        hops: list[Hop] = []
+        for stretch in stretches:
+            label = self._labeller.pick((self._digest, next(self._serial)), frozenset(stretch))
+            self.labels.add(label)
+            hops += (Hop(*step, label.vlan) for step in stretch.values())
+        return tuple(hops)
+
+    def need(self, *ways: Track) -> None:
+        """The route works only while one of these is whole."""
+        self.needs.add(frozenset(map(links_of, ways)))
+
+    def port(self, hop: Hop) -> int:
+        return self._ports[hop.tail, hop.head]
+
+    def step(self, arrival: Hop | None, onward: Hop) -> Actions:
+        """Send on a frame that came over `arrival`, or from a host."""
+        label = () if arrival and arrival.label == onward.label else (SetVlan(onward.label),)
+        # A switch sends a frame back by the port it came in only if told so with IN_PORT.
+        turning = arrival and arrival.tail == onward.head
+        return (*label, Output(IN_PORT if turning else self.port(onward)))
+
+    def first_up(self, arrival: Hop | None, *ways: Track) -> Actions:
+        """Send it on the first of these whose first link is up."""
+        buckets = tuple(Bucket(self.port(way[0]), self.step(arrival, way[0])) for way in ways)
+        return buckets[0].actions if len(buckets) == 1 else (Failover(buckets),)
+
+    def on(
+        self, arrival: Hop, actions: Actions, limits: Limits | None = None, pcp: int | None = None
+    ) -> None:
+        """What becomes of the frames that arrive over a hop, or of those with one priority."""
+        for only, meter in limits.items() if limits else [(pcp, None)]:
+            match = Match(self.port(arrival.back), arrival.label, only)
+            priority = SPECIFIC if limits and only is not None else GENERAL
+            self.rules[arrival.head].add(Rule(ENTRY_TABLE, priority, match, actions, meter=meter))
+
+    def relay(self, track: Track, limit: Limits | None = None) -> None:
+        """Pass frames along. They meet `limit` at the first switch that does so."""
+        for position, (arrival, onward) in enumerate(pairwise(track)):
+            self.on(arrival, self.step(arrival, onward), None if position else limit)
+
+    def deliver(self, arrivals: Iterable[Hop], host: Attachment) -> None:
+        unlabel = (PopVlan(),) if host.vlan is None else (SetVlan(host.vlan), SetPcp(0))
+        for arrival in arrivals:
+            self.on(arrival, (*unlabel, Output(host.port)))
+
+
+def links_of(track: Track) -> frozenset[Link]:
+    return frozenset(link_between(hop.tail, hop.head) for hop in track)
+
+
+def meter(mbps: float, *name: str) -> Meter:
+    return Meter(name, min(max(1, math.ceil(mbps * 1000 - 1e-6)), _MOST_KBPS))
+
+
+def split(shares: Sequence[tuple[float, Actions]]) -> Actions:
+    if len(shares) < 2:
+        return shares[0][1] if shares else ()
+    total = sum(amount for amount, _ in shares)
+    weights = [max(1, round(_WEIGHTS * amount / total)) for amount, _ in shares]
+    return (Select(tuple(Share(w, its) for w, (_, its) in zip(weights, shares, strict=True))),)

@@ -1,0 +1,135 @@
+"""The work that is done away from the event loop: new blueprints, and their checked rules."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+import networkx as nx
+
+from embedding.errors import CapacityError
+from embedding.files.fields import tidy
+from embedding.ledger import usage
+from embedding.restoration import detouring, moving, rerouting
+from embedding.restoration.outcome import Damage, Restoration
+from embedding.result import DETOUR, PRIMARY, EmbeddedLink, Embedding, Path, Result
+from embedding.substrate import Link, link_between, links_along
+from ryu_apps.compiler.blueprint import Blueprint
+from ryu_apps.compiler.labels import Labeller
+from ryu_apps.compiler.scheme import Scheme, compile_scheme
+from ryu_apps.compiler.tracks import Ports
+from ryu_apps.model.promises import check_scheme
+from ryu_apps.model.tables import ModelError
+
+# There are too many sets of k links to compile a reroute for each. Every real one is checked.
+_MOST_RULES_REHEARSED = 5000
+
+
+def build(blueprint: Blueprint, ports: Ports, labeller: Labeller) -> Scheme:
+    """The only source of the schemes that reach the switches."""
+    try:
+        check_scheme(scheme := compile_scheme(blueprint, ports, labeller))
+        if blueprint.protection == "connectivity" and not blueprint.makeshift:
+            _rehearse_reroutes(scheme)
+    except ModelError as error:
+        raise ModelError(f"its rules failed the model's check, which is a bug: {error}") from None
+    return scheme
+
+
+def rerouted(blueprint: Blueprint, down: Iterable[Link]) -> Blueprint:
+    """`connectivity`: over the surviving virtual links, in classes where they are too narrow."""
+    damage = Damage(blueprint.request, blueprint.booked, frozenset(down))
+    # A virtual link uses one of its paths at a time, and so has only that one's bandwidth.
+    links = (
+        replace(link, paths=tuple(p for p in _primary_first(link) if damage.whole(p.nodes))[:1])
+        for link in blueprint.booked.links
+    )
+    after = rerouting.restore(replace(damage, embedding=replace(damage.embedding, links=(*links,))))
+    classes = {
+        frozenset((e.link.source, e.link.target)): e.classes
+        for e in after.links
+        if e.delivered < e.link.bandwidth
+    }
+    means = "its traffic is rerouted over the surviving virtual links"
+    return replace(_carrying(damage, blueprint, after, means), classes=classes)
+
+
+def detoured(residual: nx.Graph, blueprints: Sequence[Blueprint]) -> list[Blueprint]:
+    """`detour`: the linear program shares the quota among all of these, by penalty."""
+    walks = (path.nodes for b in blueprints for link in b.booked.links for path in link.paths)
+    links = {link for walk in walks for link in links_along(walk)}
+    links.update(*(usage(b.request, b.booked).bandwidth for b in blueprints))
+    down = frozenset(link for link in links if not residual.has_edge(*link))
+    damaged = [Damage(b.request, b.booked, down) for b in blueprints]
+    return [
+        _carrying(*its, "its traffic is on detours")
+        for its in zip(damaged, blueprints, detouring.restore_all(residual, damaged), strict=True)
+    ]
+
+
+def reconnected(residual: nx.Graph, running: Blueprint) -> Blueprint:
+    request = running.request
+    embedding = moving.reconnect(residual, request, running.embedding)
+    means = [] if request.protection == "none" else ["it runs on new paths with no protection"]
+    makeshift = "; ".join(means + _shortfalls(running, embedding)) or None
+    used = usage(request, embedding).bandwidth.items()
+    cost = sum(residual.edges[e]["cost"] * amount for e, amount in used if residual.has_edge(*e))
+    result = Result("feasible", replace(embedding, cost=tidy(cost)), algorithm="blind")
+    return Blueprint(request, result, "none", embedding, makeshift)
+
+
+def protected(residual: nx.Graph, running: Blueprint, doubtful: Sequence[Link]) -> Blueprint:
+    """Without the doubtful links if it can be done."""
+    for avoided in [doubtful, ()] if doubtful else [()]:
+        left = nx.restricted_view(residual, (), avoided).copy()
+        if (result := moving.protect_again(left, running.request, running.embedding)).embedding:
+            return Blueprint.full(running.request, result)
+    raise CapacityError(result.reason)
+
+
+def _carrying(damage: Damage, before: Blueprint, after: Restoration, means: str) -> Blueprint:
+    """The paths that carry traffic now become the primaries. Detours that are of use stay."""
+    links = []
+    for (asked, booked), now in zip(damage.links(), after.links, strict=True):
+        paths = [Path(PRIMARY, path.bandwidth, path.nodes) for path in now.paths]
+        crossed = {link for path in paths for link in links_along(path.nodes)}
+        for path in booked:
+            if path.role == DETOUR and damage.whole(path.nodes):
+                paths += [path] if link_between(path.nodes[0], path.nodes[-1]) in crossed else []
+        links.append(EmbeddedLink(asked.source, asked.target, tuple(paths)))
+    embedding = Embedding(before.booked.nodes, tuple(links), before.booked.cost)
+    result = Result("feasible", embedding, algorithm=before.result.algorithm)
+    makeshift = "; ".join([means, *_shortfalls(before, embedding)])
+    return Blueprint(before.request, result, before.protection, before.booked, makeshift)
+
+
+def _shortfalls(blueprint: Blueprint, embedding: Embedding) -> list[str]:
+    return [
+        f"virtual link {link} has {carried:.6g} of its {link.bandwidth} Mbit/s"
+        for link, carried in moving.short_links(blueprint.request, embedding).items()
+    ]
+
+
+def _primary_first(link: EmbeddedLink) -> list[Path]:
+    return sorted(link.paths, key=lambda path: path.role != PRIMARY)
+
+
+def _rehearse_reroutes(scheme: Scheme) -> None:
+    """Check what the controller would install after up to k cuts, the smaller sets first."""
+    blueprint, work = scheme.blueprint, 0
+    paths = [set(links_along(p.nodes)) for link in blueprint.booked.links for p in link.paths]
+    core = set().union(*paths)
+    seen: set[tuple[bool, ...]] = set()
+    queue: list[tuple[frozenset[Link], Blueprint]] = [(frozenset(), blueprint)]
+    for before, running in queue:
+        carrying = (p for e in running.embedding.links for p in e.paths if p.role == PRIMARY)
+        for link in sorted(core.intersection(e for p in carrying for e in links_along(p.nodes))):
+            down = before | {link}
+            if (survivors := tuple(map(down.isdisjoint, paths))) in seen:
+                continue
+            seen.add(survivors)
+            after = compile_scheme(rerouted(blueprint, down), scheme.ports, Labeller())
+            check_scheme(after)
+            if after.cut_off(down) or not down.isdisjoint(after.links):
+                raise ModelError(f"the reroute after the failure of {sorted(down)} loses traffic")
+            if (work := work + sum(map(len, after.transit.values()))) > _MOST_RULES_REHEARSED:
+                return
+            queue += [(down, after.blueprint)] if len(down) < blueprint.request.k else []
