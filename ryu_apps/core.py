@@ -30,7 +30,7 @@ from ryu_apps.probing import Probing
 from ryu_apps.rules import Port
 from ryu_apps.status import Chronicle
 from ryu_apps.tables import Inventory
-from ryu_apps.triage import Remedy, Triage, needs
+from ryu_apps.triage import Remedy, Triage, is_better, needs
 
 log = logging.getLogger("survnet")
 
@@ -137,8 +137,7 @@ class Core:
         if self.networks.get(network.name) is not network or not needs(network, remedy):
             return
         self._insist_on_wiring(scheme)
-        cut_off = len(network.cut_off(network.heading))
-        if remedy is Remedy.RECONNECT and len(network.cut_off(scheme)) >= cut_off:
+        if remedy is Remedy.RECONNECT and not is_better(network, scheme):
             return
         try:
             self._hold(network, [*network.held, scheme])

@@ -4,6 +4,7 @@ from enum import Enum
 
 from embedding.result import PRIMARY
 from embedding.substrate import links_along
+from ryu_apps.compiler.scheme import Scheme
 from ryu_apps.network import Network
 
 # A switch's ports go down one by one, and the first moments belong to the failover itself.
@@ -76,9 +77,16 @@ def needs(network: Network, remedy: Remedy) -> bool:
             primaries = (e for p in paths if p.role == PRIMARY for e in links_along(p.nodes))
             return blueprint.protection == "detour" and not health.down.isdisjoint(primaries)
         case Remedy.RECONNECT:
-            return bool(network.cut_off(heading))
+            starved = blueprint.protection == "none" and blueprint.shortfall > 0
+            return starved or bool(network.cut_off(heading))
         case Remedy.PROTECT:
             return bool(blueprint.makeshift) or not health.is_whole(heading)
+
+
+def is_better(network: Network, scheme: Scheme) -> bool:
+    """Whether new paths with no protection join more pairs, or the same with more bandwidth."""
+    new, old = ((len(network.cut_off(s)), s.blueprint.shortfall) for s in (scheme, network.heading))
+    return new < old if network.heading.blueprint.protection == "none" else new[0] < old[0]
 
 
 def _edge_out_of_reach(network: Network) -> bool:

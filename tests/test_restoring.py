@@ -124,12 +124,15 @@ def test_a_node_moves_when_its_switch_dies():
 
 
 def test_none_gets_what_is_left_and_says_how_much():
-    graph = substrate("ab ac cb", bandwidth=4)
+    graph = substrate("ab ac cb ad db", bandwidth=4)
     graph.edges["a", "b"]["bandwidth"] = 10
     net = running(graph, request({"x": "a", "y": "b"}, protection="none"))
+    net.set_carrier(("a", "d"), up=False)
     net.set_carrier(("a", "b"), up=False)
     assert (net.all_talk("net"), state(net)) == (True, "degraded")
     assert "x - y has 4 of its 10 Mbit/s" in net.status()["reason"]
+    net.set_carrier(("a", "d"), up=True)
+    assert "x - y has 8 of its 10 Mbit/s" in net.status()["reason"]
 
 
 def test_a_stand_in_that_breaks_while_it_is_laid_is_never_opened(three_ways):
@@ -221,11 +224,9 @@ def test_twenty_networks_over_one_link_all_end_protected():
 class TestDetour:
     @pytest.fixture
     def net(self):
-        """Round a - b there is a quota of 10 over m and 5 over n, and no room for new primaries."""
-        graph = substrate("am mb an nb", bandwidth=10, backup_bandwidth=10)
+        """Round a - b there is a quota of 15, and no room for new primaries."""
+        graph = substrate("am mb", bandwidth=15, backup_bandwidth=15)
         graph.add_edge("a", "b", cost=1, bandwidth=100)
-        for link in ("an", "nb"):
-            graph.edges[link].update(bandwidth=5, backup_bandwidth=5, cost=2)
         networks = (("low", 1), ("high", 9), ("middle", 5))
         homes = {"x": "a", "y": "b"}
         return running(
@@ -308,7 +309,7 @@ class TestSite:
         net, before = self.sites("ac")
         net.set_carrier(before["primary"], up=False)
         net.run(SOON)
-        assert "needs two sites" in net.status()["reason"] or "standby" in net.status()["reason"]
+        assert "node 'x' has no two connected sites" in net.status()["reason"]
         net.set_carrier(before["primary"], up=True)
         net.run(HOLD_DOWN - 0.2)
         assert net.reach("net", "y", "x") == {(before["backup"], 1): 1}

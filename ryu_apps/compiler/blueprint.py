@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Self
 
 from embedding.request import Attachment, Request
+from embedding.restoration.moving import short_links
 from embedding.result import PRIMARY, Embedding, Result
 from embedding.substrate import Link, links_along
 
@@ -29,6 +30,12 @@ class Blueprint:
     def embedding(self) -> Embedding:
         assert self.result.embedding
         return self.result.embedding
+
+    @cached_property
+    def shortfall(self) -> float:
+        """The Mbit/s that were asked for and are not carried."""
+        short = short_links(self.request, self.embedding)
+        return sum(link.bandwidth - carried for link, carried in short.items())
 
     @cached_property
     def links(self) -> frozenset[Link]:
