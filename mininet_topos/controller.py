@@ -7,7 +7,9 @@ import shutil
 import subprocess
 import sys
 import sysconfig
+from contextlib import suppress
 from ipaddress import IPv4Network
+from pathlib import Path
 from typing import Any
 
 import networkx as nx
@@ -37,7 +39,12 @@ class SurvnetController(Controller):
         self._map.write_text(json.dumps(node_link.to_dict(substrate)))
         self._meters = str(meters).lower()
         self.process: subprocess.Popen[bytes] | None = None
-        run("ip", "link", "add", _BRIDGE, "address", "02:00:00:00:00:01", "up", "type", "bridge")
+        # Every daemon hears of each change to a link in this namespace, and on a large map they
+        # then hold the processor for 30 ms. So there is no IPv6 here, and no timer on the bridge.
+        with suppress(FileNotFoundError):
+            Path("/proc/sys/net/ipv6/conf/default/disable_ipv6").write_text("1")
+        bridge = ["up", "type", "bridge", "forward_delay", "0", "mcast_snooping", "0"]
+        run("ip", "link", "add", _BRIDGE, "address", "02:00:00:00:00:01", *bridge)
         run("ip", "address", "add", f"{_ADDRESS}/{_NETWORK.prefixlen}", "dev", _BRIDGE)
 
     def checkListening(self) -> None:

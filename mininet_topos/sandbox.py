@@ -102,6 +102,9 @@ def _die_with_caller() -> None:
 def _furnish() -> None:
     subprocess.run(["mount", "-t", "tmpfs", "survnet", SCRATCH], check=True)
     subprocess.run(["ip", "link", "set", "lo", "up"], check=True)
+    # Other work that holds a core for 20 ms would count as outage. This is for our session alone.
+    with suppress(OSError):
+        Path("/proc/self/autogroup").write_text("-10")
     # Each Mininet node takes a few descriptors.
     hard = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
     resource.setrlimit(resource.RLIMIT_NOFILE, (min(hard, 16384), hard))

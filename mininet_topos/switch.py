@@ -6,7 +6,9 @@ wait for the whole map. A daemon each also makes a switch's death real.
 
 import os
 import re
+import signal
 import subprocess
+import time
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
@@ -19,6 +21,7 @@ from mininet_topos.sandbox import SCRATCH
 
 _CONTROL = "control"  # The switch's interface towards the controller.
 # As a batch task, a daemon that is sent a frame does not take the processor from its sender.
+_DATABASE = ("nice", "-n19", "ovsdb-server", "-vsyslog:off", "-vconsole:off")
 _DAEMON = (
     "chrt",
     "--batch",
@@ -57,20 +60,30 @@ class OwnDaemonSwitch(NamespaceNode, Switch):
             list(pool.map(cls._boot, switches))
         return switches
 
-    def crash(self) -> None:
-        """Lose the daemon, the tables and the carrier of every port."""
+    def busiest_ports(self) -> list[str]:
+        before = self.packet_counts()
+        time.sleep(0.02)
+        after = self.packet_counts()
+        return sorted(self.intfNames(), key=lambda name: before[name] - after[name])
+
+    def go_dark(self, ports: Sequence[str]) -> None:
+        """Stop forwarding, and lose the carriers. They take a millisecond each, in this order."""
+        self._daemon.send_signal(signal.SIGSTOP)
+        for name in ports:
+            self.set_interface(name, up=False)
+
+    def kill_daemon(self) -> None:
         self._daemon.kill()
-        self.set_ports(up=False)
 
     def restart(self) -> None:
-        """Come back from a crash with empty tables, and with the ports still down."""
+        """Come back with empty tables, and with the ports still down."""
         self._daemon.wait()
         (self._folder / f"{self.name}.mgmt").unlink(missing_ok=True)
         self._start_daemon()
 
-    def set_ports(self, up: bool) -> None:
+    def raise_ports(self) -> None:
         for name in self.intfNames():
-            self.set_interface(name, up)
+            self.set_interface(name, up=True)
 
     def trunks(self) -> dict[str, Any]:
         """The interfaces that lead to other switches, by name, each with its far end."""
@@ -103,9 +116,13 @@ class OwnDaemonSwitch(NamespaceNode, Switch):
 
         database = self._folder / "db.sock"
         run("ovsdb-tool", "create", env=self._env)
-        run(*self.inside("ovsdb-server", f"--remote=punix:{database}", "--detach"), env=self._env)
+        server = self.inside(*_DATABASE, f"--remote=punix:{database}")
+        self._database = subprocess.Popen(server, env=self._env, stdin=subprocess.DEVNULL)
+        wait_until(database.exists, 30, f"the database of switch {self.name}")
         settings = [
             "init",
+            "set Open_vSwitch . other_config:stats-update-interval=3600000",
+            "set Open_vSwitch . other_config:max-revalidator=5000",
             "set Open_vSwitch . other_config:n-handler-threads=1",
             "set Open_vSwitch . other_config:n-revalidator-threads=1",
             f'--id=@c create Controller target="{self._controller.target}" max_backoff=1000',
@@ -120,7 +137,7 @@ class OwnDaemonSwitch(NamespaceNode, Switch):
             if self._bfd_ms and interface.name in self.trunks():
                 timers = f"bfd:min_tx={self._bfd_ms} bfd:min_rx={self._bfd_ms}"
                 settings.append(f"set Interface {interface} bfd:enable=true {timers}")
-        run("ovs-vsctl", "--no-wait", *" -- ".join(settings).split(), env=self._env)
+        run("ovs-vsctl", "--no-wait", "--retry", *" -- ".join(settings).split(), env=self._env)
         self._start_daemon()
 
     def _start_daemon(self) -> None:

@@ -7,7 +7,8 @@ import math
 import os
 import socket
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -31,6 +32,18 @@ HEALTHY = ("protected", "unprotected")
 _DISCARD_PORT = 9
 # The shortest interval that two cores keep up without false alarms, and on how many links.
 _BFD_MS, _BFD_LINKS = 30, 75
+
+
+@contextmanager
+def _ahead_of_the_switches() -> Iterator[None]:
+    """A failure that waits for the processor half-way would count as outage."""
+    usual = os.getpriority(os.PRIO_PROCESS, 0)
+    with suppress(PermissionError):
+        os.setpriority(os.PRIO_PROCESS, 0, -20)
+    try:
+        yield
+    finally:
+        os.setpriority(os.PRIO_PROCESS, 0, usual)
 
 
 @dataclass(frozen=True)
@@ -129,11 +142,18 @@ class Testbed:
         switches = [element for element in elements if isinstance(element, str)]
         if self.controller.process is None:
             self._saved |= {name: self.switch(name).save_tables() for name in switches}
-        for element in elements:
-            if isinstance(element, str):
-                self.switch(element).crash()
-            else:
-                self.switch(element[0]).set_interface(self.interface(*element), up=False)
+        # Real ports go dark together. Here those that carry traffic go first.
+        ports = {name: self.switch(name).busiest_ports() for name in switches}
+        with _ahead_of_the_switches():
+            for element in elements:
+                if isinstance(element, str):
+                    self.switch(element).go_dark(ports[element])
+                else:
+                    self.switch(element[0]).set_interface(self.interface(*element), up=False)
+        if switches:
+            time.sleep(0.1)  # A daemon's exit takes the processor from those that are failing over.
+        for name in switches:
+            self.switch(name).kill_daemon()
 
     def repair(self, *elements: Element) -> None:
         if self.conditions.silent:
@@ -146,7 +166,7 @@ class Testbed:
                 # With no controller to fill its tables, the switch would swallow the traffic.
                 if saved := self._saved.pop(element, None):
                     switch.load_tables(saved)
-                switch.set_ports(up=True)
+                switch.raise_ports()
             else:
                 self.switch(element[0]).set_interface(self.interface(*element), up=True)
 

@@ -64,7 +64,8 @@ class SolverProcess:
                 [sys.executable, "-P", "-m", __name__, str(theirs.fileno()), str(self._niceness)],
                 pass_fds=[theirs.fileno()],
                 stdin=subprocess.DEVNULL,
-                start_new_session=True,  # Ctrl-C is for the controller.
+                # Ctrl-C is for the controller. In a session of its own it would not be nice.
+                process_group=0,
             )
 
 
