@@ -1,4 +1,4 @@
-"""Send numbered probes on inherited sockets: `probe_sender.py START SECONDS FD...`.
+"""Send numbered probes on inherited sockets: `probe_sender.py START SECONDS PER_SECOND FD...`.
 
 It is a process of its own, so that nothing else we do can hold it up. Probe n is due n intervals
 after START. It stops after SECONDS or when its input closes, and prints how many it sent on each.
@@ -10,17 +10,16 @@ import select
 import sys
 import time
 
-PER_SECOND = 1000
 PROBE_BYTES = 64
 
 
-def main(start: float, seconds: float, sockets: list[int]) -> None:
+def main(start: float, seconds: float, per_second: float, sockets: list[int]) -> None:
     # A sender that waits for the processor would look like an outage.
     with contextlib.suppress(PermissionError):
         os.setpriority(os.PRIO_PROCESS, 0, -20)
     sent = 0
-    while sent < seconds * PER_SECOND:
-        due = start + sent / PER_SECOND
+    while sent < seconds * per_second:
+        due = start + sent / per_second
         told_to_stop = select.select([0], [], [], max(0, due - time.time()))[0]
         if told_to_stop and due > time.time():  # Any probe that is already due still goes out.
             break
@@ -34,4 +33,5 @@ def main(start: float, seconds: float, sockets: list[int]) -> None:
 
 
 if __name__ == "__main__":
-    main(float(sys.argv[1]), float(sys.argv[2]), [int(word) for word in sys.argv[3:]])
+    start, seconds, per_second = map(float, sys.argv[1:4])
+    main(start, seconds, per_second, [int(word) for word in sys.argv[4:]])

@@ -15,10 +15,13 @@ from mininet_topos import probe_sender
 from mininet_topos.errors import EmulationError
 from mininet_topos.nodes import CustomerHost
 from mininet_topos.plan import HOST_NETWORK
-from mininet_topos.probe_sender import PER_SECOND, PROBE_BYTES
+from mininet_topos.probe_sender import PROBE_BYTES
 from mininet_topos.report import Window
 from mininet_topos.testbed import Testbed
 
+PER_SECOND = 1000
+# Past this, two cores drop probes with nothing failed, and a trial would measure only that.
+_MOST_PER_SECOND = 8000
 _LONGEST_RUN_SECONDS = 90
 _SO_RCVBUFFORCE, _SO_TIMESTAMPNS = 33, 35
 _IP_TRANSPARENT = 19
@@ -33,11 +36,20 @@ class Stream(NamedTuple):
     target: str
 
 
+def rate_for(streams: int) -> int:
+    """The probes that each of so many streams sends in a second."""
+    return max(1, min(PER_SECOND, _MOST_PER_SECOND // streams))
+
+
 def measure(
-    arrivals: Sequence[Mapping[int, float]], epoch: float, start: float, end: float
+    arrivals: Sequence[Mapping[int, float]],
+    epoch: float,
+    start: float,
+    end: float,
+    per_second: int = PER_SECOND,
 ) -> Window:
     """`arrivals` has, for each stream, the time at which each probe first arrived."""
-    due = range(*(math.ceil((moment - epoch) * PER_SECOND) for moment in (start, end)))
+    due = range(*(math.ceil((moment - epoch) * per_second) for moment in (start, end)))
     gap = 0.0
     for stream in arrivals:
         times = sorted(t for t in stream.values() if start < t < end)
@@ -54,8 +66,15 @@ class Probes:
     Each `variant` but 0 sends from another address, which a select group may send another way.
     """
 
-    def __init__(self, testbed: Testbed, streams: Sequence[Stream], variant: int = 0) -> None:
+    def __init__(
+        self,
+        testbed: Testbed,
+        streams: Sequence[Stream],
+        variant: int = 0,
+        per_second: int | None = None,
+    ) -> None:
         self._testbed, self._streams, self._variant = testbed, streams, variant
+        self.per_second = per_second or rate_for(len(streams))
         self._arrivals: list[dict[int, float]] = [{} for _ in streams]
         self._receivers: list[tuple[socket.socket, dict[int, float]]] = []
         self._sockets = ExitStack()
@@ -65,7 +84,7 @@ class Probes:
             fd for its in zip(self._streams, self._arrivals, strict=True) for fd in self._open(*its)
         ]
         self._epoch = time.time() + 0.05
-        arguments = map(str, (self._epoch, _LONGEST_RUN_SECONDS, *senders))
+        arguments = map(str, (self._epoch, _LONGEST_RUN_SECONDS, self.per_second, *senders))
         self._sender = subprocess.Popen(
             [sys.executable, "-I", "-S", probe_sender.__file__, *arguments],
             pass_fds=senders,
@@ -85,17 +104,19 @@ class Probes:
                 time.sleep(0.03)
 
     def flowing(self, since: float) -> bool:
-        """Has each stream delivered over 83 probes due after `since`, in the last 0.2 s?"""
+        """Have all streams delivered 40% of the last 0.2 s of probes, all due after `since`?"""
         self._collect()
-        first = math.ceil((max(since, time.time() - 0.2) - self._epoch) * PER_SECOND)
-        recent = range(first, first + PER_SECOND // 5)
-        return all(sum(n in stream for n in recent) > PER_SECOND // 12 for stream in self._arrivals)
+        count = max(5, self.per_second // 5)
+        begin = max(since, time.time() - count / self.per_second)
+        first = math.ceil((begin - self._epoch) * self.per_second)
+        recent = range(first, first + count)
+        return all(sum(n in stream for n in recent) > 0.4 * count for stream in self._arrivals)
 
     def window(self, start: float, end: float) -> Window:
         """Ask only after the streams have stopped."""
-        if self._epoch + self._sent / PER_SECOND < end:
+        if self._epoch + self._sent / self.per_second < end:
             raise EmulationError("the probes ran out before the trial ended; try again.")
-        return measure(self._arrivals, self._epoch, start, end)
+        return measure(self._arrivals, self._epoch, start, end, self.per_second)
 
     def _open(self, stream: Stream, arrivals: dict[int, float]) -> Iterator[int]:
         """Listen for a stream, and yield the sockets to send it on."""

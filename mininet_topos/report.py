@@ -39,6 +39,7 @@ class Trial:
     recovered: bool
     repair_lost: int  # Probes lost from the repair until traffic was back where it began.
     reprotected_ms: float | None = None  # Until all networks had their full protection again.
+    probes_per_second: int = 1000  # On each stream.
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from datetime import datetime
 
 from mininet_topos.errors import wait_until
-from mininet_topos.probe_sender import PER_SECOND
 from mininet_topos.probes import Probes, Stream
 from mininet_topos.report import Trial, Window
 from mininet_topos.testbed import HEALTHY, Element, Testbed
@@ -31,20 +30,24 @@ def find_variant(testbed: Testbed, element: Element, streams: Sequence[Stream]) 
     for variant in range(_VARIANTS):
         with Probes(testbed, streams, variant) as probes:
             _once_flowing(probes)
-            if _is_crossed(testbed, element):
+            if _is_crossed(testbed, element, probes):
                 return variant
     return None
 
 
 def run_trial(
-    testbed: Testbed, failed: Sequence[Element], streams: Sequence[Stream], variant: int = 0
+    testbed: Testbed,
+    failed: Sequence[Element],
+    streams: Sequence[Stream],
+    variant: int = 0,
+    per_second: int | None = None,
 ) -> Trial:
     """The first of `failed` must be carrying some of the streams."""
     patience = _GIVE_UP_WHEN_SILENT_SECONDS if testbed.conditions.silent else _GIVE_UP_SECONDS
-    with Probes(testbed, streams, variant) as probes:
+    with Probes(testbed, streams, variant, per_second) as probes:
         _once_flowing(probes)
         # A failure that touched no probe would pass for a perfect failover.
-        _once_crossing(testbed, failed[0])
+        _once_crossing(testbed, failed[0], probes)
         began = time.time()
         testbed.fail(*failed)
         failed_at = time.time()
@@ -57,7 +60,7 @@ def run_trial(
         repaired_at = time.time()
         testbed.repair(*failed)
         testbed.wait_until_settled()
-        _once_crossing(testbed, failed[0])
+        _once_crossing(testbed, failed[0], probes)
         end = time.time()
     outage = probes.window(began - _LEAD_SECONDS, repaired_at)
     return Trial(
@@ -68,6 +71,7 @@ def run_trial(
         recovered,
         probes.window(repaired_at, end).lost,
         reprotected_at and round(1000 * (reprotected_at - began)),
+        probes.per_second,
     )
 
 
@@ -76,15 +80,15 @@ def _once_flowing(probes: Probes) -> float:
     return time.time()
 
 
-def _once_crossing(testbed: Testbed, element: Element) -> None:
-    wait_until(lambda: _is_crossed(testbed, element), 10, f"probes to cross {element}")
+def _once_crossing(testbed: Testbed, element: Element, probes: Probes) -> None:
+    wait_until(lambda: _is_crossed(testbed, element, probes), 10, f"probes to cross {element}")
 
 
-def _is_crossed(testbed: Testbed, element: Element) -> bool:
+def _is_crossed(testbed: Testbed, element: Element, probes: Probes) -> bool:
     """Whether the element's own interface counters show probes for the lead time."""
     before = testbed.packets_through(element) + testbed.most_bfd_packets(element, _LEAD_SECONDS)
     time.sleep(_LEAD_SECONDS)
-    return testbed.packets_through(element) - before > _LEAD_SECONDS * PER_SECOND / 2
+    return testbed.packets_through(element) - before > _LEAD_SECONDS * probes.per_second / 2
 
 
 def _once_restored(testbed: Testbed, failed_at: float) -> float | None:
