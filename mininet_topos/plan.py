@@ -59,6 +59,11 @@ def make_plan(substrate: nx.Graph, requests: Sequence[Request]) -> Plan:
     return Plan(substrate, wiring, tuple(attached), tuple(planner.hosts))
 
 
+def addresses(number: int) -> tuple[str, str]:
+    """The IP and MAC address of a network's nth host."""
+    return str(HOST_NETWORK + number), (b"\x02" + number.to_bytes(5)).hex(":")
+
+
 class _Planner:
     def __init__(self, substrate: nx.Graph) -> None:
         self._substrate, self.wiring = substrate, substrate.copy()
@@ -80,11 +85,10 @@ class _Planner:
                 alike[frozenset(homes)] += 1
                 switches = [self._access_switch(request, node, homes, alike[frozenset(homes)])]
             port = 1 + max(self._last_port[switch] for switch in switches)
-            # Every network gets the same addresses, as separate customers well might.
-            addresses = str(HOST_NETWORK + number), (b"\x02" + number.to_bytes(5)).hex(":")
+            ip, mac = addresses(number)  # The same in every network, as customers well might.
             for switch in switches:
                 self._last_port[switch] = port
-                self.hosts.append(Host(request.name, node.id, Attachment(switch, port), *addresses))
+                self.hosts.append(Host(request.name, node.id, Attachment(switch, port), ip, mac))
             if request.protection == "site":
                 nodes.append(replace(node, locations=(*switches,), site_attach=SitePort(port)))
             else:
