@@ -40,7 +40,9 @@ def emulate(
     if fail not in (None, *KINDS):
         raise InputError(f"there are no {fail!r} to fail; name one of {', '.join(KINDS)}.")
     if fail == "sites" and all(request.protection != "site" for request in requests):
-        raise InputError("no request has site protection, so there are no sites to fail.")
+        raise InputError(
+            "no request has site protection, so there are no sites to fail; fail others."
+        )
     if silent:
         check_silent_failures()
     plan = make_plan(substrate, requests)

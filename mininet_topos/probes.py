@@ -105,9 +105,9 @@ class Probes:
 
     def flowing(self, since: float) -> bool:
         """Have all streams delivered 40% of the last 0.2 s of probes, all due after `since`?"""
-        self._collect()
         count = max(5, self.per_second // 5)
         begin = max(since, time.time() - count / self.per_second)
+        self._collect()  # Only now, as it can take longer than that on a busy machine.
         first = math.ceil((begin - self._epoch) * self.per_second)
         recent = range(first, first + count)
         return all(sum(n in stream for n in recent) > 0.4 * count for stream in self._arrivals)

@@ -16,9 +16,11 @@ _RESTORING_SECONDS = 20
 _VARIANTS = 50
 
 
-def run_baseline(testbed: Testbed, streams: Sequence[Stream]) -> Window:
+def run_baseline(
+    testbed: Testbed, streams: Sequence[Stream], per_second: int | None = None
+) -> Window:
     """A trial of the same length in which nothing fails."""
-    with Probes(testbed, streams) as probes:
+    with Probes(testbed, streams, per_second=per_second) as probes:
         start = _once_flowing(probes)
         time.sleep(_LEAD_SECONDS + _FAILED_SECONDS)
         end = time.time()
@@ -52,10 +54,9 @@ def run_trial(
         testbed.fail(*failed)
         failed_at = time.time()
         time.sleep(_FAILED_SECONDS)
-        while not probes.flowing(since=failed_at) and time.time() < failed_at + patience:
-            time.sleep(0.05)
+        _flow_again(probes, failed_at, by=failed_at + patience)
         reprotected_at = _once_restored(testbed, began) if testbed.controller.process else None
-        recovered = probes.flowing(since=failed_at)
+        recovered = _flow_again(probes, failed_at, by=time.time() + _FAILED_SECONDS)
 
         repaired_at = time.time()
         testbed.repair(*failed)
@@ -73,6 +74,12 @@ def run_trial(
         reprotected_at and round(1000 * (reprotected_at - began)),
         probes.per_second,
     )
+
+
+def _flow_again(probes: Probes, since: float, by: float) -> bool:
+    while not (flowing := probes.flowing(since)) and time.time() < by:
+        time.sleep(0.05)
+    return flowing
 
 
 def _once_flowing(probes: Probes) -> float:

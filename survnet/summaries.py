@@ -106,11 +106,14 @@ def report(report: Report) -> str:
     times = [t.reprotected_ms for t in trials if t.reprotected_ms is not None]
     restored = f"The controller restored full protection after {len(times)} of them"
     restored += f", in {statistics.median(times):.0f} ms at the median.\n" if times else ".\n"
+    slowest = min(trial.probes_per_second for trial in trials)
+    coarse = f"With so many streams, probes were up to {1000 / slowest:.3g} ms apart.\n"
     return (
         f"\nTraffic recovered from {sum(t.recovered for t in trials)} of {len(trials)} failures, "
         f"with the controller {report.controller}.\n"
         f"Outage: median {report.median_outage_ms} ms, worst {max(t.outage_ms for t in trials)} ms."
         f" With nothing failed, the longest gap was {report.baseline.gap_ms} ms.\n"
+        f"{coarse if slowest < Trial.probes_per_second else ''}"
         f"{restored if report.controller == 'up' else ''}"
         f"Moving back after the repairs lost {sum(t.repair_lost for t in trials)} probes."
     )

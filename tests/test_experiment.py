@@ -3,11 +3,12 @@
 import networkx as nx
 import pytest
 
-from embedding import embed, load_substrate
+from embedding import CapacityError, add_sites, embed, load_substrate
+from embedding.request import PROTECTIONS
 from mininet_topos.demo import demo_request
 from mininet_topos.errors import EmulationError
 from mininet_topos.plan import make_plan
-from mininet_topos.probes import Stream, measure
+from mininet_topos.probes import Stream, measure, rate_for
 from mininet_topos.report import Window
 from mininet_topos.targets import find_targets
 from mininet_topos.testbed import Testbed
@@ -31,6 +32,30 @@ def stream(missing=(), count=100):
 )
 def test_the_gap_is_the_longest_silence_of_any_receiver(streams, expected):
     assert measure(streams, epoch=0, start=0, end=0.1) == expected
+
+
+def test_many_streams_each_send_fewer_probes():
+    assert [rate_for(streams) for streams in (2, 8, 40, 10**5)] == [1000, 1000, 200, 1]
+    assert measure([{0: 0, 1: 0.01, 4: 0.04}], 0, 0, 0.05, per_second=100) == Window(30, 5, 2)
+
+
+def failures(graph, asked, fail=None):
+    plan = make_plan(graph, [asked])
+    embeddings = {asked.name: embed(plan.wiring, plan.requests[0]).embedding}
+    return [target.failed for target in find_targets(plan, embeddings, fail)]
+
+
+def test_sites_fail_one_by_one_and_then_all_at_once():
+    asked = across_ladder(protection="site")
+    (x,), (y,), both = failures(add_sites(ladder(), list("adeh")), asked)
+    assert both == (x, y) in (("site:a", "site:d"), ("site:e", "site:h"))
+
+
+def test_with_k_2_the_second_cut_is_on_the_way_round_the_first():
+    asked = request({"x": "a", "y": "b"}, protection="connectivity", k=2)
+    first, both = failures(substrate("ab ac cb ad de eb"), asked)
+    assert first == (("a", "b"),)
+    assert both in ((("a", "b"), ("a", "c")), (("a", "b"), ("b", "c")))
 
 
 def test_the_targets_are_the_primary_copy_with_the_streams_that_cross_it():
@@ -61,6 +86,25 @@ def test_no_name_from_a_map_reaches_mininet():
 def test_the_demo_request_fits_its_map(name):
     graph = load_substrate(name)
     assert embed(graph, demo_request(graph)).embedding
+
+
+@pytest.mark.parametrize("number", [1221, 1239, 1755, 3257, 3967, 6461])
+def test_the_demo_has_a_plan_for_each_rocketfuel_map(shared, monkeypatch, number):
+    monkeypatch.setenv("SURVNET_DATA", str(shared / "topologies"))
+    graph = load_substrate(f"rocketfuel:{number}")
+    assert len(failures(graph, demo_request(graph))) >= 5
+
+
+@pytest.mark.parametrize("protection", PROTECTIONS)
+def test_the_demo_has_a_request_for_each_protection_even_on_narrow_links(protection):
+    graph = add_sites(ladder(bandwidth=45), list("abcdefgh"))
+    assert failures(graph, demo_request(graph, protection))
+
+
+@pytest.mark.parametrize("protection", ["dedicated", "path", "detour", "connectivity"])
+def test_a_tree_cannot_be_protected(protection):
+    with pytest.raises(CapacityError, match=r"cannot be protected: .* ring"):
+        demo_request(substrate("ab bc cd ce ef"), protection)
 
 
 def test_a_testbed_refuses_to_start_outside_a_sandbox():

@@ -33,6 +33,26 @@ def test_a_reservation_that_does_not_fit_takes_nothing():
     assert nx.utils.graphs_equal(ledger.residual(graph), graph)
 
 
+def test_rebooking_holds_room_for_either_embedding_or_changes_nothing():
+    graph, ledger = substrate("ab bc cd be ed", bandwidth=15), Ledger()
+    asked = request({"x": "a", "y": "d"}, protection="none")
+    by_c, by_e = (embed(nx.restricted_view(graph, s, ()), asked).embedding for s in "ec")
+
+    def held():
+        return [ledger.reserved(tuple(link)) for link in ("ab", "bc", "be")]
+
+    ledger.reserve(graph, asked, by_c)
+    ledger.rebook(graph, asked, [by_c, by_e])
+    assert held() == [10, 10, 10]
+    assert nx.utils.graphs_equal(ledger.residual(graph, apart_from="net"), graph)
+    ledger.rebook(graph, asked, [by_e])
+    assert held() == [10, 0, 10]
+    place(ledger, graph, request({"x": "b", "y": "c"}, name="other", protection="none"))
+    with pytest.raises(CapacityError, match="link b - c has 5 Mbit/s free"):
+        ledger.rebook(graph, asked, [by_c])
+    assert held() == [10, 10, 10]
+
+
 def test_both_copies_take_cpu():
     graph, ledger = ladder(), Ledger()
     nx.set_node_attributes(graph, 3, "cpu")

@@ -18,6 +18,10 @@ def attached(first, second):
     return sample(nodes=[{"id": "x", "attach": first}, {"id": "y", "attach": second}])
 
 
+def in_sites(port, protection="site"):
+    return sample(protection=protection, nodes=[{"id": "x", "site_attach": port}, {"id": "y"}])
+
+
 PORT = {"switch": "a", "port": 1}
 
 
@@ -48,6 +52,9 @@ PORT = {"switch": "a", "port": 1}
         (attached(PORT, PORT), "which node 'x' uses"),
         (attached(PORT, {**PORT, "vlan": 5}), "give each its own vlan"),
         (attached({**PORT, "vlan": 4095}, None), "from 1 to 4094"),
+        (in_sites(PORT), "unknown key 'switch'"),
+        (in_sites({"vlan": 5}), "has no 'port'"),
+        (in_sites({"port": 1}, "path"), "is for site protection; use 'attach'"),
     ],
 )
 def test_a_bad_request_is_refused_with_its_cause(data, message):
@@ -60,8 +67,11 @@ def test_bandwidth_may_have_a_unit(written, mbits):
     assert Request.from_dict(link(bandwidth=written)).links[0].bandwidth == mbits
 
 
-def test_a_request_survives_the_trip_through_json():
-    request = Request.from_dict(attached({**PORT, "vlan": 5}, {**PORT, "vlan": 6}))
+@pytest.mark.parametrize(
+    "data", [attached({**PORT, "vlan": 5}, {**PORT, "vlan": 6}), in_sites({"port": 2, "vlan": 5})]
+)
+def test_a_request_survives_the_trip_through_json(data):
+    request = Request.from_dict(data)
     assert Request.from_dict(json.loads(json.dumps(request.to_dict()))) == request
 
 

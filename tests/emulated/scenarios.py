@@ -177,13 +177,13 @@ def overheard(testbed):
 
 
 def twins(_emit, plan):
-    """What is heard with all well, then with a shared link cut, before and after the controller."""
+    """What is heard with all well, then with a shared link cut, with and without a controller."""
     testbed, embeddings = start(plan)
     first, second = (copy_of(embedding, "primary") for embedding in embeddings.values())
     shared = next(element for element in first[1:] if element in second)
     heard = [overheard(testbed)]
     testbed.fail(shared)
-    wait_until(lambda: {n["state"] for n in testbed.networks()} == {"degraded"}, 10, "the cut")
+    wait_until(lambda: all(n["home"] for n in testbed.networks()), 20, "the stand-ins")
     heard.append(overheard(testbed))
     testbed.repair(shared)
     testbed.wait_until_settled()
@@ -194,11 +194,11 @@ def twins(_emit, plan):
 
 
 def rules_over_time(_emit, plan):
-    """Our rules and groups on all switches: at first, with a network, and after its removal."""
+    """What all switches hold: at first, with a network, after its removal, and on reconnecting."""
 
     def tables():
         saved = (testbed.switch(switch).save_tables() for switch in plan.wiring)
-        return sorted(line for parts in saved for part in parts for line in part.splitlines())
+        return sorted(line for parts in saved for part in parts for line in part)
 
     testbed = Testbed(plan)
     testbed.wait_for_discovery()
@@ -210,9 +210,9 @@ def rules_over_time(_emit, plan):
 
     # A switch that reconnects keeps what it has: no rule is younger than the reconnection.
     (embedding,) = testbed.add_networks().values()
-    switch = testbed.switch(copy_of(embedding, "primary")[-2])
+    switch = testbed.switch(copy_of(embedding, "primary")[-4])
     time.sleep(0.5)
-    dropped = time.time()
+    before, dropped = tables(), time.time()
     run(
         "ovs-appctl",
         "-t",
@@ -226,9 +226,9 @@ def rules_over_time(_emit, plan):
 
     wait_until(reconnected, 10, "the switch to drop its connection")
     testbed.wait_until_settled()
-    away = time.time() - dropped
+    away, again = time.time() - dropped, tables()
     ages = [float(part.split("s")[0]) for part in switch.ofctl("dump-flows").split("duration=")[1:]]
-    return empty, full, removed, min(ages) - away
+    return empty, full, removed, again == before, min(ages) - away
 
 
 def a_full_table(_emit, plan):

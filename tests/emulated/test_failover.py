@@ -57,10 +57,9 @@ def test_the_demo_tells_its_story():
         assert expected in done.stdout
 
 
-def test_the_controller_ends_the_hairpin_and_moves_back_with_no_loss(att):
-    stages, repair, events = sandbox.run(
-        scenarios.move_and_return, make_plan(att, [load_request(ACME)])
-    )
+def test_the_controller_ends_the_hairpin_and_moves_back_with_no_loss():
+    plan = make_plan(ladder(), [across_ladder()])
+    stages, repair, events = sandbox.run(scenarios.move_and_return, plan)
     before, failed, after = stages
     assert min(before, after) > 300
     assert failed < 10  # LLDP at most.

@@ -39,17 +39,21 @@ def test_networks_with_the_same_addresses_never_see_each_other(att):
 
 def test_rules_leave_with_their_network_and_stay_through_a_reconnection():
     plan = make_plan(ladder(), [across_ladder()])
-    empty, full, removed, older_than_reconnection = sandbox.run(scenarios.rules_over_time, plan)
+    empty, full, removed, same, older_than_reconnection = sandbox.run(
+        scenarios.rules_over_time, plan
+    )
     assert any("type=ff" in line and "IN_PORT" in line for line in full)
+    assert any(line.startswith("meter=") for line in full)
     assert removed == empty
+    assert same
     assert older_than_reconnection > 0
 
 
 def test_a_switch_with_a_full_table_undoes_the_request():
     plan = make_plan(ladder(), [across_ladder()])
-    error, networks, (groups, rules) = sandbox.run(scenarios.a_full_table, plan)
+    error, networks, (meters, groups, rules) = sandbox.run(scenarios.a_full_table, plan)
     assert "switch b rejected a rule or group (OFPFMFC_TABLE_FULL" in error
-    assert (networks, groups, len(rules.splitlines())) == ([], "", 1)
+    assert (networks, meters, groups, len(rules)) == ([], [], [], 1)
 
 
 def test_a_host_may_attach_by_vlan():
