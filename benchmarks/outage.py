@@ -1,67 +1,146 @@
-"""Outages on emulated ATT, and the time that the demo takes. Run it as root on an idle machine."""
+"""Outages of every protection, against the targets. Run it as root on an idle machine."""
 
 import argparse
-import json
-import subprocess
 import sys
-import time
-from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
+import networkx as nx
 import numpy as np
 
-from embedding import load_substrate
+from benchmarks.series import Method, Series, run_series
+from embedding import Request, add_sites, load_request, load_substrate
 from mininet_topos.demo import demo_request
-from mininet_topos.emulation import emulate
 
-_DEMO = Path(__file__).parents[1] / "scripts" / "demo"
-_TARGET_OUTAGE_MS, _TARGET_DEMO_SECONDS = 25, 60
+_EXAMPLES = Path(__file__).parents[1] / "examples"
+_IN_THE_SWITCHES = ("dedicated", "path", "detour", "site")
+_SOAK_SECONDS = 60
+_MANY, _PER_SECOND_OF_MANY = 20, 200
+_COLUMNS = "case", "controller", "trials", "median", "95th", "worst", "nothing failed"
+
+Check = tuple[str, float, float]  # What was measured, its figure, and the most that it may be.
+
+
+def _att(trials: int, protections: Sequence[str]) -> Iterator[Check]:
+    for protection in protections:
+        name = f"ATT, `{protection}`"
+        series = _measure(name, *_demo("att", protection), Method(trials))
+        yield from _outages(name, series, 25, 50)
+        times = [t.reprotected_ms for t in series.trials["up"] if t.reprotected_ms is not None]
+        name += f": protected again after {len(times)} of {len(series.trials['up'])} failures"
+        yield f"{name}, median ms", float(np.median(times)), 2000
+        yield f"{name}, worst ms", max(times), 2000
+
+
+def _rocketfuel(trials: int, protections: Sequence[str]) -> Iterator[Check]:
+    for protection in protections:
+        name, soak = f"AS6461, `{protection}`", _SOAK_SECONDS * (protection == "dedicated")
+        method = Method(trials, soak_seconds=soak)
+        series = _measure(name, *_demo("rocketfuel:6461", protection), method)
+        yield from _outages(name, series, 25, 50)
+        yield f"{name}: seconds until traffic flows", series.start_seconds, 60
+        yield f"{name}: GB of memory", series.memory_gb, 3
+        if soak:
+            yield f"{name}: false alarms in {soak} s", series.false_alarms, 0
+
+
+def _many(trials: int, protections: Sequence[str]) -> Iterator[Check]:
+    for protection in protections:
+        substrate, _ = _demo("att", protection)
+        one = replace(load_request(_EXAMPLES / "acme.yaml"), protection=protection)
+        many = [replace(one, name=f"acme{number}") for number in range(_MANY)]
+        fail = "sites" if protection == "site" else "links"
+        method = Method(trials, fail=fail, per_second=_PER_SECOND_OF_MANY)
+        name = f"ATT, {_MANY} x `{protection}`"
+        alone = _measure(f"ATT, 1 x `{protection}`", substrate, [one], method)
+        together = _measure(name, substrate, many, method)
+        yield from _outages(name, together)
+        for controller in method.controllers:
+            ratio = _percentile(together, controller, 50) / _percentile(alone, controller, 50)
+            yield f"{name}, {controller}: times the median of one", ratio, 1.5
+
+
+def _silent(trials: int, _: Sequence[str]) -> Iterator[Check]:
+    name = "ATT, `dedicated`, silent"
+    method = Method(trials, silent=True, soak_seconds=_SOAK_SECONDS)
+    series = _measure(name, *_demo("att", "dedicated"), method)
+    yield from _outages(name, series, 150)
+    yield f"{name}: false alarms in {_SOAK_SECONDS} s", series.false_alarms, 0
+
+
+def _by_the_controller(trials: int, _: Sequence[str]) -> Iterator[Check]:
+    att, regions = load_substrate("att"), load_request(_EXAMPLES / "regions.yaml")
+    for name, request, most in (
+        ("ATT, `connectivity`, k = 1", replace(regions, k=1), 150),
+        ("ATT, `connectivity`, k = 2, two cuts", regions, 150),
+        ("ATT, `none`", demo_request(att, "none"), 300),
+    ):
+        series = _measure(name, att, [request], Method(trials, ("up",), cuts=request.k))
+        yield from _outages(name, series, most)
+
+
+_GROUPS: dict[str, Callable[[int, Sequence[str]], Iterator[Check]]] = {
+    "att": _att,
+    "rocketfuel": _rocketfuel,
+    "many": _many,
+    "silent": _silent,
+    "controller": _by_the_controller,
+}
+
+
+def _demo(source: str, protection: str) -> tuple[nx.Graph, list[Request]]:
+    substrate = load_substrate(source)
+    if protection == "site":
+        substrate = add_sites(substrate, list(substrate))
+    return substrate, [demo_request(substrate, protection)]
+
+
+def _measure(name: str, substrate: nx.Graph, requests: list[Request], method: Method) -> Series:
+    series = run_series(substrate, requests, method)
+    for controller, trials in series.trials.items():
+        figures = [_percentile(series, controller, rank) for rank in (50, 95, 100)]
+        cells = (f"{ms:.1f}" for ms in (*figures, np.median(series.gaps_ms)))
+        _row(name, controller, str(len(trials)), *cells)
+    return series
+
+
+def _outages(
+    name: str, series: Series, median: float | None = None, ninety_fifth: float | None = None
+) -> Iterator[Check]:
+    for controller, trials in series.trials.items():
+        case = f"{name}, {controller}"
+        yield f"{case}: failures not recovered from", sum(not t.recovered for t in trials), 0
+        if controller == "up":
+            yield f"{case}: probes lost in repairs", sum(t.repair_lost for t in trials), np.inf
+        for what, rank, most in (("median", 50, median), ("95th percentile", 95, ninety_fifth)):
+            if most:
+                yield f"{case}: {what} ms", _percentile(series, controller, rank), most
+
+
+def _percentile(series: Series, controller: str, rank: int) -> float:
+    return float(np.percentile([trial.outage_ms for trial in series.trials[controller]], rank))
+
+
+def _row(*cells: str) -> None:
+    print(f"| {' | '.join(cells)} |", flush=True)
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=5)
-    runs = parser.parse_args().runs
+    parser.add_argument("--group", action="append", choices=_GROUPS, help="default: all")
+    parser.add_argument("--protection", action="append", choices=_IN_THE_SWITCHES)
+    parser.add_argument("--trials", type=int, default=20, help="for each row; default: 20")
+    args = parser.parse_args()
 
-    att = load_substrate("att")
-    gaps: dict[tuple[str, str], list[float]] = defaultdict(list)
-    lost: dict[str, list[int]] = defaultdict(list)
-    seconds, recovered = [], []
-    for _ in range(runs):
-        started = time.monotonic()
-        demo = subprocess.run([_DEMO, "--json"], stdout=subprocess.PIPE, text=True)
-        seconds.append(time.monotonic() - started)
-        if "trials" not in (up := json.loads(demo.stdout or "{}")):
-            return 2
-        stopped = emulate(att, [demo_request(att)], controller="stopped").to_dict()
-        for report in (up, stopped):
-            controller = report["controller"]
-            gaps[controller, "nothing"].append(report["baseline_gap_ms"])
-            for trial in report["trials"]:
-                kind = "switch" if isinstance(trial["failed"][0], str) else "link"
-                for row in (kind, "either"):
-                    gaps[controller, row].append(trial["outage_ms"])
-                lost[controller].append(trial["repair_lost"])
-                recovered.append(trial["recovered"])
-
-    print("| controller | failed | trials | median | 95th percentile | worst |")
-    print("|---" * 6 + "|")
-    for controller in ("up", "stopped"):
-        for kind in ("nothing", "link", "switch", "either"):
-            values = gaps[controller, kind]
-            figures = " | ".join(f"{ms:.1f} ms" for ms in np.percentile(values, [50, 95, 100]))
-            print(f"| {controller} | {kind} | {len(values)} | {figures} |")
-    print(f"recovered: {sum(recovered)} of {len(recovered)}")
-    for controller, counts in lost.items():
-        print(f"probes lost in {len(counts)} repairs, controller {controller}: {sum(counts)}")
-    print(f"scripts/demo: median {np.median(seconds):.0f} s, worst {max(seconds):.0f} s")
-
-    median = max(float(np.median(gaps[controller, "either"])) for controller in lost)
-    met = all(recovered) and median <= _TARGET_OUTAGE_MS and max(seconds) < _TARGET_DEMO_SECONDS
-    print(
-        f"targets ({_TARGET_OUTAGE_MS} ms, {_TARGET_DEMO_SECONDS} s): {'met' if met else 'MISSED'}"
-    )
-    return 0 if met else 1
+    _row(*_COLUMNS)
+    _row(*["---"] * len(_COLUMNS))
+    options = args.trials, args.protection or _IN_THE_SWITCHES
+    checks = [check for group in args.group or _GROUPS for check in _GROUPS[group](*options)]
+    for what, figure, most in checks:
+        verdict = f" (at most {most}: {'met' if figure <= most else 'MISSED'})"
+        print(f"{what}: {figure:.4g}{verdict if most < np.inf else ''}")
+    return 0 if all(figure <= most for _, figure, most in checks) else 1
 
 
 if __name__ == "__main__":
