@@ -63,6 +63,18 @@ class SurvnetController(Controller):
                     self._command(), stdin=subprocess.DEVNULL, stdout=log, stderr=log, cwd=SCRATCH
                 )
 
+    def background_worker(self) -> int:
+        """The process in which it solves new requests and restores protection."""
+        assert self.process
+        lists = Path(f"/proc/{self.process.pid}/task").glob("*/children")
+        workers = (int(pid) for children in lists for pid in children.read_text().split())
+        return max(workers, key=lambda pid: os.getpriority(os.PRIO_PROCESS, pid))
+
+    def give_way(self) -> None:
+        """A real controller's solver takes no time from the switches. Ours gets what they leave."""
+        with suppress(OSError, ValueError):  # Not every kernel lists a process's children.
+            os.sched_setscheduler(self.background_worker(), os.SCHED_IDLE, os.sched_param(0))
+
     def kill(self) -> None:
         if self.process:
             self.process.kill()

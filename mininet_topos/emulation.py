@@ -66,14 +66,10 @@ def bring_up(
     embeddings = testbed.add_networks()
     for request in plan.requests:
         emit(Installed(request.name, embeddings[request.name], request.protection))
-    # Every neighbour of a dead switch works for a few ms. Real ones would not wait for each other.
-    walks = (p.nodes for e in embeddings.values() for link in e.links for p in link.paths)
-    pairs = (pair.nodes for embedding in embeddings.values() for pair in embedding.pairs)
-    for bystander in set(plan.substrate).difference(*walks, *pairs):
-        testbed.switch(bystander).give_way()
     testbed.announce_hosts()
     time.sleep(0.2)
     testbed.wait_until_settled()
+    testbed.controller.give_way()
     return testbed, embeddings
 
 

@@ -72,9 +72,9 @@ class OwnDaemonSwitch(NamespaceNode, Switch):
         for name in ports:
             self.set_interface(name, up=False)
 
-    def give_way(self) -> None:
-        """Leave the processor to the other switches when they need it."""
-        os.setpriority(os.PRIO_PROCESS, self._daemon.pid, os.getpriority(os.PRIO_PROCESS, 0) + 8)
+    @property
+    def daemon_pid(self) -> int:
+        return self._daemon.pid
 
     def kill_daemon(self) -> None:
         self._daemon.kill()

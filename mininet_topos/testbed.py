@@ -35,15 +35,18 @@ _BFD_MS, _BFD_LINKS = 30, 75
 
 
 @contextmanager
-def _ahead_of_the_switches() -> Iterator[None]:
-    """A failure that waits for the processor half-way would count as outage."""
+def _niced(pids: Sequence[int], change: int) -> Iterator[None]:
+    def set_all(niceness: int) -> None:
+        for pid in pids:
+            with suppress(PermissionError, ProcessLookupError):
+                os.setpriority(os.PRIO_PROCESS, pid, niceness)
+
     usual = os.getpriority(os.PRIO_PROCESS, 0)
-    with suppress(PermissionError):
-        os.setpriority(os.PRIO_PROCESS, 0, -20)
+    set_all(usual + change)
     try:
         yield
     finally:
-        os.setpriority(os.PRIO_PROCESS, 0, usual)
+        set_all(usual)
 
 
 @dataclass(frozen=True)
@@ -61,6 +64,7 @@ class Testbed:
             raise EmulationError("a testbed would change this machine's network; use sandbox.run.")
         self.plan, self.conditions = plan, conditions or Conditions()
         self._saved: dict[str, Saved] = {}
+        self._bystanders = set(plan.substrate)  # The switches that carry no network.
         self.controller = SurvnetController(plan.wiring, self.conditions.meters)
         self.controller.start()  # It loads while the network is built.
 
@@ -108,7 +112,10 @@ class Testbed:
         embeddings = {}
         for request in self.plan.requests:
             network = self.controller.call("POST", "/v1/networks", request.to_dict())
-            embeddings[request.name] = Embedding.from_dict(network["home"] or network["embedding"])
+            embedding = Embedding.from_dict(network["home"] or network["embedding"])
+            walks = (path.nodes for link in embedding.links for path in link.paths)
+            self._bystanders.difference_update(*walks, *(pair.nodes for pair in embedding.pairs))
+            embeddings[request.name] = embedding
         return embeddings
 
     def announce_hosts(self) -> None:
@@ -144,14 +151,15 @@ class Testbed:
             self._saved |= {name: self.switch(name).save_tables() for name in switches}
         # Real ports go dark together. Here those that carry traffic go first.
         ports = {name: self.switch(name).busiest_ports() for name in switches}
-        with _ahead_of_the_switches():
-            for element in elements:
-                if isinstance(element, str):
-                    self.switch(element).go_dark(ports[element])
-                else:
-                    self.switch(element[0]).set_interface(self.interface(*element), up=False)
-        if switches:
-            time.sleep(0.1)  # A daemon's exit takes the processor from those that are failing over.
+        # Every neighbour of a dead switch works for a few ms. Real ones would not queue for that.
+        with _niced([self.switch(name).daemon_pid for name in self._bystanders], 8):
+            with _niced([0], -20):  # A failure that waits half-way would count as outage.
+                for element in elements:
+                    if isinstance(element, str):
+                        self.switch(element).go_dark(ports[element])
+                    else:
+                        self.switch(element[0]).set_interface(self.interface(*element), up=False)
+            time.sleep(0.1)  # A daemon's exit would take the processor from the failover too.
         for name in switches:
             self.switch(name).kill_daemon()
 

@@ -4,7 +4,6 @@ import os
 import signal
 import threading
 import time
-from pathlib import Path
 
 import pytest
 
@@ -72,9 +71,7 @@ def test_a_link_that_fails_while_its_switches_are_disconnected_is_found_down():
 def cut_during_a_solve(emit, plan):
     """The solve lasts as long as its process is held, which is past the switches' 5 s probe."""
     testbed, _ = bring_up(emit, plan)
-    pid = testbed.controller.process.pid
-    workers = map(int, Path(f"/proc/{pid}/task/{pid}/children").read_text().split())
-    solver = max(workers, key=lambda worker: os.getpriority(os.PRIO_PROCESS, worker))
+    solver = testbed.controller.background_worker()
     os.kill(solver, signal.SIGSTOP)
     waiting = request_data({"x": "a", "y": "e"}, name="waiting", protection="none")
     adding = threading.Thread(
