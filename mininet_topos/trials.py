@@ -100,12 +100,14 @@ def _is_crossed(testbed: Testbed, element: Element, probes: Probes) -> bool:
 
 def _once_restored(testbed: Testbed, failed_at: float) -> float | None:
     """Let the controller finish. Return when all networks had their protection back, if they do."""
-    while any(n["restoring"] or n["state"] == "installing" for n in testbed.networks()):
+    networks = testbed.networks()
+    while any(network["restoring"] or network["state"] == "installing" for network in networks):
         if time.time() > failed_at + _RESTORING_SECONDS:
             return None
         time.sleep(0.2)
+        networks = testbed.networks()
     healed = tuple(f" is {state}" for state in HEALTHY)
     events = (e for e in testbed.events() if e["network"] and e["message"].endswith(healed))
     last = max((datetime.fromisoformat(event["time"]).timestamp() for event in events), default=0)
-    whole = all(network["state"] in HEALTHY for network in testbed.networks())
+    whole = all(network["state"] in HEALTHY for network in networks)
     return last if whole and last > failed_at else None
