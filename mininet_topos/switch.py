@@ -11,6 +11,7 @@ import subprocess
 import time
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 from mininet.node import Switch
@@ -72,9 +73,10 @@ class OwnDaemonSwitch(NamespaceNode, Switch):
         for name in ports:
             self.set_interface(name, up=False)
 
-    @property
-    def daemon_pid(self) -> int:
-        return self._daemon.pid
+    def daemon_threads(self) -> list[int]:
+        with suppress(FileNotFoundError):
+            return [int(thread) for thread in os.listdir(f"/proc/{self._daemon.pid}/task")]
+        return []
 
     def kill_daemon(self) -> None:
         self._daemon.kill()

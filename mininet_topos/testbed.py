@@ -7,7 +7,7 @@ import math
 import os
 import socket
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
@@ -32,6 +32,7 @@ HEALTHY = ("protected", "unprotected")
 _DISCARD_PORT = 9
 # The shortest interval that two cores keep up without false alarms, and on how many links.
 _BFD_MS, _BFD_LINKS = 30, 75
+_BFD_START_SECONDS = 2  # A session starts at one packet a second, and is as slow to see a failure.
 
 
 @contextmanager
@@ -104,7 +105,7 @@ class Testbed:
 
         wait_until(complete, 30 + len(wiring) / 2, "the controller to discover every link")
         if self.bfd_ms:
-            time.sleep(2)  # BFD starts at one packet a second.
+            time.sleep(_BFD_START_SECONDS)
             wait_until(complete, 30, "BFD to come up on every link")
 
     def add_networks(self) -> dict[str, Embedding]:
@@ -151,8 +152,10 @@ class Testbed:
             self._saved |= {name: self.switch(name).save_tables() for name in switches}
         # Real ports go dark together. Here those that carry traffic go first.
         ports = {name: self.switch(name).busiest_ports() for name in switches}
-        # Every neighbour of a dead switch works for a few ms. Real ones would not queue for that.
-        with _niced([self.switch(name).daemon_pid for name in self._bystanders], 8):
+        # A switch that loses a port works for a few ms. A real one would not queue for that.
+        ends = (self.plan.wiring[e] if isinstance(e, str) else e for e in elements)
+        at_the_failure = set().union(*ends) - self._bystanders
+        with _niced(self._threads(self._bystanders), 8), _niced(self._threads(at_the_failure), -8):
             with _niced([0], -20):  # A failure that waits half-way would count as outage.
                 for element in elements:
                     if isinstance(element, str):
@@ -166,6 +169,7 @@ class Testbed:
     def repair(self, *elements: Element) -> None:
         if self.conditions.silent:
             set_silent(self._both_ends(elements), False)
+            time.sleep(_BFD_START_SECONDS if self.bfd_ms else 0)
             return
         for element in elements:
             if isinstance(element, str):
@@ -188,6 +192,9 @@ class Testbed:
 
     def interface(self, switch: str, neighbour: str) -> str:
         return str(self.switch(switch).connectionsTo(self.switch(neighbour))[0][0].name)
+
+    def _threads(self, switches: Iterable[str]) -> list[int]:
+        return [thread for name in switches for thread in self.switch(name).daemon_threads()]
 
     def _near(self, element: Element) -> OwnDaemonSwitch:
         return self.switch(element if isinstance(element, str) else element[0])
