@@ -1,8 +1,10 @@
 """Outages of every protection, against the targets. Run it as root on an idle machine."""
 
-import argparse
+import subprocess
 import sys
-from collections.abc import Callable, Iterator, Sequence
+import time
+from argparse import ArgumentParser, Namespace
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -13,7 +15,8 @@ from benchmarks.series import Method, Series, run_series
 from embedding import Request, add_sites, load_request, load_substrate
 from mininet_topos.demo import demo_request
 
-_EXAMPLES = Path(__file__).parents[1] / "examples"
+_ROOT = Path(__file__).parents[1]
+_EXAMPLES = _ROOT / "examples"
 _IN_THE_SWITCHES = ("dedicated", "path", "detour", "site")
 _SOAK_SECONDS = 60
 _MANY, _PER_SECOND_OF_MANY = 20, 200
@@ -22,10 +25,10 @@ _COLUMNS = "case", "controller", "trials", "median", "95th", "worst", "nothing f
 Check = tuple[str, float, float]  # What was measured, its figure, and the most that it may be.
 
 
-def _att(trials: int, protections: Sequence[str]) -> Iterator[Check]:
-    for protection in protections:
+def _att(args: Namespace) -> Iterator[Check]:
+    for protection in args.protection or _IN_THE_SWITCHES:
         name = f"ATT, `{protection}`"
-        series = _measure(name, *_demo("att", protection), Method(trials))
+        series = _measure(name, *_demo("att", protection), Method(args.trials))
         yield from _outages(name, series, 25, 50)
         times = [t.reprotected_ms for t in series.trials["up"] if t.reprotected_ms is not None]
         name += f": protected again after {len(times)} of {len(series.trials['up'])} failures"
@@ -33,10 +36,10 @@ def _att(trials: int, protections: Sequence[str]) -> Iterator[Check]:
         yield f"{name}, worst ms", max(times), 2000
 
 
-def _rocketfuel(trials: int, protections: Sequence[str]) -> Iterator[Check]:
-    for protection in protections:
+def _rocketfuel(args: Namespace) -> Iterator[Check]:
+    for protection in args.protection or _IN_THE_SWITCHES:
         name, soak = f"AS6461, `{protection}`", _SOAK_SECONDS * (protection == "dedicated")
-        method = Method(trials, soak_seconds=soak)
+        method = Method(args.trials, soak_seconds=soak)
         series = _measure(name, *_demo("rocketfuel:6461", protection), method)
         yield from _outages(name, series, 25, 50)
         yield f"{name}: seconds until traffic flows", series.start_seconds, 60
@@ -45,13 +48,13 @@ def _rocketfuel(trials: int, protections: Sequence[str]) -> Iterator[Check]:
             yield f"{name}: false alarms in {soak} s", series.false_alarms, 0
 
 
-def _many(trials: int, protections: Sequence[str]) -> Iterator[Check]:
-    for protection in protections:
+def _many(args: Namespace) -> Iterator[Check]:
+    for protection in args.protection or _IN_THE_SWITCHES:
         substrate, _ = _demo("att", protection)
         one = replace(load_request(_EXAMPLES / "acme.yaml"), protection=protection)
         many = [replace(one, name=f"acme{number}") for number in range(_MANY)]
         fail = "sites" if protection == "site" else "links"
-        method = Method(trials, fail=fail, per_second=_PER_SECOND_OF_MANY)
+        method = Method(args.trials, fail=fail, per_second=_PER_SECOND_OF_MANY)
         name = f"ATT, {_MANY} x `{protection}`"
         alone = _measure(f"ATT, 1 x `{protection}`", substrate, [one], method)
         together = _measure(name, substrate, many, method)
@@ -61,31 +64,42 @@ def _many(trials: int, protections: Sequence[str]) -> Iterator[Check]:
             yield f"{name}, {controller}: times the median of one", ratio, 1.5
 
 
-def _silent(trials: int, _: Sequence[str]) -> Iterator[Check]:
+def _silent(args: Namespace) -> Iterator[Check]:
     name = "ATT, `dedicated`, silent"
-    method = Method(trials, silent=True, soak_seconds=_SOAK_SECONDS)
+    method = Method(args.trials, silent=True, soak_seconds=_SOAK_SECONDS)
     series = _measure(name, *_demo("att", "dedicated"), method)
     yield from _outages(name, series, 150)
     yield f"{name}: false alarms in {_SOAK_SECONDS} s", series.false_alarms, 0
 
 
-def _by_the_controller(trials: int, _: Sequence[str]) -> Iterator[Check]:
+def _by_the_controller(args: Namespace) -> Iterator[Check]:
     att, regions = load_substrate("att"), load_request(_EXAMPLES / "regions.yaml")
     for name, request, most in (
         ("ATT, `connectivity`, k = 1", replace(regions, k=1), 150),
         ("ATT, `connectivity`, k = 2, two cuts", regions, 150),
         ("ATT, `none`", demo_request(att, "none"), 300),
     ):
-        series = _measure(name, att, [request], Method(trials, ("up",), cuts=request.k))
+        series = _measure(name, att, [request], Method(args.trials, ("up",), cuts=request.k))
         yield from _outages(name, series, most)
 
 
-_GROUPS: dict[str, Callable[[int, Sequence[str]], Iterator[Check]]] = {
+def _whole_demo(args: Namespace) -> Iterator[Check]:
+    seconds = []
+    for _ in range(args.runs):
+        started = time.monotonic()
+        subprocess.run(_ROOT / "scripts" / "demo", stdout=subprocess.DEVNULL, check=True)
+        seconds.append(time.monotonic() - started)
+    yield "scripts/demo: median seconds", float(np.median(seconds)), 60
+    yield "scripts/demo: worst seconds", max(seconds), 60
+
+
+_GROUPS: dict[str, Callable[[Namespace], Iterator[Check]]] = {
     "att": _att,
     "rocketfuel": _rocketfuel,
     "many": _many,
     "silent": _silent,
     "controller": _by_the_controller,
+    "demo": _whole_demo,
 }
 
 
@@ -127,16 +141,16 @@ def _row(*cells: str) -> None:
 
 
 def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = ArgumentParser(description=__doc__)
     parser.add_argument("--group", action="append", choices=_GROUPS, help="default: all")
     parser.add_argument("--protection", action="append", choices=_IN_THE_SWITCHES)
     parser.add_argument("--trials", type=int, default=20, help="for each row; default: 20")
+    parser.add_argument("--runs", type=int, default=3, help="of the demo; default: 3")
     args = parser.parse_args()
 
     _row(*_COLUMNS)
     _row(*["---"] * len(_COLUMNS))
-    options = args.trials, args.protection or _IN_THE_SWITCHES
-    checks = [check for group in args.group or _GROUPS for check in _GROUPS[group](*options)]
+    checks = [check for group in args.group or _GROUPS for check in _GROUPS[group](args)]
     for what, figure, most in checks:
         verdict = f" (at most {most}: {'met' if figure <= most else 'MISSED'})"
         print(f"{what}: {figure:.4g}{verdict if most < np.inf else ''}")
