@@ -1,4 +1,4 @@
-"""The rules of one route under each protection. docs/architecture.md has the pictures.
+"""The rules of one route under each protection. docs/data-plane.md has the pictures.
 
 A route is built from its start to its end. `arrivals` are the hops on which a frame can reach the
 point that the building has come to.
