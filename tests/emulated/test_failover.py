@@ -81,6 +81,7 @@ def test_losing_both_copies_is_measured_as_such_and_nothing_loops():
     assert circling < 100
 
 
+@pytest.mark.unhurried
 def test_it_runs_on_os_ken_too():
     report = emulate("att", ACME, "--fail=switches", "--limit=2", SURVNET_FRAMEWORK="os-ken")
     assert report["framework"] == "os-ken"

@@ -62,6 +62,7 @@ def cut_while_disconnected(emit, plan):
     return testbed.networks()[0]
 
 
+@pytest.mark.unhurried
 def test_a_link_that_fails_while_its_switches_are_disconnected_is_found_down():
     network = sandbox.run(cut_while_disconnected, make_plan(ladder(), [across_ladder()]))
     assert (network["state"], network["active"]) == ("degraded", "backup")
@@ -86,6 +87,7 @@ def cut_during_a_solve(emit, plan):
     return trial, was_solving, messages(testbed)
 
 
+@pytest.mark.unhurried
 def test_a_port_that_goes_down_during_a_long_solve_is_dealt_with():
     plan = make_plan(ladder(), [request({"x": "a", "y": "d"}, protection="none")])
     trial, was_solving, said = sandbox.run(cut_during_a_solve, plan)

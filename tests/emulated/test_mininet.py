@@ -18,7 +18,7 @@ from mininet_topos.nodes import run
 from mininet_topos.sandbox import SCRATCH
 from tests.samples import ROOT, SCRIPTS, request_data, substrate
 
-pytestmark = pytest.mark.emulated
+pytestmark = [pytest.mark.emulated, pytest.mark.unhurried]
 
 CUSTOM = ROOT / "mininet_topos" / "custom.py"
 # `mn` sets kernel limits for the whole machine, and after an error it kills processes by name.

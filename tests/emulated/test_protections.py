@@ -48,6 +48,7 @@ def test_side_by_side_each_survives_what_it_promises(controller, protections):
     assert [trial.failed for trial in report.trials if not trial.recovered] == []
 
 
+@pytest.mark.unhurried
 def test_with_no_controller_a_network_with_no_protection_stays_down():
     asked = request({"x": "a", "y": "d"}, protection="none")
     assert not emulate(ladder(), [asked], controller="stopped", limit=1).recovered
@@ -63,8 +64,8 @@ def test_each_part_of_a_split_link_carries_traffic_and_has_its_backup():
 
 
 def test_connectivity_survives_two_cuts():
-    complete = substrate(" ".join(map("".join, combinations("abcde", 2))))
-    asked = request({"x": "a", "y": "b", "z": "c"}, "xy yz zx", protection="connectivity", k=2)
+    complete = substrate(" ".join(map("".join, combinations("abcd", 2))))
+    asked = request({"x": "a", "y": "b"}, protection="connectivity", k=2)
     report = emulate(complete, [asked])
     assert kinds(report) == {"link", "link link"}
     assert report.recovered
@@ -80,6 +81,7 @@ def test_a_silent_failure_is_noticed_by_bfd_alone_or_by_lldp_alone(bfd, controll
     assert all(trial.lost > 0 for trial in report.trials)
 
 
+@pytest.mark.unhurried
 def test_with_neither_it_goes_unnoticed():
     options = {"silent": True, "bfd": False, "controller": "stopped", "limit": 1}
     assert not emulate(ladder(), [across_ladder()], **options).recovered

@@ -49,6 +49,7 @@ def test_rules_leave_with_their_network_and_stay_through_a_reconnection():
     assert older_than_reconnection > 0
 
 
+@pytest.mark.unhurried
 def test_a_switch_with_a_full_table_undoes_the_request():
     plan = make_plan(ladder(), [across_ladder()])
     error, networks, (meters, groups, rules) = sandbox.run(scenarios.a_full_table, plan)
