@@ -104,13 +104,13 @@ class Probes:
                 time.sleep(0.03)
 
     def flowing(self, since: float) -> bool:
-        """Have all streams delivered 40% of the last 0.2 s of probes, all due after `since`?"""
+        """Has each stream delivered over 5 in 12 of the last 0.2 s of probes, all after `since`?"""
         count = max(5, self.per_second // 5)
         begin = max(since, time.time() - count / self.per_second)
         self._collect()  # Only now, as it can take longer than that on a busy machine.
         first = math.ceil((begin - self._epoch) * self.per_second)
         recent = range(first, first + count)
-        return all(sum(n in stream for n in recent) > 0.4 * count for stream in self._arrivals)
+        return all(sum(n in stream for n in recent) > count * 5 // 12 for stream in self._arrivals)
 
     def window(self, start: float, end: float) -> Window:
         """Ask only after the streams have stopped."""
