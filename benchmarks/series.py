@@ -12,13 +12,12 @@ import networkx as nx
 from embedding import Request
 from mininet_topos import sandbox
 from mininet_topos.emulation import bring_up
-from mininet_topos.errors import wait_until
 from mininet_topos.plan import Plan, make_plan
 from mininet_topos.probes import Probes, Stream
 from mininet_topos.report import Trial
 from mininet_topos.targets import find_targets
 from mininet_topos.testbed import Conditions, Testbed
-from mininet_topos.trials import run_baseline, run_trial
+from mininet_topos.trials import once_flowing, run_baseline, run_trial
 
 _BASELINES = 5
 
@@ -54,7 +53,7 @@ def _series(emit: sandbox.Emit, plan: Plan, method: Method, began: float, free: 
     targets = [target for target in targets if method.cuts in (None, len(target.failed))]
     busiest = max((target.streams for target in targets), key=len)
     with Probes(testbed, busiest, per_second=method.per_second) as probes:
-        wait_until(lambda: probes.flowing(since=0), 10, "probes to flow")
+        once_flowing(probes)
         series = Series(time.time() - began, free - _available_gb())
     series.false_alarms = _soak(testbed, busiest, method.soak_seconds)
     for _ in range(_BASELINES):

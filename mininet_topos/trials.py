@@ -21,7 +21,7 @@ def run_baseline(
 ) -> Window:
     """A trial of the same length in which nothing fails."""
     with Probes(testbed, streams, per_second=per_second) as probes:
-        start = _once_flowing(probes)
+        start = once_flowing(probes)
         time.sleep(_LEAD_SECONDS + _FAILED_SECONDS)
         end = time.time()
     return probes.window(start, end)
@@ -31,7 +31,7 @@ def find_variant(testbed: Testbed, element: Element, streams: Sequence[Stream]) 
     """A variant of the probes that select groups send over the element."""
     for variant in range(_VARIANTS):
         with Probes(testbed, streams, variant) as probes:
-            _once_flowing(probes)
+            once_flowing(probes)
             if _is_crossed(testbed, element, probes):
                 return variant
     return None
@@ -47,7 +47,7 @@ def run_trial(
     """The first of `failed` must be carrying some of the streams."""
     patience = _GIVE_UP_WHEN_SILENT_SECONDS if testbed.conditions.silent else _GIVE_UP_SECONDS
     with Probes(testbed, streams, variant, per_second) as probes:
-        _once_flowing(probes)
+        once_flowing(probes)
         # A failure that touched no probe would pass for a perfect failover.
         _once_crossing(testbed, failed[0], probes)
         began = time.time()
@@ -82,7 +82,7 @@ def _flow_again(probes: Probes, since: float, by: float) -> bool:
     return flowing
 
 
-def _once_flowing(probes: Probes) -> float:
+def once_flowing(probes: Probes) -> float:
     wait_until(lambda: probes.flowing(since=0), 10, "probes to flow with nothing failed")
     return time.time()
 

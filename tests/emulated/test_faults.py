@@ -14,7 +14,7 @@ from mininet_topos.nodes import run
 from mininet_topos.plan import make_plan
 from mininet_topos.probes import Probes
 from mininet_topos.sandbox import SCRATCH
-from mininet_topos.trials import run_trial
+from mininet_topos.trials import once_flowing, run_trial
 from tests.emulated.scenarios import all_streams
 from tests.samples import across_ladder, ladder, request, request_data, substrate
 
@@ -29,8 +29,7 @@ def half_a_minute_alone(emit, plan):
     testbed, _ = bring_up(emit, plan)
     streams = all_streams(plan.requests[0])
     with Probes(testbed, streams, per_second=200) as probes:
-        wait_until(lambda: probes.flowing(since=0), 10, "the probes")
-        start = time.time()
+        start = once_flowing(probes)
         testbed.controller.kill()
         time.sleep(30)
         end = time.time()
