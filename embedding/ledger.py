@@ -6,7 +6,7 @@ any one failure sends over it, up to its backup quota. Past that, they compete b
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -114,19 +114,23 @@ class Ledger:
 
         That is room to move between them. On `CapacityError` nothing changes.
         """
-        held, each = self._find(request.name), [usage(request, e) for e in embeddings]
-        needs = Usage(*(_most(getattr(u, part) for u in each) for part in vars(held)))
-        bandwidth, cpu = _grown(needs.bandwidth, held.bandwidth), _grown(needs.cpu, held.cpu)
-        if bandwidth or cpu:
-            _check_room(self.residual(substrate, apart_from=request.name), bandwidth, cpu)
-        self._held[request.name] = needs
-        self._enter(held, -1)
-        self._enter(needs, 1)
+        self._rebook(substrate, request.name, [usage(request, e) for e in embeddings])
 
     def release(self, name: str) -> None:
         """Give back what the named network holds."""
         self._enter(self._find(name), -1)
         del self._held[name]
+
+    def _rebook(self, substrate: nx.Graph | None, name: str, each: Sequence[Usage]) -> None:
+        """With no substrate, the room is taken whether or not it is there."""
+        held = self._find(name)
+        needs = Usage(*(_most(getattr(u, part) for u in each) for part in vars(held)))
+        bandwidth, cpu = _grown(needs.bandwidth, held.bandwidth), _grown(needs.cpu, held.cpu)
+        if substrate is not None and (bandwidth or cpu):
+            _check_room(self.residual(substrate, apart_from=name), bandwidth, cpu)
+        self._held[name] = needs
+        self._enter(held, -1)
+        self._enter(needs, 1)
 
     def _find(self, name: str) -> Usage:
         if name not in self._held:

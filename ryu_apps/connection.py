@@ -6,7 +6,8 @@ from typing import Any
 
 from ryu_apps import rules, wire
 from ryu_apps.core import Core
-from ryu_apps.framework import hub, ofproto, parser
+from ryu_apps.framework import UNPARSED, hub, ofproto, parser
+from ryu_apps.reading import Reading
 from ryu_apps.tables import Inventory
 
 # All messages of a batch bear its number as their xid. These bear none, and their fate is ignored.
@@ -16,32 +17,32 @@ _NO_BATCH = 0
 class Connection:
     def __init__(self, datapath: Any, core: Core, meters: bool) -> None:
         self.datapath, self._core = datapath, core
-        self._joined = False
-        self._cookies: set[int] = set()
-        self._groups: dict[int, Any] = {}
-        self._meters: dict[int, int | None] = {}
+        self._joined, self._asks_for_meters = False, meters
+        self._reading = Reading()
         self._meter_count = 0
         self._ports: dict[int, Any] = {}
         self._tells_liveness = False  # Not every switch sets the flag.
-        self._batch_numbers = itertools.count(1)
+        self._batch_numbers = (number for _ in itertools.count() for number in range(1, UNPARSED))
         self._errors: dict[int, list[str]] = {}
         # The framework's own queue blocks when full, and one slow switch would stall them all.
         self._outbox = hub.Queue()
         hub.spawn(self._pump)
 
-        self._send(
-            parser.OFPFlowStatsRequest(
-                datapath, cookie=rules.COOKIE_TAG, cookie_mask=rules.COOKIE_TAG_MASK
-            )
-        )
-        self._send(parser.OFPGroupDescStatsRequest(datapath))
         if meters:
-            # A switch with no meters answers these with errors, which leaves the count at 0.
+            # A switch with no meters answers with an error, which leaves the count at 0.
             self._send(parser.OFPMeterFeaturesStatsRequest(datapath))
-            self._send(parser.OFPMeterConfigStatsRequest(datapath))
-        self._send(parser.OFPBarrierRequest(datapath))
+        self.read_tables()
         # Ports go last, so that their list covers every port event that came before it.
         self._send(parser.OFPPortDescStatsRequest(datapath))
+
+    def read_tables(self) -> None:
+        datapath, self._reading = self.datapath, Reading()
+        ours = {"cookie": rules.COOKIE_TAG, "cookie_mask": rules.COOKIE_TAG_MASK}
+        self._send(parser.OFPFlowStatsRequest(datapath, **ours), UNPARSED)
+        self._send(parser.OFPGroupDescStatsRequest(datapath), UNPARSED)
+        if self._asks_for_meters:
+            self._send(parser.OFPMeterConfigStatsRequest(datapath), UNPARSED)
+        self._send(parser.OFPBarrierRequest(datapath), UNPARSED)
 
     def send_batch(self, commands: Sequence[rules.Command]) -> None:
         batch = next(self._batch_numbers)
@@ -56,8 +57,12 @@ class Connection:
 
     def receive(self, message: Any) -> None:
         dpid, core = self.datapath.id, self._core
-        if not self._joined:
+        if message.xid == UNPARSED and isinstance(message, parser.OFPFlowStatsReply):
+            self._reading.add(message.buf)
+        elif not self._joined:
             self._read_switch(message)
+        elif message.xid == UNPARSED and isinstance(message, parser.OFPBarrierReply):
+            core.tables_read(dpid, self._inventory())
         elif isinstance(message, parser.OFPPortStatus):
             self._port_changed(message.desc, gone=message.reason == ofproto.OFPPR_DELETE)
         elif isinstance(message, parser.OFPPacketIn):
@@ -73,22 +78,20 @@ class Connection:
             self._core.switch_disconnected(self.datapath.id)
 
     def _read_switch(self, message: Any) -> None:
-        if isinstance(message, parser.OFPFlowStatsReply):
-            self._cookies.update(flow.cookie for flow in message.body)
-        elif isinstance(message, parser.OFPGroupDescStatsReply):
-            self._groups |= {g.group_id: g for g in message.body if g.group_id in rules.GROUP_IDS}
-        elif isinstance(message, parser.OFPMeterFeaturesStatsReply):
+        if isinstance(message, parser.OFPMeterFeaturesStatsReply):
             self._meter_count = max(map(wire.usable_meters, message.body), default=0)
-        elif isinstance(message, parser.OFPMeterConfigStatsReply):
-            self._meters |= {meter.meter_id: wire.decode_meter(meter) for meter in message.body}
         elif isinstance(message, parser.OFPPortDescStatsReply):
             for port in message.body:
                 self._note(port)
             if not message.flags & ofproto.OFPMPF_REPLY_MORE:
                 self._joined = True
-                groups = {n: wire.decode_group(n, self._groups) for n in self._groups}
-                found = Inventory(self._cookies, groups, self._meters, self._meter_count)
-                self._core.switch_connected(self.datapath.id, self, self._states(), found)
+                self._core.switch_connected(
+                    self.datapath.id, self, self._states(), self._inventory()
+                )
+
+    def _inventory(self) -> Inventory:
+        reading, self._reading = self._reading, Reading()
+        return reading.inventory(self._meter_count)
 
     def _port_changed(self, port: Any, gone: bool) -> None:
         before = self._states()

@@ -1,48 +1,40 @@
 """The Ryu app: `ryu-manager ryu_apps.controller`. It only passes on events and the time."""
 
-import gc
 import logging
 import sys
+from collections.abc import Callable
 from typing import Any, ClassVar
 
 # isort: off
 from ryu_apps import framework  # First, as it makes sockets and threads green.
 
 # isort: on
-import networkx as nx
-from werkzeug.serving import make_server
+from werkzeug.serving import WSGIRequestHandler, make_server
 
-from embedding import InputError, load_substrate
-from embedding.files import fields
-from ryu_apps import settings
-from ryu_apps.api import create_api, is_loopback
+from embedding import InputError
+from embedding.files.text import about
+from ryu_apps import config_file
+from ryu_apps.addresses import listen
+from ryu_apps.api.routes import create_api
 from ryu_apps.connection import Connection
 from ryu_apps.core import Core
-from ryu_apps.framework import cfg, handler, hub, ofp_event, ofproto
+from ryu_apps.framework import handler, hub, ofp_event, ofproto
+from ryu_apps.garbage import Collector
+from ryu_apps.listener import SwitchListener
 from ryu_apps.restorer import PATIENT, URGENT, Restorer
 from ryu_apps.service import Service
 from ryu_apps.solver_process import SolverProcess
+from ryu_apps.store.database import Database
+from ryu_apps.store.keeper import Keeper
 
 log = logging.getLogger("survnet")
 
 _TICK_SECONDS = 0.1
+_BREATH_SECONDS = 0.005  # For the sockets, between two pieces of a long task.
 
-cfg.CONF.register_opts(
-    [
-        cfg.StrOpt("api", default=settings.DEFAULT_API, help="HOST:PORT of the REST API"),
-        cfg.StrOpt("substrate", help="a map that names the switches and gives links their values"),
-        cfg.StrOpt(
-            "hold_down",
-            default=str(settings.DEFAULT_HOLD_DOWN),
-            help="seconds that a repaired element must stay up before traffic returns to it",
-        ),
-        cfg.StrOpt("meters", default="true", help="false: do not hold networks to their bandwidth"),
-    ],
-    group="survnet",
-)
-# Left to itself, the framework never notices a switch that falls silent.
-cfg.CONF.set_default("echo_request_interval", 5)
-cfg.CONF.set_default("maximum_unreplied_echo_requests", 3)
+
+class _Client(WSGIRequestHandler):
+    timeout = 30  # One that falls silent must not hold its thread for ever.
 
 
 class Survnet(framework.App):
@@ -51,42 +43,47 @@ class Survnet(framework.App):
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         self._connections: dict[int, Connection] = {}
+        self._garbage = Collector()
         try:
-            self._configure(self.CONF.survnet)
+            self._configure()
         except InputError as error:
             print(f"survnet: {error}", file=sys.stderr)
             sys.exit(2)
 
-    def _configure(self, options: Any) -> None:
-        known = load_substrate(options.substrate) if options.substrate else nx.Graph()
-        for notice in known.graph.get("notices", ()):
-            log.warning("note on %s: %s", options.substrate, notice)
-        self._core = Core(known, fields.amount(options.hold_down, "the hold-down time"))
-        self._meters = fields.flag(options.meters, "the setting 'meters'")
-        host, port = settings.parse_address(options.api, "API")
-        if not is_loopback(host):
-            raise InputError(
-                f"the API has no login, so it cannot listen on {host}; "
-                "use 127.0.0.1, and an SSH tunnel from elsewhere."
-            )
-        with settings.listen(host, port, "the API") as listener:
-            # The framework would share a busy port with another controller, and say nothing.
-            openflow = self.CONF.ofp_tcp_listen_port or self.CONF.ofp_ssl_listen_port or 6653
-            settings.listen(self.CONF.ofp_listen_host, openflow, "switches").close()
+    def _configure(self) -> None:
+        settings = config_file.read()
+        self._core, self._meters = Core(settings.policy), settings.meters
+        with about(settings.state or ""):
+            database = Database(settings.state) if settings.state else None
+            self._keeper = Keeper(self._core, database, framework.off_the_loop)
+        with listen(*settings.api, "the API") as listener:
+            switches = SwitchListener(self.CONF)
+            framework.serve_switches_with(switches.serve)
             # Traffic that is cut off never waits for a customer's long solve.
-            self._first_aid, self._solver = SolverProcess(), SolverProcess(niceness=10)
-            api = create_api(Service(self._core, self._solver), framework.NAME)
-            self._server = make_server(host, port, api, threaded=True, fd=listener.fileno())
+            self._first_aid = SolverProcess(seconds=settings.solve_seconds)
+            self._solver = SolverProcess(niceness=10, seconds=settings.solve_seconds)
+            service = Service(self._core, self._solver, self._keeper)
+            api = create_api(service, framework.NAME, settings.access)
+            self._server = make_server(
+                *settings.api, api, threaded=True, request_handler=_Client, fd=listener.fileno()
+            )
         logging.getLogger("werkzeug").setLevel(logging.WARNING)
-        log.info("survnet is running on %s; its API is at http://%s", framework.NAME, options.api)
+        address = self.CONF.survnet.api
+        log.info("survnet is running on %s; its API is at http://%s", framework.NAME, address)
+        log.info("switches connect to %s", switches)
+        if database:
+            log.info("the store %s holds %d network(s)", database.path, len(self._core.networks))
+        else:
+            log.warning("no 'state' file is set, so a restart will remove every network")
 
     def start(self) -> None:
         super().start()
         hub.spawn(self._server.serve_forever)
-        hub.spawn(self._keep_time)
+        hub.spawn(self._repeat, self._keep_time)
+        hub.spawn(self._repeat, self._keeper.try_to_flush)
+        hub.spawn(self._repeat, self._catch_up)
         hub.spawn(Restorer(self._core, self._first_aid, URGENT).run)
         hub.spawn(Restorer(self._core, self._solver, PATIENT).run)
-        gc.freeze()  # A collection that visits all the imports would pause for tens of ms.
 
     def close(self) -> None:
         self._first_aid.close()
@@ -111,8 +108,6 @@ class Survnet(framework.App):
             ofp_event.EventOFPBarrierReply,
             ofp_event.EventOFPErrorMsg,
             ofp_event.EventOFPFlowStatsReply,
-            ofp_event.EventOFPGroupDescStatsReply,
-            ofp_event.EventOFPMeterConfigStatsReply,
             ofp_event.EventOFPMeterFeaturesStatsReply,
             ofp_event.EventOFPPacketIn,
             ofp_event.EventOFPPortDescStatsReply,
@@ -127,12 +122,28 @@ class Survnet(framework.App):
             if connection and connection.datapath is datapath:
                 connection.receive(event.msg)
 
-    def _keep_time(self) -> None:
+    def _repeat(self, step: Callable[[], None]) -> None:
         while self.is_active:
+            try:
+                step()
+            except Exception:  # The networks still need the next one.
+                log.exception("a periodic task failed")
             hub.sleep(_TICK_SECONDS)
-            with self._core.lock:
-                # os-ken reports a closed connection only once its sending thread has woken.
-                for dpid, connection in list(self._connections.items()):
-                    if connection.datapath.socket.fileno() < 0:
-                        self._connections.pop(dpid).close()
-                self._core.tick()
+
+    def _keep_time(self) -> None:
+        with self._core.lock:
+            # os-ken reports a closed connection only once its sending thread has woken.
+            for dpid, connection in list(self._connections.items()):
+                if connection.datapath.socket.fileno() < 0:
+                    self._connections.pop(dpid).close()
+            self._core.tick()
+        self._garbage.tick(self._core.clock())
+
+    def _catch_up(self) -> None:
+        core = self._core
+        while self.is_active:
+            with core.lock:
+                core.lock.wait_for(lambda: core.behind)
+            hub.sleep(_BREATH_SECONDS)
+            with core.lock:
+                core.catch_up()

@@ -4,26 +4,40 @@ A link goes down on the word of either port, or when it loses the probes. It com
 probe has crossed it, in each direction in which they were lost.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Set
+from typing import NamedTuple
 
 import networkx as nx
 
+from embedding.errors import InputError
 from embedding.substrate import Link, as_substrate, datapath_ids, link_between
-from ryu_apps.failover import Health
+from ryu_apps.damping import Damping
+from ryu_apps.failover import Element, Health, named
 from ryu_apps.rules import Port
+from ryu_apps.settings import Policy
+
+
+class Survey(NamedTuple):
+    """What has been discovered, for a controller that starts again to go on from."""
+
+    dpids: Mapping[str, int]  # Of the switches that have ever connected.
+    links: Set[Link]
+    health: Health
 
 
 class Discovery:
-    def __init__(self, known: nx.Graph, hold_down: float, report: Callable[[str], None]) -> None:
-        """`known` is a map that names the switches and gives the links' values. It may be empty."""
-        self._known, self._hold_down, self._report = known, hold_down, report
-        self._dpids = datapath_ids(known)
+    def __init__(self, policy: Policy, report: Callable[[str, str], None]) -> None:
+        self._policy, self._known, self._report = policy, policy.known, report
+        self._dpids = datapath_ids(self._known)
         self._names = {dpid: switch for switch, dpid in self._dpids.items()}
         self._live: dict[str, set[int]] = {}  # The ports that are up, on each connected switch.
         self._unreachable: set[str] = set()
         self._links: set[Link] = set()
         self._down: set[Link] = set()
-        self._settled_at: dict[Link | str, float] = {}
+        self._awaited: set[str] = set()
+        self._awaited_until = 0.0
+        self.damping = Damping(policy.hold_down, policy.max_hold_down)
+        self.drained: set[Element] = set()
         self.cables: dict[Port, Port] = {}  # Both ways round, parallel ones too.
         # The one cable in use for each link. It is replaced and never changed, so it can be kept.
         self.ports: Mapping[tuple[str, str], int] = {}
@@ -36,14 +50,47 @@ class Discovery:
     def dpid(self, switch: str) -> int:
         return self._dpids[switch]
 
+    def survey(self) -> Survey:
+        seen = self._live.keys() | self._unreachable | self._awaited
+        return Survey({s: self._dpids[s] for s in seen}, frozenset(self._links), self.health())
+
+    def recall(self, survey: Survey, in_use: Set[Element], now: float) -> None:
+        """Take all to be as it was, until the switches say otherwise or their time is up.
+
+        What was away and is of no use is forgotten, as it may be gone for good.
+        """
+        health = survey.health
+        for switch, dpid in survey.dpids.items():
+            if switch not in self._known and self.name(dpid) != switch:
+                if switch in in_use:
+                    raise InputError(
+                        f"its networks or drains know dpid {dpid:016x} as {switch!r}, which is now "
+                        f"{self.name(dpid)!r}; give it its old name until they are removed."
+                    )
+            elif switch in in_use or switch not in health.unreachable:
+                self._dpids.setdefault(switch, dpid)
+                (self._unreachable if switch in health.unreachable else self._awaited).add(switch)
+        kept, ports = self._unreachable | self._awaited, {}
+        for a, b in survey.links:
+            if {a, b} <= kept and ((a, b) in in_use or self._is_worth_recalling((a, b), health)):
+                self._links.add((a, b))
+                if (a, b) in health.ports:
+                    near, far = (a, health.ports[a, b]), (b, health.ports[b, a])
+                    self.cables[near], self.cables[far] = far, near
+                    ports[a, b], ports[b, a] = near[1], far[1]
+                    self._lossy.update((near, far) if (a, b) in health.lossy else ())
+        self.ports, self._down, self._substrate = ports, self._links & set(health.down), None
+        self._awaited_until = now + self._policy.reconnect_seconds
+
     def connect(self, dpid: int, ports: Mapping[int, bool], now: float) -> None:
         switch = self.name(dpid)
         self._dpids[switch], self._substrate = dpid, None
         self._live[switch] = {port for port, up in ports.items() if up}
-        self._report(f"switch {switch} connected")
+        self._report("switch-up", f"switch {switch} connected")
+        self._awaited.discard(switch)
         if switch in self._unreachable:
             self._unreachable.remove(switch)
-            self._settled_at[switch] = now + self._hold_down
+            self._hold_down(switch, now)
         for (near, _), port in self.ports.items():
             if near == switch and port not in self._live[switch]:
                 self.set_port(switch, port, up=False)
@@ -51,7 +98,7 @@ class Discovery:
     def disconnect(self, switch: str) -> None:
         del self._live[switch]
         self._unreachable.add(switch)
-        self._report(f"switch {switch} disconnected")
+        self._report("switch-down", f"switch {switch} disconnected")
 
     def set_port(self, switch: str, port: int, up: bool) -> None:
         if up:
@@ -63,24 +110,24 @@ class Discovery:
 
     def probe_crossed(self, near: Port, far: Port, now: float) -> None:
         """A probe that left by `near` has arrived at `far`."""
-        if near[0] == far[0] or not (self.is_live(near) and self.is_live(far)):
+        link = link_between(near[0], far[0])
+        if not (self._may_exist(link) and self.is_live(near) and self.is_live(far)):
             return
         if self.cables.get(near) != far:
             self._unplug(near)
             self._unplug(far)
             self.cables[near], self.cables[far] = far, near
-        link = link_between(near[0], far[0])
         self._lossy.discard(near)
         if far in self._lossy or (link in self._links and link not in self._down):
             return
+        self._report("link-up", f"{named(link)} is up")
         if link in self._links:
             self._down.remove(link)
-            self._settled_at[link] = now + self._hold_down
+            self._hold_down(link, now)
         else:
             self._links.add(link)
             self._substrate = None
         self.ports = {**self.ports, (near[0], far[0]): near[1], (far[0], near[0]): far[1]}
-        self._report(f"link {' - '.join(link)} is up")
 
     def probes_lost(self, port: Port) -> None:
         if link := self._link_at(port):
@@ -88,16 +135,21 @@ class Discovery:
             self._fail(link, ": it has a carrier, but loses the probes")
 
     def expire(self, now: float) -> None:
-        """End the hold-down times that are over."""
-        self._settled_at = {element: t for element, t in self._settled_at.items() if t > now}
+        """End the hold-down times that are over, and the wait for the switches after a restart."""
+        self.damping.expire(now)
+        while self._awaited and now >= self._awaited_until:
+            self._unreachable.add(switch := self._awaited.pop())
+            self._report("switch-down", f"switch {switch} has not reconnected")
 
     def health(self) -> Health:
         return Health(
             frozenset(self._down),
             frozenset(self._unreachable),
-            frozenset(self._settled_at),
+            self.damping.settling,
             frozenset(filter(None, map(self._link_at, self._lossy))),
             self.ports,
+            frozenset(self._awaited),
+            frozenset(self.drained),
         )
 
     def is_up(self, port: Port) -> bool:
@@ -131,8 +183,20 @@ class Discovery:
     def usable(self) -> nx.Graph:
         """The substrate with only the links on which rules can be installed now."""
         graph = self.substrate().copy()
-        graph.remove_edges_from([*self._down, *graph.edges(self._unreachable)])
+        graph.remove_edges_from(self.health().unusable(self._links))
         return graph
+
+    def _may_exist(self, link: Link) -> bool:
+        listed = self._known.has_edge(*link) or not self._policy.listed_links_only
+        return listed and link[0] != link[1]
+
+    def _is_worth_recalling(self, link: Link, health: Health) -> bool:
+        return link not in health.down and self._may_exist(link)
+
+    def _hold_down(self, element: Element, now: float) -> None:
+        if (seconds := self.damping.returned(element, now)) > self._policy.hold_down:
+            message = f"{named(element)} is flapping; traffic stays off it for {seconds:g} s"
+            self._report("flapping", message)
 
     def _draw(self) -> nx.Graph:
         graph = nx.Graph()
@@ -150,7 +214,7 @@ class Discovery:
     def _fail(self, link: Link, cause: str = "") -> None:
         if link not in self._down:
             self._down.add(link)
-            self._report(f"link {' - '.join(link)} is down{cause}")
+            self._report("link-down", f"{named(link)} is down{cause}")
 
     def _unplug(self, port: Port) -> None:
         """The port leads somewhere else now, so rules for its old link must go."""

@@ -1,22 +1,26 @@
 """The desired rules of every switch, and how far each switch has come with them."""
 
 from collections import Counter, defaultdict, deque
-from collections.abc import Sequence, Set
+from collections.abc import Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass, field
 from typing import Protocol
 
+from ryu_apps.compiler.tracks import Fork
 from ryu_apps.lldp import CATCH_PROBES
-from ryu_apps.rules import Command, Rule, RulesBySwitch
+from ryu_apps.rules import AddRule, Command, Failover, Rule, RulesBySwitch
 from ryu_apps.tables import Inventory, Tables
 
 
 class Channel(Protocol):
-    """A connection to a switch. Neither method may block."""
+    """A connection to a switch. No method may block."""
 
     def send_batch(self, commands: Sequence[Command]) -> None:
         """The switch's answer to each batch comes back, in order, through `Fabric.confirm`."""
 
     def send_frame(self, port: int, frame: bytes) -> None: ...
+
+    def read_tables(self) -> None:
+        """What the switch holds after the batches so far comes back through `Core.tables_read`."""
 
 
 @dataclass
@@ -25,20 +29,23 @@ class _Session:
     tables: Tables
     has_meters: bool
     unconfirmed: deque[set[str]] = field(default_factory=deque)  # The networks of each batch.
+    being_read: bool = False
+    changed_since_read: bool = False
 
 
 class Fabric:
     def __init__(self) -> None:
         self._wanted: dict[str, dict[str, frozenset[Rule]]] = defaultdict(dict)
         self._switches_of: dict[str, set[str]] = {}
+        self._forks: dict[str, dict[Failover, bool]] = defaultdict(dict)  # By switch.
+        self._forks_of: dict[str, Mapping[Fork, bool]] = {}
         self._sessions: dict[str, _Session] = {}
         self._waiting: dict[str, Counter[str]] = defaultdict(Counter)  # Batches, by switch.
 
     def connect(self, switch: str, channel: Channel, found: Inventory) -> None:
-        session = self._sessions[switch] = _Session(channel, Tables(found), bool(found.meter_ids))
-        wanted = self._wanted[switch]
-        rules = frozenset({CATCH_PROBES}).union(*wanted.values())
-        self._send(switch, session.tables.adopt(rules), set(wanted))
+        tables = Tables(found, self._forks[switch])
+        self._sessions[switch] = _Session(channel, tables, bool(found.meter_ids))
+        self._send(switch, tables.adopt(self._all_rules(switch)), self.networks_on(switch))
 
     def disconnect(self, switch: str) -> None:
         while not self.is_idle(switch):
@@ -58,12 +65,68 @@ class Fabric:
             if (session := self._sessions.get(switch)) and old is not new and old != new:
                 self._send(switch, session.tables.change(new - old, old - new), {network})
 
+    def set_forks(self, networks: Mapping[str, Mapping[Fork, bool]]) -> None:
+        """Say which way each fork of these networks sends. A switch gets one batch for them all."""
+        batches: dict[str, tuple[list[Command], set[str]]] = defaultdict(lambda: ([], set()))
+        for network, forks in networks.items():
+            before = dict(self._forks_of.pop(network, {}))
+            for fork, turned in forks.items():
+                if before.pop(fork, None) is not turned:
+                    switch, group = fork
+                    self._forks[switch][group] = turned
+                    session = self._sessions.get(switch)
+                    if session and (commands := session.tables.turn(group)):
+                        batches[switch][0].extend(commands)
+                        batches[switch][1].add(network)
+            for switch, group in before:
+                del self._forks[switch][group]
+            if forks:
+                self._forks_of[network] = forks
+        for switch, batch in batches.items():
+            self._send(switch, *batch)
+
+    def read(self, switch: str) -> None:
+        """Ask what the switch holds, unless the answer to that is on its way."""
+        if not (session := self._sessions[switch]).being_read:
+            session.being_read, session.changed_since_read = True, False
+            session.channel.read_tables()
+
+    def mend(self, switch: str, found: Inventory) -> tuple[list[Command], list[str]] | None:
+        """Undo what others did to our entries. Return the commands, and the networks hit.
+
+        None: the tables have changed since they were read, so the reading tells nothing.
+        """
+        session = self._sessions[switch]
+        session.being_read = False
+        if session.changed_since_read:
+            return None
+        if session.tables.agree_with(found):
+            return [], []
+        session.tables = Tables(found, self._forks[switch])
+        commands = session.tables.adopt(self._all_rules(switch))
+        self._send(switch, commands, self.networks_on(switch))
+        lost = {command.rule for command in commands if isinstance(command, AddRule)}
+        wanted = self._wanted[switch].items()
+        return commands, sorted(name for name, its in wanted if not lost.isdisjoint(its))
+
     def send_frame(self, switch: str, port: int, frame: bytes) -> None:
         self._sessions[switch].channel.send_frame(port, frame)
 
     def ping(self, switch: str) -> None:
         """The switch is not idle until it has dealt with all that was sent before this."""
         self._send(switch, [], set())
+
+    @property
+    def switches(self) -> Set[str]:
+        """Those that are connected."""
+        return self._sessions.keys()
+
+    @property
+    def in_sync(self) -> bool:
+        return not self._waiting
+
+    def networks_on(self, switch: str) -> set[str]:
+        return set(self._wanted[switch])
 
     def is_idle(self, switch: str) -> bool:
         return not self._sessions[switch].unconfirmed
@@ -75,8 +138,11 @@ class Fabric:
         """The switch has worked through its oldest batch, which concerned these networks."""
         networks = self._sessions[switch].unconfirmed.popleft()
         for network in networks:
-            self._waiting[network] -= Counter([switch])
-            if not self._waiting[network]:
+            waiting = self._waiting[network]
+            waiting[switch] -= 1
+            if not waiting[switch]:
+                del waiting[switch]
+            if not waiting:
                 del self._waiting[network]
         return networks
 
@@ -84,8 +150,15 @@ class Fabric:
         """The switches that have yet to confirm a change to the network."""
         return set(self._waiting.get(network, ()))
 
+    def _all_rules(self, switch: str) -> Iterator[Rule]:
+        yield CATCH_PROBES
+        for rules in self._wanted[switch].values():
+            yield from rules
+
     def _send(self, switch: str, commands: Sequence[Command], networks: set[str]) -> None:
-        self._sessions[switch].unconfirmed.append(networks)
+        session = self._sessions[switch]
+        session.unconfirmed.append(networks)
+        session.changed_since_read |= bool(commands)
         for network in networks:
             self._waiting[network][switch] += 1
-        self._sessions[switch].channel.send_batch(commands)
+        session.channel.send_batch(commands)

@@ -24,13 +24,17 @@ _SLOW_PER_TICK, _MOST_WATCHED_PER_TICK, _TICKS_PER_WATCH = 10, 30, 4
 
 class Probing:
     def __init__(
-        self, discovery: Discovery, fabric: Fabric, hosts: Container[Port], now: float
+        self,
+        discovery: Discovery,
+        fabric: Fabric,
+        hosts: Container[Port],
+        clock: Callable[[], float],
     ) -> None:
         """No probe is sent to, or believed from, the ports of `hosts`."""
         self._discovery, self._fabric, self._hosts = discovery, fabric, hosts
-        self._prober = Prober()
+        self._prober, self._clock = Prober(), clock
         self._unanswered: Counter[Port] = Counter()
-        self._slow_at = self._watch_at = now
+        self._slow_at = self._watch_at = clock()
         self._slow: list[Port] = []
         self._watched: list[Port] = []
         self._per_tick = 0
@@ -38,11 +42,11 @@ class Probing:
     def probe(self, ports: Iterable[Port]) -> None:
         for switch, number in ports:
             if self._discovery.is_live((switch, number)) and (switch, number) not in self._hosts:
-                frame = self._prober.make(self._discovery.dpid(switch), number)
+                frame = self._prober.make(self._discovery.dpid(switch), number, self._clock())
                 self._fabric.send_frame(switch, number, frame)
 
     def receive(self, at: Port, frame: bytes, now: float) -> None:
-        if origin := self._prober.read(frame):
+        if origin := self._prober.read(frame, now):
             sender = self._discovery.name(origin[0]), origin[1]
             if sender not in self._hosts:
                 self._unanswered.pop(sender, None)

@@ -1,6 +1,6 @@
 """The work that is done away from the event loop: new blueprints, and their checked rules."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 
 import networkx as nx
@@ -8,9 +8,11 @@ import networkx as nx
 from embedding.errors import CapacityError
 from embedding.files.fields import tidy
 from embedding.ledger import usage
+from embedding.request import Request
 from embedding.restoration import detouring, moving, rerouting
 from embedding.restoration.outcome import Damage, Restoration
 from embedding.result import DETOUR, PRIMARY, EmbeddedLink, Embedding, Path, Result
+from embedding.solve import embed
 from embedding.substrate import Link, link_between, links_along
 from ryu_apps.compiler.blueprint import Blueprint
 from ryu_apps.compiler.labels import Labeller
@@ -32,6 +34,19 @@ def build(blueprint: Blueprint, ports: Ports, labeller: Labeller) -> Scheme:
     except ModelError as error:
         raise ModelError(f"its rules failed the model's check, which is a bug: {error}") from None
     return scheme
+
+
+def admitted(
+    residual: nx.Graph, request: Request, running: Blueprint | None, flapping: Sequence[Link]
+) -> Result:
+    """For a new request, or for one that replaces that of a running network."""
+
+    def solve(left: nx.Graph) -> Result:
+        if running is None:
+            return embed(left, request)
+        return moving.embed_in_place_of(left, request, running.request, running.embedding)
+
+    return _rather_without(flapping, residual, solve)
 
 
 def rerouted(blueprint: Blueprint, down: Iterable[Link]) -> Blueprint:
@@ -77,12 +92,21 @@ def reconnected(residual: nx.Graph, running: Blueprint) -> Blueprint:
 
 
 def protected(residual: nx.Graph, running: Blueprint, doubtful: Sequence[Link]) -> Blueprint:
-    """Without the doubtful links if it can be done."""
-    for avoided in [doubtful, ()] if doubtful else [()]:
-        left = nx.restricted_view(residual, (), avoided).copy()
-        if (result := moving.protect_again(left, running.request, running.embedding)).embedding:
-            return Blueprint.full(running.request, result)
-    raise CapacityError(result.reason)
+    request, embedding = running.request, running.embedding
+    result = _rather_without(
+        doubtful, residual, lambda g: moving.protect_again(g, request, embedding)
+    )
+    if result.embedding is None:
+        raise CapacityError(result.reason)
+    return Blueprint.full(request, result)
+
+
+def _rather_without(
+    links: Sequence[Link], residual: nx.Graph, solve: Callable[[nx.Graph], Result]
+) -> Result:
+    if links and (result := solve(nx.restricted_view(residual, (), links).copy())).embedding:
+        return replace(result, status="feasible", bound=None)  # Its proofs ignore those links.
+    return solve(residual)
 
 
 def _carrying(damage: Damage, before: Blueprint, after: Restoration, means: str) -> Blueprint:

@@ -5,8 +5,9 @@ core then refuses the result, and the change itself brings another try.
 """
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import partial
 
 import networkx as nx
 
@@ -14,9 +15,11 @@ from embedding.errors import CapacityError
 from ryu_apps import remedies
 from ryu_apps.compiler.blueprint import Blueprint
 from ryu_apps.compiler.labels import LabelTaken
+from ryu_apps.compiler.scheme import Scheme
 from ryu_apps.core import Core
+from ryu_apps.errors import TookTooLong
 from ryu_apps.network import Network
-from ryu_apps.solver_process import Work
+from ryu_apps.solver_process import T, Work
 from ryu_apps.triage import Remedy, Triage
 
 log = logging.getLogger("survnet")
@@ -48,7 +51,7 @@ class Restorer:
         try:
             for network, blueprint in zip(networks, self._plan(remedy, networks), strict=True):
                 obstacle = self._deploy(remedy, network, blueprint) or obstacle
-        except CapacityError as error:
+        except (CapacityError, TookTooLong) as error:
             obstacle = str(error)
         except Exception as error:  # The other networks still need us.
             log.exception("network %s: could not %s", networks[0].name, remedy.value)
@@ -71,6 +74,8 @@ class Restorer:
     def _plan(self, remedy: Remedy, networks: Sequence[Network]) -> list[Blueprint]:
         core, network = self._core, networks[0]
         with core.lock:
+            if core.networks.get(network.name) is not network:
+                raise CapacityError("it has been removed")
             running, health = [its.heading.blueprint for its in networks], network.health
             if remedy is Remedy.REWIRE:
                 return [network.home.blueprint]
@@ -94,18 +99,24 @@ class Restorer:
     def _deploy(self, remedy: Remedy, network: Network, blueprint: Blueprint) -> str | None:
         """Return what stood in the way, if anything did."""
         core = self._core
+        with core.lock:
+            if remedy is not Remedy.REWIRE and _same(blueprint, network):
+                return None
         try:
-            while True:
-                with core.lock:
-                    if remedy is not Remedy.REWIRE and _same(blueprint, network):
-                        return None
-                    materials = core.materials(blueprint)
-                scheme = self._work(remedies.build, blueprint, *materials)
-                with core.lock, suppress(LabelTaken):  # By another network, in the meantime.
-                    core.offer(network, remedy, scheme)
-                    return None
+            deploy(core, self._work, blueprint, partial(core.offer, network, remedy))
         except CapacityError as error:
             return str(error)
+        return None
+
+
+def deploy(core: Core, work: Work, blueprint: Blueprint, take: Callable[[Scheme], T]) -> T:
+    """Compile a blueprint, and call `take` on the scheme with the core's lock held."""
+    while True:
+        with core.lock:
+            materials = core.materials(blueprint)
+        scheme = work(remedies.build, blueprint, *materials)
+        with core.lock, suppress(LabelTaken):  # By another network, in the meantime.
+            return take(scheme)
 
 
 def _same(blueprint: Blueprint, network: Network) -> bool:

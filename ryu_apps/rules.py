@@ -19,51 +19,54 @@ COOKIE_TAG_MASK = 0xFFFF << 48
 GROUP_IDS = range(0x53000000, 0x54000000)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Output:
     port: int
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class PushVlan:
     pass
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class PopVlan:
     pass
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class SetVlan:
     vlan: int
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class SetPcp:
     pcp: int
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Bucket:
     watch: int
     actions: "Actions"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Failover:
     """A fast-failover group: the first bucket whose watched port is up gets a copy of the frame."""
 
     buckets: tuple[Bucket, ...]
 
+    def turned(self) -> "Failover":
+        return Failover(self.buckets[::-1])
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, slots=True)
 class Share:
     weight: int
     actions: "Actions"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Select:
     """A select group: each connection keeps to one bucket, which a hash picks by weight."""
 
@@ -84,7 +87,7 @@ def chained(group: Group) -> list[Group]:
     return groups_in(action for bucket in group.buckets for action in bucket.actions)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Meter:
     """It drops what is over its rate. Rules that name the same meter share the rate."""
 
@@ -97,7 +100,7 @@ class Meter:
         return max(self.kbps // 10, 512)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Match:
     """None matches anything."""
 
@@ -110,7 +113,7 @@ class Match:
     dscp: int | None = None
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Rule:
     table: int
     priority: int
@@ -127,30 +130,38 @@ class Rule:
 RulesBySwitch = Mapping[str, frozenset[Rule]]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class AddGroup:
     id: int
     group: Group
     group_ids: tuple[int, ...] = ()  # In the order of `chained(group)`.
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
+class ModifyGroup:
+    """Replaces a group's buckets in one step. The rules that use it stay as they are."""
+
+    id: int
+    group: Failover
+
+
+@dataclass(frozen=True, slots=True)
 class DeleteGroup:
     id: int
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class AddMeter:
     id: int
     meter: Meter
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class DeleteMeter:
     id: int
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class AddRule:
     """Replaces, in one step, any rule with the same table, priority and match."""
 
@@ -160,14 +171,16 @@ class AddRule:
     meter_id: int | None = None  # None also for a switch that has no meters.
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class DeleteRule:
     cookie: int
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Barrier:
     pass
 
 
-Command = AddGroup | DeleteGroup | AddMeter | DeleteMeter | AddRule | DeleteRule | Barrier
+Command = (
+    AddGroup | ModifyGroup | DeleteGroup | AddMeter | DeleteMeter | AddRule | DeleteRule | Barrier
+)

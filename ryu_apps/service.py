@@ -1,154 +1,183 @@
-"""What a client can ask of the controller. These calls may wait, but never with the lock held."""
+"""How a client adds, changes and removes networks. These calls wait, but not with the lock held."""
 
 import threading
-from collections import defaultdict
+from collections.abc import Callable, Set
 from typing import Any
 
-from embedding.errors import CapacityError, InputError, suggest
-from embedding.maps import node_link
-from embedding.request import Attachment, Request, check_ports
+from embedding.errors import CapacityError, InputError
+from embedding.request import Attachment, Request
 from embedding.result import Result
 from embedding.sites import claimed_ports
-from embedding.solve import embed
-from embedding.substrate import check_names, link_between
-from ryu_apps import remedies
+from embedding.substrate import check_names
+from ryu_apps import remedies, views
 from ryu_apps.compiler.blueprint import Blueprint
+from ryu_apps.compiler.scheme import Scheme
 from ryu_apps.core import Core
+from ryu_apps.drains import Drains
+from ryu_apps.errors import NameTaken, Refused, StoreFailure, SwitchFailure
+from ryu_apps.failover import touches
 from ryu_apps.network import Network
+from ryu_apps.restorer import deploy
 from ryu_apps.solver_process import Work
-from ryu_apps.status import describe
+from ryu_apps.store.keeper import Keeper
+from ryu_apps.store.records import Kept
 
 _CONFIRM_SECONDS = 10
 _ATTEMPTS = 3
 
-
-class UnknownNetwork(Exception):
-    pass
-
-
-class NameTaken(Exception):
-    pass
-
-
-class SwitchFailure(Exception):
-    """A switch did not take the network's rules, so the network was removed again."""
-
-
-class Refused(Exception):
-    def __init__(self, result: Result) -> None:
-        super().__init__(result.reason)
-        self.result = result
+Reserve = Callable[[Scheme, Set[Attachment]], object]
 
 
 class Service:
-    def __init__(self, core: Core, work: Work, patience: float = _CONFIRM_SECONDS) -> None:
-        self._core, self._work, self._patience = core, work, patience
+    def __init__(
+        self,
+        core: Core,
+        work: Work,
+        keeper: Keeper | None = None,
+        patience: float = _CONFIRM_SECONDS,
+    ) -> None:
+        self.core, self._work, self._patience = core, work, patience
+        self.keeper = keeper or Keeper(core)
         # One change at a time, so that each solve sees what the one before it reserved.
         self._changing = threading.Lock()
+        self.drains = Drains(core, self.keeper, self._changing, patience)
 
     def preview(self, request: Request) -> Result:
-        core = self._core
-        with core.lock:
-            residual = core.ledger.residual(core.discovery.usable())
-        return self._work(embed, residual, request)
+        self._await_reconnections()
+        return self._solve(request, None)
 
     def add(self, request: Request) -> dict[str, Any]:
-        """Embed and install a network. It is on the switches when this returns."""
-        core = self._core
+        """Embed and install a network. It is stored and on the switches when this returns."""
         with self._changing:
-            self._embed_and_install(request)
-            with core.lock:
-                late = self._await_switches(request.name)
-                if failure := next(iter(core.networks[request.name].rejections.values()), late):
-                    self._remove(request.name)
-                    raise SwitchFailure(f"{failure}; nothing was reserved.")
-                return describe(core.triage[request.name], core.fabric)
+            if request.name in self.core.networks:
+                raise NameTaken(
+                    f"a network named {request.name!r} exists; remove it, or rename this."
+                )
+            self._add(request)
+            return views.network(self.core, request.name)
+
+    def put(self, request: Request) -> tuple[dict[str, Any], bool]:
+        """Make this the network of its name. Also tell whether it is a new one."""
+        with self._changing:
+            if (network := self.core.networks.get(request.name)) is None:
+                self._add(request)
+            elif network.request != request:
+                self._change(network, request)
+            return views.network(self.core, request.name), network is None
 
     def remove(self, name: str) -> None:
-        with self._changing, self._core.lock:
-            self._remove(self._find(name).name)
+        with self._changing:
+            views.find(self.core, name)
+            with self.keeper.ahead(name, None):
+                self.core.withdraw(name)
+            self._release(name)
 
-    def network(self, name: str) -> dict[str, Any]:
-        with self._core.lock:
-            return describe(self._core.triage[self._find(name).name], self._core.fabric)
+    def _add(self, request: Request) -> None:
+        core, name = self.core, request.name
+        self._admit(request, None, core.install)
+        try:
+            with core.lock:
+                late = self._await_switches(name)
+                if failure := next(iter(core.networks[name].rejections.values()), late):
+                    raise SwitchFailure(f"{failure}; nothing was reserved.")
+            self.keeper.flush()
+        except (SwitchFailure, StoreFailure):
+            with core.lock:
+                core.withdraw(name)
+            self._release(name)
+            self.keeper.try_to_flush()
+            raise
 
-    def networks(self) -> list[dict[str, Any]]:
-        with self._core.lock:
-            return [describe(its, self._core.fabric) for its in self._core.triage.values()]
+    def _change(self, network: Network, request: Request) -> None:
+        """The old scheme carries on until the new one has opened and is in the store."""
+        core, name = self.core, network.name
+        scheme, claims = self._admit(request, network, lambda *its: core.propose(network, *its))
+        before = network.held
+        try:
+            with core.lock:
+                if late := self._await_switches(name):
+                    network.turn_back(late, core.clock())
+                kept = Kept(
+                    scheme, scheme, (*network.installed,), claims, network.macs_under(scheme)
+                )
+            if network.proposal:
+                with self.keeper.ahead(name, kept):
+                    if network.proposal:
+                        network.accept(claims, core.clock())
+                        core.update(network)
+            if network.home is not scheme:
+                raise SwitchFailure(f"{network.setback}; the network runs as before.")
+        finally:
+            with core.lock:
+                if network.proposal:
+                    network.turn_back("the change could not be stored", core.clock())
+                core.update(network)
+                spent = set(before) - {network.home, network.serving}
+                core.lock.wait_for(lambda: spent.isdisjoint(network.held), self._patience)
+                core.hosts.claim(name, network.claims)
+            self.keeper.try_to_flush()
 
-    def events(self) -> list[dict[str, Any]]:
-        with self._core.lock:
-            return list(self._core.events)
-
-    def topology(self) -> dict[str, Any]:
-        """The discovered substrate as node-link JSON, with the state of each element."""
-        discovery = self._core.discovery
-        with self._core.lock:
-            topology, down = node_link.to_dict(discovery.substrate()), discovery.health().down
-            for node in topology["nodes"]:
-                node["connected"] = discovery.is_connected(node["id"])
-            for link in topology["links"]:
-                a, b = link["source"], link["target"]
-                link["up"] = link_between(a, b) not in down
-                link["reserved"] = self._core.ledger.reserved((a, b))
-                link["source_port"] = discovery.ports.get((a, b))
-                link["target_port"] = discovery.ports.get((b, a))
-        return topology
-
-    def _embed_and_install(self, request: Request) -> None:
-        core, reason = self._core, ""
+    def _admit(
+        self, request: Request, running: Network | None, reserve: Reserve
+    ) -> tuple[Scheme, Set[Attachment]]:
+        core, reason = self.core, ""
+        self._await_reconnections()
         with core.lock:
-            self._check(request)
+            self._claims(request)
         for _ in range(_ATTEMPTS):
-            result = self.preview(request)
+            result = self._solve(request, running)
             if result.embedding is None:
                 raise Refused(result)
             try:
-                blueprint = Blueprint.full(request, result)
-                with core.lock:
-                    materials = core.materials(blueprint)
-                scheme = self._work(remedies.build, blueprint, *materials)
-                with core.lock:
-                    return core.install(scheme, self._check(request))
+                return self._deploy(Blueprint.full(request, result), reserve)
             except CapacityError as error:  # Most likely a link failed during the solve.
                 reason = str(error)
         raise Refused(Result("not-found", reason=reason, algorithm=result.algorithm))
 
-    def _check(self, request: Request) -> set[Attachment]:
-        """Return the ports that the request takes."""
-        core = self._core
-        if request.name in core.networks:
-            raise NameTaken(f"a network named {request.name!r} exists; remove it, or rename this.")
+    def _deploy(self, blueprint: Blueprint, reserve: Reserve) -> tuple[Scheme, Set[Attachment]]:
+        def take(scheme: Scheme) -> tuple[Scheme, Set[Attachment]]:
+            reserve(scheme, claims := self._claims(blueprint.request))
+            return scheme, claims
+
+        return deploy(self.core, self._work, blueprint, take)
+
+    def _solve(self, request: Request, running: Network | None) -> Result:
+        core = self.core
+        with core.lock:
+            own = running.name if running else None
+            residual = core.ledger.residual(core.discovery.usable(), apart_from=own)
+            flapping = core.discovery.damping.flapping()
+            blueprint = running.serving.blueprint if running else None
+        avoided = [link for link in residual.edges if flapping and touches(link, flapping)]
+        return self._work(remedies.admitted, residual, request, blueprint, avoided)
+
+    def _claims(self, request: Request) -> frozenset[Attachment]:
+        """The ports that the request takes, if it may."""
+        core = self.core
         check_names(substrate := core.discovery.substrate(), request)
-        claims = claimed_ports(substrate, request)
-        ours = [(f"node {node!r}", host) for host, node in claims]
-        theirs = defaultdict(list)
-        for network in core.networks.values():
-            for host in network.claims:
-                theirs[host.switch, host.port].append((f"network {network.name!r}", host))
-        for user, host in ours:
-            check_ports([*theirs[host.switch, host.port], (user, host)])
+        core.hosts.check(request.name, claims := claimed_ports(substrate, request))
+        for host, node in claims:
             if far := core.discovery.cables.get((host.switch, host.port)):
                 raise InputError(
-                    f"{user} attaches to port {host.port} of {host.switch!r}, which leads to "
-                    f"switch {far[0]!r}; name the host's port."
+                    f"node {node!r} attaches to port {host.port} of {host.switch!r}, which leads "
+                    f"to switch {far[0]!r}; name the host's port."
                 )
-        return {host for host, _ in claims}
+        return frozenset(host for host, _ in claims)
 
-    def _find(self, name: str) -> Network:
-        if name not in (networks := self._core.networks):
-            raise UnknownNetwork(f"no network is named {name!r}; {suggest(name, networks)}")
-        return networks[name]
+    def _release(self, name: str) -> None:
+        with self.core.lock:
+            # A label that is reused before the old rules are gone would join two networks.
+            self._await_switches(name)
+            self.core.release(name)
 
-    def _remove(self, name: str) -> None:
-        self._core.withdraw(name)
-        # A label that is reused before the old rules are gone would join two networks.
-        self._await_switches(name)
-        self._core.release(name)
+    def _await_reconnections(self) -> None:
+        """Just after a restart, a request would be refused for want of links."""
+        with self.core.lock:
+            self.core.lock.wait_for(lambda: not self.core.health.awaited, self._patience)
 
     def _await_switches(self, name: str) -> str | None:
         """Wait until the switches have confirmed the network's rules, or say which has not."""
-        fabric = self._core.fabric
-        if self._core.lock.wait_for(lambda: not fabric.waiting_for(name), self._patience):
+        fabric = self.core.fabric
+        if self.core.lock.wait_for(lambda: not fabric.waiting_for(name), self._patience):
             return None
         return f"switch {min(fabric.waiting_for(name))} did not answer in {self._patience:g} s"

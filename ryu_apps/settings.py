@@ -1,45 +1,146 @@
-"""The controller's settings: their defaults, and the checks that need no framework."""
+"""The `[survnet]` section of the config file: its keys, their defaults and their checks."""
 
-import importlib.util
-import os
-import socket
-import sys
+import logging
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
 
-from embedding.errors import InputError
+import networkx as nx
 
-DEFAULT_API = "127.0.0.1:8080"
-DEFAULT_OPENFLOW = "127.0.0.1:6653"
-DEFAULT_HOLD_DOWN = 5.0
+from embedding import load_substrate
+from embedding.errors import InputError, suggest
+from embedding.files import fields
+from embedding.files.documents import parse_document
+from embedding.files.fields import Record
+from embedding.files.text import about, read_text
+from embedding.substrate import as_substrate, datapath_ids
+from ryu_apps.addresses import DEFAULT_API, is_loopback, parse_address
+
+log = logging.getLogger("survnet")
+
+# docs/controller.md says what each means.
+DEFAULTS: dict[str, str | None] = {
+    "api": DEFAULT_API,
+    "api_token_file": None,
+    "api_hosts": None,
+    "state": None,
+    "substrate": None,
+    "listed_links_only": "false",
+    "hold_down": "5",
+    "max_hold_down": "300",
+    "reconnect_seconds": "30",
+    "audit_seconds": "60",
+    "solve_seconds": "60",
+    "meters": "true",
+}
+REPEATABLE = ("switch", "link")
+
+_SWITCH_KEYS = ("id", "dpid", "cpu", "transit")
+_LINK_KEYS = ("source", "target", "bandwidth", "cost", "delay_ms", "backup_bandwidth")
+_TOKEN = re.compile(r"[A-Za-z0-9._~+/=-]{16,}")
 
 
-def choose_framework() -> str:
-    if "ryu.base.app_manager" in sys.modules:
-        return "ryu"
-    installed = [n for n in ("ryu", "os-ken") if importlib.util.find_spec(n.replace("-", "_"))]
-    wanted = os.environ.get("SURVNET_FRAMEWORK") or next(iter(installed), "ryu")
-    if wanted not in installed:
+@dataclass(frozen=True)
+class Policy:
+    """What the core goes by."""
+
+    known: nx.Graph  # A map that names the switches and gives the links' values. It may be empty.
+    hold_down: float
+    max_hold_down: float
+    reconnect_seconds: float
+    audit_seconds: float
+    listed_links_only: bool
+
+
+@dataclass(frozen=True)
+class Access:
+    """Who may use the API."""
+
+    token: str | None = None
+    hosts: frozenset[str] = frozenset()  # Its names, beside loopback and its own address.
+
+
+@dataclass(frozen=True)
+class Settings:
+    policy: Policy
+    api: tuple[str, int]
+    access: Access
+    state: str | None
+    solve_seconds: float
+    meters: bool
+
+
+def read_settings(given: Mapping[str, Any]) -> Settings:
+    values = {**DEFAULTS, **given}
+
+    def value(key: str, check: fields.Check[fields.T]) -> fields.T:
+        return check(values[key], f"the setting {key!r}")
+
+    known = _known_map(values["substrate"], *(values.get(key) or () for key in REPEATABLE))
+    policy = Policy(
+        known,
+        fields.amount(values["hold_down"], "the hold-down time"),
+        value("max_hold_down", fields.amount),
+        value("reconnect_seconds", fields.amount),
+        value("audit_seconds", fields.amount),
+        value("listed_links_only", fields.flag),
+    )
+    if policy.listed_links_only and not known.edges:
+        raise InputError("'listed_links_only' is on, but no link is listed; list them.")
+    api, meters = parse_address(values["api"], "API"), value("meters", fields.flag)
+    access = _access(api[0], values["api_token_file"], values["api_hosts"] or "")
+    solve_seconds = value("solve_seconds", fields.whole(1, 86400))
+    return Settings(policy, api, access, values["state"] or None, solve_seconds, meters)
+
+
+def read_token(path: str) -> str:
+    with about(path):
+        if not _TOKEN.fullmatch(token := read_text(path).strip()):
+            raise InputError(
+                "a token is one word of at least 16 letters and digits; "
+                "make one with 'openssl rand -hex 32'."
+            )
+    return token
+
+
+def _access(host: str, token_file: str | None, names: str) -> Access:
+    if not token_file and (names or not is_loopback(host)):
         raise InputError(
-            f"the framework {wanted!r} is not installed; run scripts/setup, "
-            "and set SURVNET_FRAMEWORK to ryu or os-ken, if at all."
+            f"the API has no login, so it cannot be reached as {names or host}; "
+            "set 'api_token_file', or use 127.0.0.1."
         )
-    return wanted
+    hosts = frozenset(name.strip("[]").lower() for name in names.replace(",", " ").split())
+    own = set() if host in ("0.0.0.0", "::") else {host.lower()}
+    return Access(read_token(token_file) if token_file else None, hosts | own)
 
 
-def parse_address(text: str, purpose: str) -> tuple[str, int]:
-    host, _, port = text.rpartition(":")
-    if not host or not port.isdecimal() or not 0 < int(port) < 65536:
-        raise InputError(
-            f"the {purpose} address is {text!r}; write HOST:PORT, as in {DEFAULT_API}."
-        )
-    return host.strip("[]"), int(port)
+def _known_map(source: str | None, switches: Sequence[str], links: Sequence[str]) -> nx.Graph:
+    """The map, if there is one, with the config file's own lines laid over it."""
+    known = load_substrate(source) if source else nx.Graph()
+    for notice in known.graph.get("notices", ()):
+        log.warning("note on %s: %s", source, notice)
+    for line in switches:
+        with about(f"switch = {line}"):
+            keys = _keys(line, _SWITCH_KEYS, required=["id"])
+            switch = fields.identifier(keys.pop("id"), "its id")
+            if switch not in known and "dpid" not in keys:
+                raise InputError("it has no 'dpid'; add it.")
+            known.add_node(switch, **keys)
+    for line in links:
+        with about(f"link = {line}"):
+            keys = _keys(line, _LINK_KEYS, required=["source", "target"])
+            ends = [fields.identifier(keys.pop(end), f"its {end}") for end in ("source", "target")]
+            for end in (end for end in ends if end not in known):
+                raise InputError(f"no switch is named {end!r}; {suggest(end, known)}")
+            if ends[0] == ends[1]:
+                raise InputError("it joins a switch to itself; remove it.")
+            known.add_edge(*ends, **keys)
+    datapath_ids(known := as_substrate(known))
+    return known
 
 
-def listen(host: str, port: int, purpose: str) -> socket.socket:
-    family = socket.AF_INET6 if ":" in host else socket.AF_INET
-    try:
-        return socket.create_server((host, port), family=family)
-    except OSError as error:
-        cause = os.strerror(error.errno) if error.errno and error.errno > 0 else "unknown host"
-        raise InputError(
-            f"cannot listen for {purpose} on {host}:{port} ({cause}); choose another address."
-        ) from None
+def _keys(line: str, allowed: Sequence[str], required: Sequence[str]) -> dict[str, object]:
+    record = Record(parse_document(line), "it", allowed)
+    present = (key for key in allowed if key in record or key in required)
+    return {key: record.required(key, lambda value, _: value) for key in present}

@@ -16,6 +16,7 @@ from importlib import import_module
 from typing import Any, Protocol, TypeVar
 
 from embedding.errors import CapacityError, InputError
+from ryu_apps.errors import SolverCrashed, TookTooLong
 from ryu_apps.model.tables import ModelError
 
 T = TypeVar("T")
@@ -26,13 +27,15 @@ class Work(Protocol):
         """Call the function elsewhere, and wait for it."""
 
 
-class SolverCrashed(Exception):
-    pass
+def here(function: Callable[..., T], /, *args: Any) -> T:
+    """The `Work` that needs no other process or thread."""
+    return function(*args)
 
 
 class SolverProcess:
-    def __init__(self, niceness: int = 0) -> None:
-        self._turn, self._niceness = threading.Lock(), niceness
+    def __init__(self, niceness: int = 0, seconds: float | None = None) -> None:
+        """Work that takes longer than `seconds` is ended, with the process."""
+        self._turn, self._niceness, self._seconds = threading.Lock(), niceness, seconds
         self._start()
 
     def __call__(self, function: Callable[..., T], /, *args: Any) -> T:
@@ -43,6 +46,13 @@ class SolverProcess:
             try:
                 self._socket.sendall(pickle.dumps((function, args)))
                 answer: T | Exception = pickle.load(self._answers)
+            except TimeoutError:
+                self.close()
+                self._start()
+                raise TookTooLong(
+                    f"the solve passed the limit of {self._seconds:g} s; "
+                    "make the request smaller, or raise the setting 'solve_seconds'."
+                ) from None
             except (OSError, EOFError, pickle.UnpicklingError):
                 self.close()
                 raise SolverCrashed("the solver's process died; see the log.") from None
@@ -58,6 +68,7 @@ class SolverProcess:
 
     def _start(self) -> None:
         self._socket, theirs = socket.socketpair()
+        self._socket.settimeout(self._seconds)
         self._answers = self._socket.makefile("rb")
         with theirs:
             self.process = subprocess.Popen(

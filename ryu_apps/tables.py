@@ -2,10 +2,12 @@
 
 import hashlib
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping, Set
+from collections.abc import Callable, Iterable, Mapping, Set
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import chain, count
 
+from ryu_apps.compiler.rewriting import rewrite_group
 from ryu_apps.rules import (
     COOKIE_TAG,
     GROUP_IDS,
@@ -17,14 +19,19 @@ from ryu_apps.rules import (
     DeleteGroup,
     DeleteMeter,
     DeleteRule,
+    Failover,
     Group,
     Meter,
+    ModifyGroup,
     Rule,
     chained,
 )
 
 # The commands of one change, by their turn. Nothing is used before it is there, or removed in use.
 Turns = dict[int, list[Command]]
+Forks = Mapping[Failover, bool]  # Whether each has its buckets the other way round.
+
+_METER_IDS_SEARCHED = 32
 
 
 @dataclass(frozen=True)
@@ -45,14 +52,23 @@ class Inventory:
 class Tables:
     """A rule's cookie is a digest of the rule, so comparing cookies compares tables."""
 
-    def __init__(self, found: Inventory) -> None:
+    def __init__(self, found: Inventory, forks: Forks) -> None:
+        """The caller keeps `forks` up to date, and calls `turn` for each that it changes."""
         self._cookies = set(found.cookies)
-        self._groups, self._meters = _Groups(found), _Meters(found)
+        self._groups, self._meters = _Groups(found, forks), _Meters(found)
         self._installed: dict[Rule, AddRule] = {}
+
+    def agree_with(self, found: Inventory) -> bool:
+        same = self._cookies == found.cookies and self._meters.agree_with(found)
+        return same and self._groups.agree_with(found)
+
+    def turn(self, fork: Failover) -> list[Command]:
+        return self._groups.turn(fork)
 
     def adopt(self, wanted: Iterable[Rule]) -> list[Command]:
         """The first change after a connection: keep what is right, and remove all else of ours."""
         turns = self._make(wanted)
+        turns[0] += self._groups.turn_all()
         stale = self._cookies - {command.cookie for command in self._installed.values()}
         return self._break(turns, stale, self._groups.held(), self._meters.held())
 
@@ -68,13 +84,18 @@ class Tables:
         turns: Turns = defaultdict(list)
         for rule in rules:
             ids = tuple(self._groups.use(group, turns) for group in rule.groups)
-            meter = self._meters.use(rule.meter, turns) if rule.meter else None
-            command = AddRule(COOKIE_TAG | _digest((rule, ids, meter)), rule, ids, meter)
+            meter = None
+            if rule.meter:
+                meter = self._meters.use(rule.meter, turns, partial(self._holds, rule, ids))
+            command = AddRule(_cookie(rule, ids, meter), rule, ids, meter)
             self._installed[rule] = command
             if command.cookie not in self._cookies:
                 self._cookies.add(command.cookie)
-                turns[_ADD_RULES].append(command)
+                turns[_ADD_RULES - rule.table].append(command)
         return turns
+
+    def _holds(self, rule: Rule, group_ids: tuple[int, ...], meter_id: int) -> bool:
+        return _cookie(rule, group_ids, meter_id) in self._cookies
 
     def _break(
         self, turns: Turns, cookies: set[int], groups: list[int], meters: list[int]
@@ -88,30 +109,54 @@ class Tables:
         return [command for phase in phases for command in (*phase, Barrier())][:-1]
 
 
-# A group is added in the turn of its depth, and deleted that many turns before the last.
+# A group is added in the turn of its depth, and deleted that many turns before the last. A later
+# table gets its rules before the tables that lead to it.
 _ADD_RULES, _DELETE_RULES, _LAST = 10, 11, 20
 
 
 class _Groups:
-    def __init__(self, found: Inventory) -> None:
-        self._held = dict(found.groups)
-        self._ids = {group: number for number, group in found.groups.items() if group}
+    """A fork is known by its buckets in their first order, whichever way round it is now."""
+
+    def __init__(self, found: Inventory, forks: Forks) -> None:
+        self._forks = forks
+        turned = {fork.turned() for fork in forks}
+        self._held = {n: g and rewrite_group(g, turned) for n, g in found.groups.items()}
+        self._turned = {n for n, group in found.groups.items() if group in turned}
+        self._ids = {group: number for number, group in self._held.items() if group}
         # Of two equal groups on the switch, we cannot tell which one a third is chained to.
-        twice = {group for group, n in Counter(found.groups.values()).items() if n > 1}
-        for group in [g for g in self._ids if not twice.isdisjoint(_all_below(g))]:
+        twice = {g for number, g in self._held.items() if g and self._ids[g] != number}
+        for group in [g for g in self._ids if twice and not twice.isdisjoint(_all_below(g))]:
             del self._ids[group]
         self._users: Counter[int] = Counter()
-        self._free_ids = (number for number in GROUP_IDS if number not in found.groups)
+        taken = set(found.groups)
+        self._free_ids = (number for number in GROUP_IDS if number not in taken)
         self._spare_ids: list[int] = []
 
     def held(self) -> list[int]:
         return list(self._held)
+
+    def agree_with(self, found: Inventory) -> bool:
+        turned = {g for n in self._turned if isinstance(g := self._held[n], Failover)}
+        return found.groups == {n: g and rewrite_group(g, turned) for n, g in self._held.items()}
+
+    def turn(self, fork: Failover) -> list[Command]:
+        number, wanted = self._ids.get(fork), self._forks[fork]
+        if number is None or (number in self._turned) == wanted:
+            return []
+        self._turned ^= {number}
+        return [ModifyGroup(number, fork.turned() if wanted else fork)]
+
+    def turn_all(self) -> list[Command]:
+        return [command for fork in self._forks for command in self.turn(fork)]
 
     def use(self, group: Group, turns: Turns) -> int:
         below = tuple(self.use(inner, turns) for inner in chained(group))
         if (number := self._ids.get(group)) is None:
             number = self._spare_ids.pop() if self._spare_ids else next(self._free_ids)
             self._ids[group], self._held[number] = number, group
+            if isinstance(group, Failover) and self._forks.get(group):
+                self._turned.add(number)
+                group = group.turned()
             turns[_depth(group)].append(AddGroup(number, group, below))
         self._users[number] += 1
         return number
@@ -128,6 +173,7 @@ class _Groups:
     def delete_unused(self, numbers: Iterable[int], turns: Turns) -> None:
         for number in sorted({number for number in numbers if not self._users[number]}):
             group = self._held.pop(number)
+            self._turned.discard(number)
             if group and self._ids.get(group) == number:
                 del self._ids[group]
             turns[_LAST - _depth(group) if group else _DELETE_RULES + 1].append(DeleteGroup(number))
@@ -147,11 +193,15 @@ class _Meters:
     def held(self) -> list[int]:
         return list(self._rates)
 
-    def use(self, meter: Meter, turns: Turns) -> int | None:
+    def agree_with(self, found: Inventory) -> bool:
+        return self._rates == {n: rate for n, rate in found.meters.items() if n in self._range}
+
+    def use(self, meter: Meter, turns: Turns, has_it: Callable[[int], bool]) -> int | None:
+        """`has_it` tells whether the rule is on the switch already, with a meter of that id."""
         if not self._range:
             return None
         if (number := self._ids.get(meter)) is None:
-            number = self._place(meter)
+            number = self._place(meter, has_it)
             if number not in self._rates:
                 turns[0].append(AddMeter(number, meter))
             self._ids[meter], self._owners[number], self._rates[number] = number, meter, meter.kbps
@@ -165,9 +215,14 @@ class _Meters:
                 del self._ids[meter]
             turns[_LAST].append(DeleteMeter(number))
 
-    def _place(self, meter: Meter) -> int:
+    def _place(self, meter: Meter, has_it: Callable[[int], bool]) -> int:
         """With no id left it is one past the last, and the switch refuses it, as it should."""
-        first, size = _digest(meter), len(self._range)
+        first, size = _digest(repr(meter)), len(self._range)
+        # Which of two meters with one first choice got it depends on the order in which they came.
+        for number in (self._range[(first + i) % size] for i in range(_METER_IDS_SEARCHED)):
+            free = number not in self._owners and self._rates.get(number) == meter.kbps
+            if free and has_it(number):
+                return number
         tried = chain(
             (self._range[(first + i) % size] for i in range(size)), count(self._range.stop)
         )
@@ -186,5 +241,15 @@ def _all_below(group: Group) -> list[Group]:
     return [below for inner in chained(group) for below in (inner, *_all_below(inner))]
 
 
-def _digest(value: object) -> int:
-    return int.from_bytes(hashlib.blake2b(repr(value).encode(), digest_size=6).digest())
+def _cookie(rule: Rule, group_ids: tuple[int, ...], meter_id: int | None) -> int:
+    """It spells out the fields, as `repr` would take most of the time of a restart."""
+    m, ids = rule.match, iter(group_ids)
+    match = m.in_port, m.vlan, m.pcp, m.eth_src, m.eth_dst, m.eth_type, m.dscp
+    actions = [next(ids) if isinstance(action, Group) else action for action in rule.actions]
+    return COOKIE_TAG | _digest(
+        str((rule.table, rule.priority, match, actions, rule.goto, meter_id))
+    )
+
+
+def _digest(text: str) -> int:
+    return int.from_bytes(hashlib.blake2b(text.encode(), digest_size=6).digest())

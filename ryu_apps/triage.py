@@ -52,6 +52,9 @@ class Triage:
         self._tried.clear()
 
     def next(self, now: float) -> Remedy | None:
+        network = self.network
+        if not network.health.awaited.isdisjoint(host.switch for host in network.heading.edges):
+            return None
         remedy = next((r for r in self._needed if r not in self._tried), None)
         if remedy is Remedy.PROTECT and (self.under_way or now < (self._protect_at or 0)):
             return None
@@ -65,7 +68,7 @@ class Triage:
 def needs(network: Network, remedy: Remedy) -> bool:
     health, heading, home = network.health, network.heading, network.home
     blueprint = heading.blueprint
-    if remedy is not Remedy.REWIRE and _edge_out_of_reach(network):
+    if network.proposal or (remedy is not Remedy.REWIRE and _edge_out_of_reach(network)):
         return False
     match remedy:
         case Remedy.REWIRE:

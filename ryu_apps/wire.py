@@ -1,13 +1,12 @@
-"""Our plain rules and commands as the framework's OpenFlow 1.3 messages, and back again."""
+"""Our plain rules and commands as the framework's OpenFlow 1.3 messages."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from ryu_apps import rules
 from ryu_apps.framework import ofproto, parser
 
 _ALL_BITS = 2**64 - 1
-_LONGEST_CHAIN = 3
 _FIELD_NAMES = {"pcp": "vlan_pcp", "dscp": "ip_dscp"}
 _METER_FLAGS = ofproto.OFPMF_KBPS | ofproto.OFPMF_BURST
 
@@ -43,6 +42,11 @@ def encode(datapath: Any, command: rules.Command) -> Any:
             buckets = [_bucket(bucket, ids) for bucket in group.buckets]
             kind = ofproto.OFPGT_FF if isinstance(group, rules.Failover) else ofproto.OFPGT_SELECT
             return parser.OFPGroupMod(datapath, ofproto.OFPGC_ADD, kind, number, buckets)
+        case rules.ModifyGroup(number, group):
+            buckets = [_bucket(bucket, iter(())) for bucket in group.buckets]
+            return parser.OFPGroupMod(
+                datapath, ofproto.OFPGC_MODIFY, ofproto.OFPGT_FF, number, buckets
+            )
         case rules.AddMeter(number, meter):
             band = parser.OFPMeterBandDrop(meter.kbps, meter.burst_kbits)
             return parser.OFPMeterMod(datapath, ofproto.OFPMC_ADD, _METER_FLAGS, number, [band])
@@ -59,29 +63,6 @@ def packet_out(datapath: Any, port: int, frame: bytes) -> Any:
     return parser.OFPPacketOut(
         datapath, ofproto.OFP_NO_BUFFER, ofproto.OFPP_CONTROLLER, actions, frame
     )
-
-
-def decode_group(number: int, described: Mapping[int, Any], depth: int = 0) -> rules.Group | None:
-    """One of the groups that a switch describes, or None if we would not have written it."""
-    if (description := described.get(number)) is None or depth > _LONGEST_CHAIN:
-        return None
-    decoded = []
-    for bucket in description.buckets:
-        actions = tuple(filter(None, (_decode_action(a, described, depth) for a in bucket.actions)))
-        if len(actions) < len(bucket.actions):
-            return None
-        decoded.append((bucket, actions))
-    if description.type == ofproto.OFPGT_FF:
-        return rules.Failover(tuple(rules.Bucket(b.watch_port, its) for b, its in decoded))
-    if description.type == ofproto.OFPGT_SELECT:
-        return rules.Select(tuple(rules.Share(b.weight, its) for b, its in decoded))
-    return None
-
-
-def decode_meter(description: Any) -> int | None:
-    """Its rate in kbit/s, or None if we would not have written it."""
-    ours = description.flags & _METER_FLAGS == _METER_FLAGS and len(description.bands) == 1
-    return int(description.bands[0].rate) if ours else None
 
 
 def usable_meters(features: Any) -> int:
@@ -107,7 +88,7 @@ def is_live(port: Any) -> bool:
 
 
 def _match(match: rules.Match) -> Any:
-    fields = {key: value for key, value in vars(match).items() if value is not None}
+    fields = {key: value for key in match.__slots__ if (value := getattr(match, key)) is not None}
     if (vlan := fields.pop("vlan", None)) is not None:
         tagged = vlan != rules.UNTAGGED
         fields["vlan_vid"] = vlan | ofproto.OFPVID_PRESENT if tagged else ofproto.OFPVID_NONE
@@ -139,14 +120,3 @@ def _action(action: rules.Action, group_ids: Iterator[int]) -> Any:
             return parser.OFPActionSetField(vlan_pcp=pcp)
         case rules.Failover() | rules.Select():
             return parser.OFPActionGroup(next(group_ids))
-
-
-def _decode_action(action: Any, groups: Mapping[int, Any], depth: int) -> rules.Action | None:
-    """Only what our buckets hold."""
-    if isinstance(action, parser.OFPActionOutput):
-        return rules.Output(action.port)
-    if isinstance(action, parser.OFPActionSetField) and action.key == "vlan_vid":
-        return rules.SetVlan(action.value & ~ofproto.OFPVID_PRESENT)
-    if isinstance(action, parser.OFPActionGroup):
-        return decode_group(action.group_id, groups, depth + 1)
-    return None

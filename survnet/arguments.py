@@ -100,7 +100,14 @@ def build_parser() -> argparse.ArgumentParser:
     )
     _add_silence(demo)
 
-    controller = command("controller", "run the controller", "--substrate att")
+    controller = command("controller", "run the controller", "--substrate att --state survnet.db")
+    controller.add_argument(
+        "--config-file",
+        action="append",
+        metavar="FILE",
+        help="as for ryu-manager; flags override it",
+    )
+    controller.add_argument("--state", metavar="FILE", help="where it stores networks and drains")
     controller.add_argument("--openflow", metavar="HOST:PORT", help="default: 127.0.0.1:6653")
     controller.add_argument("--api", metavar="HOST:PORT", help="default: 127.0.0.1:8080")
     controller.add_argument(

@@ -58,16 +58,22 @@ def demo(args: Namespace) -> int:
 
 
 def controller(args: Namespace) -> int:
-    from ryu_apps import framework, settings
+    from ryu_apps import addresses, framework
 
-    host, port = settings.parse_address(args.openflow or settings.DEFAULT_OPENFLOW, "OpenFlow")
-    # There is nothing to save, and os-ken's threads would outlive a KeyboardInterrupt.
+    listener: dict[str, object] = {}
+    if args.openflow:
+        host, port = addresses.parse_address(args.openflow, "OpenFlow")
+        listener = {
+            "ofp_listen_host": host,
+            "ofp_tcp_listen_port": port,
+            "ofp_ssl_listen_port": port,
+        }
+    elif not args.config_file:
+        listener = {"ofp_tcp_listen_port": 6653}
+    # All that was acknowledged is stored, and os-ken's threads would outlive a KeyboardInterrupt.
     signal.signal(signal.SIGINT, signal.SIG_DFL)
-    framework.run(
-        "ryu_apps.controller",
-        {"ofp_listen_host": host, "ofp_tcp_listen_port": port},
-        _given(args, "api", "substrate", "hold_down", "meters"),
-    )
+    own = _given(args, "api", "state", "substrate", "hold_down", "meters")
+    framework.run("ryu_apps.controller", args.config_file or (), listener, own)
     return 0
 
 

@@ -1,28 +1,37 @@
 """The real controller core, wired to switches that exist only as tables."""
 
 from collections import Counter, defaultdict, deque
+from dataclasses import replace
 from itertools import count, permutations
 
 from embedding import embed
 from embedding.sites import claimed_ports
 from embedding.substrate import datapath_ids
 from mininet_topos.plan import make_plan
-from ryu_apps import remedies, rules
+from ryu_apps import remedies, rules, views
 from ryu_apps.compiler.blueprint import Blueprint
 from ryu_apps.core import Core
 from ryu_apps.lldp import CATCH_PROBES
 from ryu_apps.model.tables import Frame, TableModel
 from ryu_apps.restorer import PATIENT, URGENT, Restorer
-from ryu_apps.service import Service
+from ryu_apps.settings import read_settings
+from ryu_apps.solver_process import here
+from ryu_apps.store.database import Database
+from ryu_apps.store.keeper import Keeper
 from ryu_apps.tables import Inventory
 
 BROADCAST = "ff:ff:ff:ff:ff:ff"
 HOLD_DOWN = 5
 
 
-def here(function, *args):
-    """Work that the controller would give to another process."""
-    return function(*args)
+def policy(known, **settings):
+    """The defaults, but with no damping and no audit: most tests repeat failures, or skip time."""
+    given = {"hold_down": HOLD_DOWN, "max_hold_down": 0, "audit_seconds": 0, **settings}
+    return replace(read_settings({}).policy, known=known, **given)
+
+
+def either_way(group):
+    return {group, group.turned()} if isinstance(group, rules.Failover) else {group}
 
 
 class FakeSwitch:
@@ -41,16 +50,19 @@ class FakeSwitch:
                     new, used = set(), self._in_use()
                 case rules.AddGroup(number, group, ids):
                     assert number not in self.groups
-                    assert [self.groups[inner] for inner in ids] == rules.chained(group)
+                    self._insist_on(ids, rules.chained(group))
                     assert new.isdisjoint(ids)
                     self.groups[number], self._chains[number] = group, ids
                     new.add(number)
+                case rules.ModifyGroup(number, group):
+                    assert group == self.groups[number].turned()
+                    self.groups[number] = group
                 case rules.AddMeter(number, meter):
                     assert number not in self.meters
                     self.meters[number] = meter.kbps
                     new.add(number)
                 case rules.AddRule(_, rule, ids, meter):
-                    assert [self.groups[number] for number in ids] == rule.groups
+                    self._insist_on(ids, rule.groups)
                     if rule.meter and self._meter_count:
                         assert self.meters[meter] == rule.meter.kbps
                     assert new.isdisjoint((*ids, meter))
@@ -65,13 +77,32 @@ class FakeSwitch:
                     assert number not in used
                     del self.meters[number]
 
+    def _insist_on(self, numbers, groups):
+        assert all(self.groups[n] in either_way(g) for n, g in zip(numbers, groups, strict=True))
+
+    def _group(self, number):
+        """With the groups that it is chained to as they are now."""
+        group, ids = self.groups[number], iter(self._chains.get(number, ()))
+        if not self._chains.get(number):
+            return group
+        buckets = (replace(b, actions=self._actions(b.actions, ids)) for b in group.buckets)
+        return type(group)(tuple(buckets))
+
+    def _actions(self, actions, ids):
+        return tuple(self._group(next(ids)) if isinstance(a, rules.Group) else a for a in actions)
+
     def _in_use(self):
         by_rules = (n for flow in self.flows.values() for n in (*flow.group_ids, flow.meter_id))
         return set(by_rules).union(*self._chains.values())
 
     @property
     def rules(self):
-        return {flow.rule for flow in self.flows.values()}
+        return {
+            replace(flow.rule, actions=self._actions(flow.rule.actions, iter(flow.group_ids)))
+            if flow.group_ids
+            else flow.rule
+            for flow in self.flows.values()
+        }
 
     @property
     def is_empty(self):
@@ -79,7 +110,8 @@ class FakeSwitch:
 
     def inventory(self):
         cookies = {flow.cookie for flow in self.flows.values()}
-        return Inventory(cookies, dict(self.groups), dict(self.meters), self._meter_count)
+        groups = {number: self._group(number) for number in self.groups}
+        return Inventory(cookies, groups, dict(self.meters), self._meter_count)
 
 
 class FakeChannel:
@@ -92,30 +124,46 @@ class FakeChannel:
     def send_frame(self, port, frame):
         self._network.in_flight.append(lambda: self._network.carry((self._switch, port), frame))
 
+    def read_tables(self):
+        net, switch = self._network, self._switch
+        net.in_flight.append(
+            lambda: net.tell(net.core.tables_read, switch, net.switches[switch].inventory())
+        )
+
 
 class FakeNetwork:
     """Hosts have the ports below 100. Each method runs until all messages are delivered."""
 
-    def __init__(self, wiring, named=True):
-        self.now, self.in_flight = 0, deque()
-        self.core = Core(wiring if named else type(wiring)(), HOLD_DOWN, lambda: self.now)
+    def __init__(self, wiring, named=True, store=None, **settings):
+        self.now, self.in_flight, self.store, self.keeper = 0, deque(), store, None
+        self.policy = policy(wiring if named else type(wiring)(), **settings)
         self.dpids = datapath_ids(wiring)
         self.switches = {switch: FakeSwitch() for switch in wiring}
         self.cables, self.dead, self.rejecting, self.silent = {}, set(), set(), set()
         numbers = {switch: count(100) for switch in wiring}
         for a, b in wiring.edges:
             self.plug((a, next(numbers[a])), (b, next(numbers[b])))
-        self.connected, self.dropping = set(), set()
-        self.restorers = [Restorer(self.core, here, its) for its in (URGENT, PATIENT)]
+        self.dropping = set()
         self.after_each_batch = lambda: None
-        for switch in wiring:
-            self.connect(switch)
+        self.restart()
+
+    def restart(self, away=()):
+        """Kill the controller, if there is one, and start another on the same store."""
+        if self.keeper and self.keeper.database:
+            self.keeper.database.close()
+        self.in_flight.clear()
+        self.core, self.connected = Core(self.policy, lambda: self.now), set()
+        self.keeper = Keeper(self.core, self.store and Database(self.store))
+        self.restorers = [Restorer(self.core, here, its) for its in (URGENT, PATIENT)]
+        for switch in self.switches:
+            if switch not in away:
+                self.connect(switch)
 
     @classmethod
-    def running(cls, substrate, *requests):
+    def running(cls, substrate, *requests, **options):
         """With the requests installed, and hosts wired as in an emulation."""
         plan = make_plan(substrate, requests)
-        network = cls(plan.wiring)
+        network = cls(plan.wiring, **options)
         network.macs = {(host.network, host.node): host.mac for host in plan.hosts}
         network.host_ports = defaultdict(list)
         for host in plan.hosts:
@@ -131,7 +179,8 @@ class FakeNetwork:
 
     def settle(self):
         with self.core.lock:
-            while self.in_flight or any(restorer.step() for restorer in self.restorers):
+            while self.in_flight or self.core.behind or any(r.step() for r in self.restorers):
+                self.core.catch_up()
                 if self.in_flight:
                     self.in_flight.popleft()()
 
@@ -168,6 +217,7 @@ class FakeNetwork:
         with self.core.lock:
             self.core.tick()
         self.settle()
+        self.keeper.try_to_flush()
 
     def run(self, seconds):
         """Let time pass at the pace of the controller's clock."""
@@ -175,7 +225,7 @@ class FakeNetwork:
             self.wait(0.1)
 
     def status(self, name="net"):
-        return Service(self.core, here).network(name)
+        return {k: v for k, v in views.network(self.core, name).items() if k != "history"}
 
     def add(self, request):
         core, substrate = self.core, self.core.discovery.usable()
@@ -204,6 +254,9 @@ class FakeNetwork:
         """That of the node's host, or of the one in its primary site."""
         attach = self.core.networks[network].serving.blueprint.hosts[node][0]
         return attach.switch, attach.port
+
+    def messages(self):
+        return [event.message for event in self.core.journal.events]
 
     def frame(self, network, source, target=None):
         to = self.macs[network, target] if target else BROADCAST

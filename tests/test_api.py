@@ -3,7 +3,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from ryu_apps.api import create_api
+from ryu_apps.api.routes import create_api
 from ryu_apps.service import Service
 from tests.fake_network import FakeNetwork, here
 from tests.samples import request_data, substrate
@@ -55,7 +55,7 @@ def test_a_network_is_added_shown_and_removed(net, client, name):
     assert len(net.switches["a"].rules) > 1
     assert {link["reserved"] for link in client.get("/v1/topology").json["links"]} == {10}
     assert client.get(added.location).json == added.json
-    assert client.get("/v1/networks").json == {"networks": [added.json]}
+    assert client.get("/v1/networks").json == {"networks": [net.status(name)]}
     assert client.get("/v1/events").json["events"][-1]["network"] == name
 
     assert client.delete(added.location).status_code == 204

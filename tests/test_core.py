@@ -53,7 +53,7 @@ def test_a_link_whose_first_probes_were_lost_is_found_by_the_slow_round(net):
 
 def test_a_probe_from_anyone_else_makes_no_link(net):
     before = dict(net.core.discovery.cables)
-    for frame in (Prober().make(net.dpids["h"], 100), b"", b"\xff" * 200):
+    for frame in (Prober().make(net.dpids["h"], 100, net.now), b"", b"\xff" * 200):
         net.tell(net.core.frame_received, "a", 100, frame)
     assert net.core.discovery.cables == before
 
@@ -92,7 +92,7 @@ def test_each_flap_restarts_the_hold_down(net):
 def test_repeated_events_move_traffic_once(net):
     for _ in range(3):
         net.set_carrier(PRIMARY_LINK, up=False)
-    moves = [event["message"] for event in net.core.events if "sends" in event["message"]]
+    moves = [message for message in net.messages() if "sends" in message]
     assert moves == ["network net now sends on its backup"]
 
 

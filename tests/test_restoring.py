@@ -10,10 +10,10 @@ from embedding.request import PROTECTIONS
 from embedding.substrate import links_along
 from mininet_topos.demo import demo_request
 from ryu_apps import remedies
+from ryu_apps.errors import SolverCrashed
 from ryu_apps.network import DRAIN_SECONDS
 from ryu_apps.restorer import PATIENT, URGENT, Restorer
 from ryu_apps.service import Service
-from ryu_apps.solver_process import SolverCrashed
 from tests.fake_network import HOLD_DOWN, here
 from tests.samples import request, substrate
 from tests.test_protections import THREE_WAYS, promised, running, way
@@ -345,7 +345,7 @@ class TestLostProbes:
         net = three_ways
         net.dropping = {min(net.ports_of(("b", "c")))}
         net.run(15)
-        assert [e["message"][:18] for e in net.core.events if "b - c" in e["message"][:10]][1:] == [
+        assert [message[:18] for message in net.messages() if "b - c" in message[:10]][1:] == [
             "link b - c is down"
         ]
         net.dropping = set()
@@ -367,4 +367,4 @@ class TestLostProbes:
             net.in_flight.clear()
         net.in_flight.extend(backlog)
         net.run(3)
-        assert not any("down" in event["message"] for event in net.core.events)
+        assert not any("down" in message for message in net.messages())

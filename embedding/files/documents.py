@@ -1,7 +1,8 @@
 """JSON and YAML, parsed so that nothing is dropped or reinterpreted on the way."""
 
+import io
 import json
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import yaml
@@ -26,17 +27,20 @@ def parse_json(text: str) -> object:
         raise InputError("it holds a number with too many digits; shorten it.") from None
 
 
-def parse_document(text: str) -> object:
-    """JSON if it is JSON, otherwise YAML. Text that opens like JSON gets JSON's complaint."""
+def parse_document(text: str, meanwhile: Callable[[], object] | None = None) -> object:
+    """JSON if it is JSON, otherwise YAML. Text that opens like JSON gets JSON's complaint.
+
+    YAML is slow to parse, so `meanwhile` is called before each few kilobytes of it.
+    """
     if not text.lstrip().startswith(("{", "[")):
-        return _parse_yaml(text)
+        return _parse_yaml(text, meanwhile)
     try:
         return parse_json(text)
     except InputError as complaint:
         if '":' in text:
             raise
         try:
-            return _parse_yaml(text)
+            return _parse_yaml(text, meanwhile)
         except InputError:
             raise complaint from None
 
@@ -53,9 +57,19 @@ class _TextLoader(yaml.SafeLoader):
         )
 
 
-def _parse_yaml(text: str) -> object:
+class _Paced(io.StringIO):
+    def __init__(self, text: str, meanwhile: Callable[[], object]) -> None:
+        super().__init__(text)
+        self._meanwhile = meanwhile
+
+    def read(self, size: int | None = -1) -> str:
+        self._meanwhile()
+        return super().read(size)
+
+
+def _parse_yaml(text: str, meanwhile: Callable[[], object] | None) -> object:
     try:
-        return yaml.load(text, _TextLoader)
+        return yaml.load(_Paced(text, meanwhile) if meanwhile else text, _TextLoader)
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else "?"
         raise InputError(f"line {line} is not valid YAML ({error.problem}); mend it.") from None

@@ -14,22 +14,27 @@ from embedding.result import PRIMARY, EmbeddedLink, Embedding, Result
 from embedding.site.auto import Standby
 from embedding.solve import embed, insist_on_valid
 from embedding.solving.options import Options
+from embedding.substrate import check_names
 
 Homes = Mapping[str, Sequence[str]]
 
 
 def protect_again(residual: nx.Graph, request: Request, running: Embedding) -> Result:
     """The full protection that was asked for, or the reason why there is no room for it."""
-    alive = _alive(residual, request, running)
-    for attempt in _ever_freer(request, alive):
-        if request.protection == "site":
-            result = _around_serving_sites(residual, attempt, alive)
-        else:
-            result = embed(residual, attempt)
-        if result.embedding:
-            # Any proof holds only among the embeddings that keep the nodes in place.
-            return Result("feasible", result.embedding, algorithm="auto", seconds=result.seconds)
-    return result
+    return _near(residual, request, _alive(residual, request, running))
+
+
+def embed_in_place_of(
+    residual: nx.Graph, request: Request, before: Request, running: Embedding
+) -> Result:
+    """For a request that replaces `before`. The nodes that it leaves as they were try to stay."""
+    check_names(residual, request)
+    as_before = {replace(node, cpu=0) for node in before.nodes}
+    kept = tuple(node for node in request.nodes if replace(node, cpu=0) in as_before)
+    if (request.protection == "site") != (before.protection == "site"):
+        kept = ()
+    alive = _alive(residual, replace(request, nodes=kept), running)
+    return _near(residual, request, {node: homes for node, homes in alive.items() if homes})
 
 
 def reconnect(residual: nx.Graph, request: Request, running: Embedding) -> Embedding:
@@ -55,6 +60,18 @@ def short_links(request: Request, embedding: Embedding) -> dict[VirtualLink, flo
     }
     amounts = ((link, carried[frozenset((link.source, link.target))]) for link in request.links)
     return {link: amount for link, amount in amounts if amount < link.bandwidth - 1e-6}
+
+
+def _near(residual: nx.Graph, request: Request, alive: Homes) -> Result:
+    for attempt in _ever_freer(request, alive):
+        if request.protection == "site":
+            result = _around_serving_sites(residual, attempt, alive)
+        else:
+            result = embed(residual, attempt)
+        if result.embedding:
+            # Any proof holds only among the embeddings that keep the nodes in place.
+            return Result("feasible", result.embedding, algorithm="auto", seconds=result.seconds)
+    return result
 
 
 def _alive(residual: nx.Graph, request: Request, running: Embedding) -> Homes:

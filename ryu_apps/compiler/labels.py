@@ -65,9 +65,12 @@ class LabelPool:
     def labeller(self, reusing: Iterable[Label] = ()) -> Labeller:
         return Labeller(self._taken, reusing, self._vlans)
 
+    def held_by(self, network: str) -> Set[Label]:
+        return self._held.get(network, frozenset())
+
     def hold(self, network: str, labels: Set[Label]) -> None:
         """Make these the network's labels. On `LabelTaken` nothing changes."""
-        held = self._held.get(network, frozenset())
+        held = self.held_by(network)
         for label in labels - held:
             if any(self._taken[link] >> label.vlan & 1 for link in label.links):
                 raise LabelTaken(f"VLAN id {label.vlan} was taken in the meantime")

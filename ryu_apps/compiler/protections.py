@@ -10,8 +10,8 @@ from itertools import pairwise
 from embedding.substrate import links_along
 from ryu_apps.compiler.classes import LOW, MIDDLE, TOP
 from ryu_apps.compiler.routes import Leg, Route, Walk
-from ryu_apps.compiler.tracks import Hop, Limits, Track, Tracks, Way, links_of, meter
-from ryu_apps.rules import Actions, Bucket, Failover, SetPcp
+from ryu_apps.compiler.tracks import Crossing, Hop, Limits, Track, Tracks, Way, links_of, meter
+from ryu_apps.rules import UNTAGGED, Actions, Bucket, Failover, SetPcp
 
 # The mark of crankback is the label's priority field. 1 is skipped, as switches rank it below 0.
 FIRST_TRY, SECOND_TRY = 0, 2
@@ -40,7 +40,7 @@ def _two_copies(tracks: Tracks, route: Route) -> list[Actions]:
     primary, backup = copies
     _cover_each_other(tracks, primary, backup)
     tracks.deliver([primary[-1], backup[-1]], target)
-    return [(_fork(tracks, None, primary, backup),)]
+    return [(_fork(tracks, route.legs, None, primary, backup),)]
 
 
 def _leg_by_leg(
@@ -66,7 +66,7 @@ def _with_backup(tracks: Tracks, leg: Leg, arrivals: Sequence[Hop]) -> list[Hop]
     primary, backup = (_crankback(tracks, walk or (), {}) for walk in (leg.primary, leg.backup))
     _cover_each_other(tracks, primary, backup)
     for arrival in arrivals:
-        actions = (SetPcp(FIRST_TRY), _fork(tracks, arrival, primary, backup))
+        actions = (SetPcp(FIRST_TRY), _fork(tracks, [leg], arrival, primary, backup))
         tracks.on(arrival, actions, _limits(tracks, leg))
     return [primary[-1], backup[-1]]
 
@@ -75,6 +75,7 @@ def _with_detours(tracks: Tracks, leg: Leg, arrivals: Sequence[Hop]) -> list[Hop
     """`detour`. With no detours, it is also `connectivity` and `none`."""
     detours = {(path.nodes[0], path.nodes[-1]): path for path in leg.detours}
     limits = _limits(tracks, leg)
+    tracks.crossings.add(Crossing(leg))
     for hop in tracks.lay(leg.primary):
         ways: list[Track] = [(hop,)]
         if detour := detours.get((hop.tail, hop.head)):
@@ -96,6 +97,7 @@ def _between_sites(tracks: Tracks, route: Route) -> list[Actions]:
     starts: list[Actions] = []
     arrivals: list[Hop] = []
     for leg, (standby, next_standby) in zip(route.legs, pairwise(route.to_standby), strict=True):
+        tracks.crossings.add(Crossing(leg, to_standby=(standby, next_standby)))
         ways_in = [tracks.lay(leg.primary[:2])] + ([tracks.lay(standby[:0:-1])] if standby else [])
         tracks.need(*ways_in)
         starts = starts or [tracks.step(None, way[0]) for way in ways_in]
@@ -145,12 +147,19 @@ def _cover_each_other(tracks: Tracks, primary: Track, backup: Track) -> None:
         tracks.on(returned, (SetPcp(SECOND_TRY), *tracks.step(returned, other[0])), pcp=FIRST_TRY)
 
 
-def _fork(tracks: Tracks, arrival: Hop | None, primary: Track, backup: Track) -> Failover:
-    """The one group that knows which of the two is in use."""
-    (group,) = tracks.first_up(arrival, primary, backup)
+def _fork(
+    tracks: Tracks, legs: Sequence[Leg], arrival: Hop | None, primary: Track, backup: Track
+) -> Failover:
+    """The one group that knows which of the two is in use.
+
+    It always sets its labels, so that no other route has an equal group to share.
+    """
+    unlabelled = arrival and arrival._replace(label=UNTAGGED)
+    (group,) = tracks.first_up(unlabelled, primary, backup)
     assert isinstance(group, Failover)
     one, other = (Way(links_of(t), frozenset(hop.tail for hop in t[1:])) for t in (primary, backup))
     tracks.forks[primary[0].tail, group] = one, other
+    tracks.crossings.update(Crossing(leg, fork=(primary[0].tail, group)) for leg in legs)
     return group
 
 

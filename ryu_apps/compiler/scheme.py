@@ -11,7 +11,7 @@ from ryu_apps.compiler.edge import Edge
 from ryu_apps.compiler.labels import Label, Labeller
 from ryu_apps.compiler.protections import compile_route
 from ryu_apps.compiler.routes import Pair, plan_routes
-from ryu_apps.compiler.tracks import Fork, Gate, Need, Ports, Tracks, Way, split
+from ryu_apps.compiler.tracks import Crossing, Fork, Gate, Need, Ports, Tracks, Way, split
 from ryu_apps.rules import Actions, RulesBySwitch
 
 
@@ -25,6 +25,7 @@ class Scheme:
     forks: Mapping[Fork, tuple[Way, Way]]
     gates: frozenset[Gate]
     needs: Mapping[Pair, Set[Need]]
+    crossings: tuple[Crossing, ...]  # Of each virtual link, from its source to its target.
 
     @property
     def links(self) -> frozenset[Link]:
@@ -33,6 +34,10 @@ class Scheme:
     @cached_property
     def switches(self) -> frozenset[str]:
         return frozenset(switch for link in self.links for switch in link)
+
+    @cached_property
+    def elements(self) -> frozenset[Link | str]:
+        return self.links | self.switches
 
     def cut_off(self, down: Set[Link]) -> list[Pair]:
         """The pairs whose frames, or some of whose connections, get nowhere."""
@@ -56,6 +61,7 @@ def compile_scheme(blueprint: Blueprint, ports: Ports, labeller: Labeller) -> Sc
         for number, host in enumerate(hosts[source]):
             ways[host][target] = split([(share, its[number]) for share, its in starts])
     classed = request.protection == "connectivity"
+    forwards = {(link.source, link.target) for link in request.links}
     return Scheme(
         blueprint,
         {ends: ports[ends] for link in blueprint.links for ends in (link, link[::-1])},
@@ -69,4 +75,5 @@ def compile_scheme(blueprint: Blueprint, ports: Ports, labeller: Labeller) -> Sc
         tracks.forks,
         frozenset(tracks.gates),
         needs,
+        tuple(crossing for crossing in tracks.crossings if crossing.leg.ends in forwards),
     )

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from embedding.request import Attachment
 from embedding.substrate import Link, link_between
 from ryu_apps.compiler.labels import Label, Labeller
-from ryu_apps.compiler.routes import Route, Walk
+from ryu_apps.compiler.routes import Leg, Route, Walk
 from ryu_apps.rules import (
     IN_PORT,
     Actions,
@@ -61,6 +61,14 @@ Gate = tuple[Link, frozenset[Link]]  # A primary site's link, and those that lea
 Need = frozenset[frozenset[Link]]  # Sets of links, of which one has to be whole.
 
 
+class Crossing(NamedTuple):
+    """A leg, with what decides the way that its traffic takes."""
+
+    leg: Leg
+    fork: Fork | None = None
+    to_standby: tuple[Walk | None, Walk | None] = (None, None)
+
+
 class Tracks:
     """Collects the rules of one network, a route at a time."""
 
@@ -70,6 +78,7 @@ class Tracks:
         self.labels: set[Label] = set()
         self.forks: dict[Fork, tuple[Way, Way]] = {}
         self.gates: set[Gate] = set()
+        self.crossings: set[Crossing] = set()
         self.needs: set[Need] = set()  # Of the latest route.
 
     def begin(self, route: Route) -> None:

@@ -1,0 +1,98 @@
+"""Prometheus metrics. All but the API's own are read from the core when they are asked for."""
+
+import time
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+import flask
+import prometheus_client as prometheus
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from ryu_apps import views
+from ryu_apps.service import Service
+from ryu_apps.status import STATES, condition
+
+_MBIT = 125_000  # Bytes.
+
+
+def add_metrics(api: flask.Flask, service: Service) -> None:
+    registry = prometheus.CollectorRegistry(auto_describe=False)
+    registry.register(_Controller(service))
+    prometheus.ProcessCollector(registry=registry)
+    seconds = prometheus.Histogram(
+        "survnet_api_request_seconds",
+        "Time to answer, solves included",
+        ("operation", "status"),
+        buckets=(0.01, 0.1, 0.3, 1, 3, 10, 30),
+        registry=registry,
+    )
+
+    @api.before_request
+    def begin() -> None:
+        flask.g.began = time.monotonic()
+
+    @api.after_request
+    def end(response: flask.Response) -> flask.Response:
+        labels = flask.request.endpoint or "none", response.status_code
+        seconds.labels(*labels).observe(time.monotonic() - flask.g.began)
+        return response
+
+    @api.get("/metrics")
+    def metrics() -> flask.Response:
+        text = prometheus.generate_latest(registry)
+        return flask.Response(text, content_type="text/plain; version=0.0.4; charset=utf-8")
+
+
+class _Controller(Collector):
+    def __init__(self, service: Service) -> None:
+        self._core, self._keeper = service.core, service.keeper
+
+    def collect(self) -> Iterator[Metric]:
+        for family in (*self._networks(), *self._substrate(), *self._controller()):
+            time.sleep(0)  # The switches' events come first.
+            yield family
+
+    def _networks(self) -> Iterator[Metric]:
+        core = self._core
+        with core.lock:
+            states = {name: condition(its, core.fabric)[0] for name, its in core.triage.items()}
+        counts = Counter(states.values())
+        yield _gauge(
+            "networks", "Networks in each state", ["state"], ([s, counts[s]] for s in STATES)
+        )
+        rows = ([name, state, 1] for name, state in states.items())
+        yield _gauge("network_state", "1 for the state that it is in", ["network", "state"], rows)
+
+    def _substrate(self) -> Iterator[Metric]:
+        topology = views.topology(self._core)
+        for key, meaning in (("connected", "1 if connected"), ("drained", "1 if drained")):
+            rows = ([node["id"], node[key]] for node in topology["nodes"])
+            yield _gauge(f"switch_{key}", meaning, ["switch"], rows)
+        for name, key, meaning, unit in (
+            ("up", "up", "1 if up", 1),
+            ("drained", "drained", "1 if drained", 1),
+            ("flapping", "flapping", "1 if it is held down for flapping", 1),
+            ("capacity_bytes_per_second", "bandwidth", "Its bandwidth", _MBIT),
+            ("reserved_bytes_per_second", "reserved", "What the networks hold of it", _MBIT),
+        ):
+            rows = ([*sorted((e["source"], e["target"])), e[key] * unit] for e in topology["links"])
+            yield _gauge(f"link_{name}", meaning, ["source", "target"], rows)
+
+    def _controller(self) -> Iterator[Metric]:
+        events = CounterMetricFamily("survnet_events", "Events since the start", labels=["kind"])
+        for kind, count in self._core.journal.counts.items():
+            events.add_metric([kind], count)
+        yield events
+        in_sync, failing = views.in_sync(self._core), bool(self._keeper.failure)
+        yield _gauge("in_sync", "1 if the switches have confirmed all rules", [], [[in_sync]])
+        yield _gauge("store_failing", "1 if the last write to the store failed", [], [[failing]])
+
+
+def _gauge(name: str, meaning: str, labels: Sequence[str], rows: Iterable[list[Any]]) -> Metric:
+    """A row is the labels' values, and then the metric's."""
+    family = GaugeMetricFamily(f"survnet_{name}", meaning, labels=labels)
+    for *values, number in rows:
+        family.add_metric(values, number)
+    return family

@@ -1,0 +1,143 @@
+"""The routes. Every answer but the metrics is JSON, and every error is `{"error": sentence}`."""
+
+import json
+from functools import cache, partial
+from importlib.resources import files
+from typing import Any
+
+import flask
+import yaml
+from flask.typing import ResponseReturnValue
+from werkzeug.exceptions import HTTPException
+from werkzeug.routing import BaseConverter
+
+from embedding.errors import InputError
+from ryu_apps import errors, views
+from ryu_apps.api.bodies import posted_drain, posted_request
+from ryu_apps.api.guard import guard
+from ryu_apps.api.metrics import add_metrics
+from ryu_apps.model.tables import ModelError
+from ryu_apps.service import Service
+from ryu_apps.settings import Access
+
+_STATUS: dict[type[Exception], int] = {
+    InputError: 400,
+    errors.Unknown: 404,
+    errors.NameTaken: 409,
+    errors.Refused: 409,
+    errors.CannotMove: 409,
+    errors.TookTooLong: 422,
+    ModelError: 500,
+    errors.SolverCrashed: 500,
+    errors.SwitchFailure: 502,
+    errors.StoreFailure: 507,
+}
+
+
+class _AnyText(BaseConverter):
+    """A network's name is the user's text, slashes and all."""
+
+    regex = ".+"
+    part_isolating = False
+
+
+def create_api(service: Service, framework: str, access: Access | None = None) -> flask.Flask:
+    api, core = flask.Flask(__name__, static_folder=None), service.core
+    api.json.sort_keys = False  # type: ignore[attr-defined]
+    api.url_map.converters["name"] = _AnyText
+    api.url_map.merge_slashes = False
+    add_metrics(api, service)
+    api.before_request(partial(guard, access or Access()))
+    for error in (*_STATUS, HTTPException):
+        api.register_error_handler(error, _explain)
+
+    @api.get("/healthz")
+    def health() -> ResponseReturnValue:
+        keeper = service.keeper
+        store = "none" if keeper.database is None else "failing" if keeper.failure else "ok"
+        return {
+            "status": "ok",
+            "framework": framework,
+            "in_sync": views.in_sync(core),
+            "store": store,
+        }
+
+    @api.get("/openapi.json")
+    def openapi() -> ResponseReturnValue:
+        return _document()
+
+    @api.post("/v1/networks")
+    def add_network() -> ResponseReturnValue:
+        network = service.add(posted_request())
+        return network, 201, {"Location": flask.url_for("network", name=network["name"])}
+
+    @api.get("/v1/networks")
+    def networks() -> ResponseReturnValue:
+        """Encoded one at a time, as a thousand at once would hold up the switches' events."""
+        listed = ",".join(json.dumps(network) for network in views.networks(core))
+        return flask.Response(f'{{"networks":[{listed}]}}\n', mimetype="application/json")
+
+    @api.get("/v1/networks/<name:name>")
+    def network(name: str) -> ResponseReturnValue:
+        return views.network(core, name)
+
+    @api.put("/v1/networks/<name:name>")
+    def put_network(name: str) -> ResponseReturnValue:
+        network, is_new = service.put(posted_request(name))
+        return network, 201 if is_new else 200
+
+    @api.delete("/v1/networks/<name:name>")
+    def remove_network(name: str) -> ResponseReturnValue:
+        service.remove(name)
+        return "", 204
+
+    @api.post("/v1/preview")
+    def preview() -> ResponseReturnValue:
+        return service.preview(posted_request()).to_dict()
+
+    @api.post("/v1/drains")
+    def add_drain() -> ResponseReturnValue:
+        drain, is_new = service.drains.add(*posted_drain())
+        location = flask.url_for("drain", drain_id=drain["id"])
+        return drain, 201 if is_new else 200, {"Location": location}
+
+    @api.get("/v1/drains")
+    def drains() -> ResponseReturnValue:
+        return {"drains": service.drains.all()}
+
+    @api.get("/v1/drains/<drain_id>")
+    def drain(drain_id: str) -> ResponseReturnValue:
+        return service.drains.one(drain_id)
+
+    @api.delete("/v1/drains/<drain_id>")
+    def remove_drain(drain_id: str) -> ResponseReturnValue:
+        service.drains.remove(drain_id)
+        return "", 204
+
+    @api.get("/v1/topology")
+    def topology() -> ResponseReturnValue:
+        return views.topology(core)
+
+    @api.get("/v1/events")
+    def events() -> ResponseReturnValue:
+        return {"events": views.events(core)}
+
+    return api
+
+
+@cache
+def _document() -> dict[str, Any]:
+    text = files(__package__).joinpath("openapi.yaml").read_text(encoding="utf-8")
+    return dict(yaml.load(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader)))
+
+
+def _explain(error: Exception) -> ResponseReturnValue:
+    if isinstance(error, HTTPException):
+        headers = [(name, value) for name, value in error.get_headers() if name != "Content-Type"]
+        return {"error": error.description}, error.code or 500, headers
+    body: dict[str, Any] = {"error": str(error)}
+    if isinstance(error, errors.Refused):
+        body |= error.result.to_dict()
+    elif isinstance(error, errors.CannotMove):
+        body["networks"] = [{"name": name, "reason": why} for name, why in error.reasons.items()]
+    return body, _STATUS[type(error)]

@@ -1,0 +1,59 @@
+"""What has happened: a log line and an event for each, and each network's own history."""
+
+import logging
+from collections import Counter, deque
+from collections.abc import Iterable
+from datetime import UTC, datetime
+from typing import NamedTuple
+
+log = logging.getLogger("survnet")
+
+EVENTS_KEPT, HISTORY_KEPT = 1000, 50
+
+KINDS = {
+    "switch-up": logging.INFO,
+    "switch-down": logging.WARNING,
+    "link-up": logging.INFO,
+    "link-down": logging.WARNING,
+    "flapping": logging.WARNING,
+    "drained": logging.INFO,
+    "undrained": logging.INFO,
+    "added": logging.INFO,
+    "changed": logging.INFO,
+    "removed": logging.INFO,
+    "moved": logging.INFO,
+    "state": logging.INFO,
+    "rejected": logging.ERROR,
+    "audit": logging.WARNING,
+    "rules-lost": logging.WARNING,
+}
+
+
+class Event(NamedTuple):
+    id: int
+    time: str
+    kind: str
+    network: str | None
+    message: str
+
+
+class Journal:
+    def __init__(self) -> None:
+        self.events: deque[Event] = deque(maxlen=EVENTS_KEPT)
+        self.histories: dict[str, deque[Event]] = {}  # Of the networks that exist.
+        self.counts = Counter(dict.fromkeys(KINDS, 0))
+
+    @property
+    def last_id(self) -> int:
+        return self.events[-1].id if self.events else 0
+
+    def begin_history(self, network: str, earlier: Iterable[Event] = ()) -> None:
+        self.histories[network] = deque(earlier, maxlen=HISTORY_KEPT)
+
+    def add(self, kind: str, message: str, network: str | None = None) -> None:
+        log.log(KINDS[kind], "%s", message)
+        when = datetime.now(UTC).isoformat(timespec="milliseconds")
+        self.events.append(event := Event(self.last_id + 1, when, kind, network, message))
+        self.counts[kind] += 1
+        if network in self.histories:
+            self.histories[network].append(event)

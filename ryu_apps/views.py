@@ -1,0 +1,97 @@
+"""What a client can read. Each function takes the core's lock, and never for long."""
+
+import time
+from collections.abc import Iterator
+from typing import Any
+
+from embedding.errors import suggest
+from embedding.maps import node_link
+from embedding.substrate import link_between
+from ryu_apps.active_paths import active_paths
+from ryu_apps.core import Core
+from ryu_apps.errors import Unknown
+from ryu_apps.network import Network
+from ryu_apps.status import condition
+
+
+def find(core: Core, name: str) -> Network:
+    with core.lock:
+        if name in core.networks:
+            return core.networks[name]
+        names = list(core.networks)
+    raise Unknown(f"no network is named {name[:200]!r}; {suggest(name[:200], names)}")
+
+
+def network(core: Core, name: str) -> dict[str, Any]:
+    with core.lock:
+        described = _describe(core, find(core, name))
+        return {**described, "history": [e._asdict() for e in core.journal.histories[name]]}
+
+
+def networks(core: Core) -> Iterator[dict[str, Any]]:
+    """Without their histories."""
+    for name in list(core.networks):
+        time.sleep(0)  # The switches' events come first.
+        with core.lock:
+            described = name in core.networks and _describe(core, core.networks[name])
+        if described:
+            yield described
+
+
+def events(core: Core) -> list[dict[str, Any]]:
+    with core.lock:
+        return [event._asdict() for event in core.journal.events]
+
+
+def in_sync(core: Core) -> bool:
+    with core.lock:
+        return core.fabric.in_sync and not (core.health.awaited or core.behind)
+
+
+def topology(core: Core) -> dict[str, Any]:
+    """The discovered substrate as node-link JSON, with the state of each element."""
+    discovery = core.discovery
+    with core.lock:
+        topology, health = node_link.to_dict(discovery.substrate()), core.health
+        flapping = discovery.damping.flapping()
+        for node in topology["nodes"]:
+            switch = node["id"]
+            node["connected"] = discovery.is_connected(switch)
+            node.update(drained=switch in health.drained, flapping=switch in flapping)
+        for link in topology["links"]:
+            a, b = link["source"], link["target"]
+            name = link_between(a, b)
+            link["up"] = name not in health.down
+            link.update(drained=name in health.drained, flapping=name in flapping)
+            link["reserved"] = core.ledger.reserved(name)
+            link["source_port"] = discovery.ports.get((a, b))
+            link["target_port"] = discovery.ports.get((b, a))
+    return topology
+
+
+def _describe(core: Core, network: Network) -> dict[str, Any]:
+    if network.name in core.behind:
+        core.update(network)
+    triage, serving = core.triage[network.name], network.serving
+    state, reason = condition(triage, core.fabric)
+    request = network.request
+    key = "site_attach" if request.protection == "site" else "attach"
+    notices = [
+        f"node {node.id!r} has no {key!r}, so it only relays other nodes' traffic"
+        for node in request.nodes
+        if node.id not in serving.blueprint.hosts
+    ]
+    if unmetered := sorted(filter(core.fabric.lacks_meters, serving.switches)):
+        notices.append(f"no meters hold it to its bandwidth on: {', '.join(unmetered)}")
+    return {
+        "name": network.name,
+        "state": state,
+        "reason": reason,
+        "restoring": triage.restoring,
+        "active": network.active,
+        "active_paths": active_paths(network),
+        "notices": notices,
+        "request": request.to_dict(),
+        "embedding": serving.blueprint.result.to_dict(),
+        "home": None if serving is network.home else network.home.blueprint.result.to_dict(),
+    }
