@@ -9,6 +9,7 @@ from embedding.files import fields
 from embedding.files.documents import parse_document
 from embedding.files.fields import Record
 from embedding.files.text import FilePath, about, read_text
+from embedding.request import Request, VirtualLink
 
 PRIMARY, BACKUP, PARALLEL, DETOUR = "primary", "backup", "parallel", "detour"
 COPIES = (PRIMARY, BACKUP)
@@ -109,6 +110,16 @@ class Result:
         }
         body = self.embedding.to_dict() if self.embedding else {}
         return {key: value for key, value in head.items() if value is not None} | body
+
+
+def short_links(request: Request, embedding: Embedding) -> dict[VirtualLink, float]:
+    """The links whose primary paths carry less than was asked for, with what they do carry."""
+    carried = {
+        frozenset((e.source, e.target)): sum(p.bandwidth for p in e.paths if p.role == PRIMARY)
+        for e in embedding.links
+    }
+    amounts = ((link, carried[frozenset((link.source, link.target))]) for link in request.links)
+    return {link: amount for link, amount in amounts if amount < link.bandwidth - 1e-6}
 
 
 def load_embedding(path: FilePath) -> Embedding:

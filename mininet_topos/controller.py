@@ -28,6 +28,7 @@ _NETWORK = IPv4Network("198.18.0.0/16")
 _ADDRESS, _OPENFLOW_PORT = _NETWORK[-2], 6653
 _API = "127.0.0.1:8080"
 _BRIDGE = "control"
+_PATIENCE_SECONDS = 120
 
 
 class SurvnetController(Controller):
@@ -96,7 +97,7 @@ class SurvnetController(Controller):
         return str(self.call("GET", "/healthz")["framework"])
 
     def call(self, method: str, path: str, body: object = None) -> Any:
-        connection = http.client.HTTPConnection(_API, timeout=120)
+        connection = http.client.HTTPConnection(_API, timeout=_PATIENCE_SECONDS)
         try:
             connection.request(method, path, None if body is None else json.dumps(body))
             response = connection.getresponse()
@@ -114,17 +115,15 @@ class SurvnetController(Controller):
 
     def _command(self) -> list[str]:
         """`ryu-manager`, as an operator would run it. os-ken has no such command."""
+        config = SCRATCH / "controller.conf"
+        # The trials fail the same links again and again, which must not count as flapping.
+        config.write_text(
+            f"[DEFAULT]\nofp_listen_host = {_ADDRESS}\nofp_tcp_listen_port = {_OPENFLOW_PORT}\n"
+            f"[survnet]\napi = {_API}\nsubstrate = {self._map}\nstate = {SCRATCH / 'state.db'}\n"
+            f"hold_down = {HOLD_DOWN_SECONDS}\nmax_hold_down = {HOLD_DOWN_SECONDS}\n"
+            f"solve_seconds = {_PATIENCE_SECONDS}\nmeters = {self._meters}\n"
+        )
         manager = shutil.which("ryu-manager", path=sysconfig.get_path("scripts"))
         if manager and os.environ.get("SURVNET_FRAMEWORK", "ryu") == "ryu":
-            config = SCRATCH / "controller.conf"
-            config.write_text(
-                f"[DEFAULT]\nofp_listen_host = {_ADDRESS}\nofp_tcp_listen_port = {_OPENFLOW_PORT}\n"
-                f"[survnet]\napi = {_API}\nsubstrate = {self._map}\n"
-                f"hold_down = {HOLD_DOWN_SECONDS}\nmeters = {self._meters}\n"
-            )
             return [manager, "--config-file", str(config), "ryu_apps.controller"]
-        return [
-            *(sys.executable, "-m", "survnet", "controller", f"--api={_API}"),
-            *(f"--openflow={_ADDRESS}:{_OPENFLOW_PORT}", f"--substrate={self._map}"),
-            *(f"--hold-down={HOLD_DOWN_SECONDS}", f"--meters={self._meters}"),
-        ]
+        return [sys.executable, "-m", "survnet", "controller", "--config-file", str(config)]

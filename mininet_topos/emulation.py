@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Sequence
+from dataclasses import replace
 
 import networkx as nx
 
@@ -14,7 +15,7 @@ from mininet_topos.report import Installed, Progress, Report
 from mininet_topos.sandbox import Emit
 from mininet_topos.targets import KINDS, find_targets
 from mininet_topos.testbed import Conditions, Testbed
-from mininet_topos.trials import find_variant, run_baseline, run_trial
+from mininet_topos.trials import find_variant, run_baseline, run_restart, run_trial
 
 # A stream of probes takes 0.9 Mbit/s, and after a reroute its class may get a tenth of a link.
 _NARROWEST, _NARROWEST_CONNECTIVITY = 1, 10
@@ -33,7 +34,7 @@ def emulate(
 ) -> Report:
     """`fail` is `links`, `switches`, `sites`, or None for what each network is to survive.
 
-    `controller` is `up` or `stopped`. `bfd` counts only with `silent`.
+    `controller` is `up`, `stopped` or `restart`. `bfd` counts only with `silent`.
     """
     if limit is not None and limit < 1:
         raise InputError(f"the limit is {limit}; give 1 or more.")
@@ -89,6 +90,11 @@ def _experiment(
     targets = find_targets(plan, embeddings, fail)[:limit]
     if not targets:
         raise EmulationError(f"the networks cross no {fail or 'links'} of the map; fail others.")
+    restart_lost = None
+    if controller == "restart":
+        emit(Progress("Killing the controller under traffic, and starting it again"))
+        streams = dict.fromkeys(stream for target in targets for stream in target.streams)
+        restart_lost = run_restart(testbed, list(streams)).lost
     baseline = run_baseline(testbed, max((target.streams for target in targets), key=len))
     emit(baseline)
     trials = []
@@ -100,9 +106,8 @@ def _experiment(
         trials.append(run_trial(testbed, target.failed, target.streams, variant))
         emit(trials[-1])
     size = len(plan.substrate), plan.substrate.number_of_edges()
-    return Report(
-        testbed.framework, *size, controller, embeddings, baseline, (*trials,), conditions.silent
-    )
+    report = Report(testbed.framework, *size, controller, embeddings, baseline, (*trials,))
+    return replace(report, silent=conditions.silent, restart_lost=restart_lost)
 
 
 def _has_room_for_probes(request: Request) -> bool:

@@ -52,6 +52,7 @@ class Report:
     baseline: Window
     trials: tuple[Trial, ...]
     silent: bool = False
+    restart_lost: int | None = None  # From the controller's death until it was in sync again.
 
     @property
     def recovered(self) -> bool:
@@ -68,6 +69,7 @@ class Report:
             "links": self.links,
             "controller": self.controller,
             "silent": self.silent,
+            **({} if self.restart_lost is None else {"restart_lost": self.restart_lost}),
             "baseline_gap_ms": self.baseline.gap_ms,
             "median_outage_ms": self.median_outage_ms,
             "trials": [asdict(trial) for trial in self.trials],

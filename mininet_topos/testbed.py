@@ -108,6 +108,14 @@ class Testbed:
             time.sleep(_BFD_START_SECONDS)
             wait_until(complete, 30, "BFD to come up on every link")
 
+    def restart_controller(self) -> None:
+        """It has to have been killed."""
+        self.controller.start()
+        self.controller.wait_for_api()
+        wait_until(lambda: self.controller.call("GET", "/healthz")["in_sync"], 60, "the switches")
+        self.wait_until_settled()
+        self.controller.give_way()
+
     def add_networks(self) -> dict[str, Embedding]:
         """Hand the plan's requests to the controller, and return what it made of each."""
         embeddings = {}

@@ -27,6 +27,19 @@ def run_baseline(
     return probes.window(start, end)
 
 
+def run_restart(
+    testbed: Testbed, streams: Sequence[Stream], per_second: int | None = None
+) -> Window:
+    """From the controller's death until its successor has brought all switches in line."""
+    with Probes(testbed, streams, per_second=per_second) as probes:
+        start = once_flowing(probes)
+        testbed.controller.kill()
+        testbed.restart_controller()
+        time.sleep(_FAILED_SECONDS)
+        end = time.time()
+    return probes.window(start, end)
+
+
 def find_variant(testbed: Testbed, element: Element, streams: Sequence[Stream]) -> int | None:
     """A variant of the probes that select groups send over the element."""
     for variant in range(_VARIANTS):

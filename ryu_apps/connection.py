@@ -1,7 +1,7 @@
 """One switch's OpenFlow connection: it reads the switch first, then carries the core's commands."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from ryu_apps import rules, wire
@@ -12,6 +12,7 @@ from ryu_apps.tables import Inventory
 
 # All messages of a batch bear its number as their xid. These bear none, and their fate is ignored.
 _NO_BATCH = 0
+_MESSAGES_AT_A_TIME = 50
 
 
 class Connection:
@@ -47,10 +48,7 @@ class Connection:
     def send_batch(self, commands: Sequence[rules.Command]) -> None:
         batch = next(self._batch_numbers)
         self._errors[batch] = []
-        for command in commands:
-            inner_barrier = isinstance(command, rules.Barrier)
-            self._send(wire.encode(self.datapath, command), _NO_BATCH if inner_barrier else batch)
-        self._send(parser.OFPBarrierRequest(self.datapath), batch)
+        self._outbox.put(self._encoded(commands, batch))
 
     def send_frame(self, port: int, frame: bytes) -> None:
         self._send(wire.packet_out(self.datapath, port, frame))
@@ -115,10 +113,19 @@ class Connection:
             for number, port in self._ports.items()
         }
 
+    def _encoded(self, commands: Sequence[rules.Command], batch: int) -> Iterator[bytes]:
+        for command in commands:
+            inner_barrier = isinstance(command, rules.Barrier)
+            yield wire.encode(self.datapath, command, _NO_BATCH if inner_barrier else batch)
+        yield wire.encode(self.datapath, rules.Barrier(), batch)
+
     def _send(self, message: Any, xid: int = _NO_BATCH) -> None:
-        message.set_xid(xid)
-        self._outbox.put(message)
+        self._outbox.put(iter([wire.serialized(message, xid)]))
 
     def _pump(self) -> None:
-        while (message := self._outbox.get()) is not None:
-            self.datapath.send_msg(message)
+        """Commands are encoded only here, so that filling a switch holds nothing else up."""
+        while (messages := self._outbox.get()) is not None:
+            while some := list(itertools.islice(messages, _MESSAGES_AT_A_TIME)):
+                self.datapath.send(b"".join(some))
+                if len(some) == _MESSAGES_AT_A_TIME:
+                    hub.sleep(0)

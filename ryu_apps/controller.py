@@ -30,7 +30,7 @@ from ryu_apps.store.keeper import Keeper
 log = logging.getLogger("survnet")
 
 _TICK_SECONDS = 0.1
-_BREATH_SECONDS = 0.005  # For the sockets, between two pieces of a long task.
+_BREATH_SECONDS = 0.002  # For the sockets, between two pieces of a long task.
 
 
 class _Client(WSGIRequestHandler):
@@ -141,9 +141,10 @@ class Survnet(framework.App):
 
     def _catch_up(self) -> None:
         core = self._core
-        while self.is_active:
-            with core.lock:
-                core.lock.wait_for(lambda: core.behind)
-            hub.sleep(_BREATH_SECONDS)
+        with core.lock:
+            core.lock.wait_for(lambda: core.behind)
+            core.lock.wait_for(lambda: core.fabric.in_sync, _TICK_SECONDS)  # The forks go first.
+        while core.behind:
             with core.lock:
                 core.catch_up()
+            hub.sleep(_BREATH_SECONDS)

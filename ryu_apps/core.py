@@ -11,7 +11,7 @@ from embedding.errors import CapacityError
 from embedding.request import Attachment
 from embedding.substrate import Link
 from ryu_apps.auditing import Auditing
-from ryu_apps.bookings import Bookings
+from ryu_apps.bookings import Bookings, Room
 from ryu_apps.compiler.blueprint import Blueprint
 from ryu_apps.compiler.labels import Labeller
 from ryu_apps.compiler.scheme import Scheme
@@ -29,7 +29,7 @@ from ryu_apps.status import Chronicle
 from ryu_apps.tables import Inventory
 from ryu_apps.triage import Remedy, Triage, is_better, needs
 
-_NETWORKS_AT_A_TIME = 20
+_NETWORKS_AT_A_TIME = 10
 
 
 class Core:
@@ -118,6 +118,11 @@ class Core:
                 self.update(network, changed=False)
         if self.ailing:
             self.lock.notify_all()
+
+    def room(self, apart_from: str | None = None) -> Room:
+        """What a solve may use."""
+        substrate = self.discovery.substrate()
+        return self.ledger.room(substrate, self.health.unusable(substrate.edges), apart_from)
 
     def materials(self, blueprint: Blueprint) -> tuple[Ports, Labeller]:
         """What it takes to compile a blueprint somewhere else."""

@@ -180,12 +180,6 @@ class Discovery:
             self._substrate = nx.freeze(self._draw())
         return self._substrate
 
-    def usable(self) -> nx.Graph:
-        """The substrate with only the links on which rules can be installed now."""
-        graph = self.substrate().copy()
-        graph.remove_edges_from(self.health().unusable(self._links))
-        return graph
-
     def _may_exist(self, link: Link) -> bool:
         listed = self._known.has_edge(*link) or not self._policy.listed_links_only
         return listed and link[0] != link[1]

@@ -1,7 +1,12 @@
-"""The work that is done away from the event loop: new blueprints, and their checked rules."""
+"""The work that is done away from the event loop: new blueprints, and their checked rules.
+
+The solvers are imported where they are used, since the controller names these functions but leaves
+it to a worker to run them.
+"""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import networkx as nx
 
@@ -9,17 +14,18 @@ from embedding.errors import CapacityError
 from embedding.files.fields import tidy
 from embedding.ledger import usage
 from embedding.request import Request
-from embedding.restoration import detouring, moving, rerouting
-from embedding.restoration.outcome import Damage, Restoration
-from embedding.result import DETOUR, PRIMARY, EmbeddedLink, Embedding, Path, Result
-from embedding.solve import embed
+from embedding.result import DETOUR, PRIMARY, EmbeddedLink, Embedding, Path, Result, short_links
 from embedding.substrate import Link, link_between, links_along
+from ryu_apps.bookings import Room
 from ryu_apps.compiler.blueprint import Blueprint
 from ryu_apps.compiler.labels import Labeller
 from ryu_apps.compiler.scheme import Scheme, compile_scheme
 from ryu_apps.compiler.tracks import Ports
 from ryu_apps.model.promises import check_scheme
 from ryu_apps.model.tables import ModelError
+
+if TYPE_CHECKING:
+    from embedding.restoration.outcome import Damage, Restoration
 
 # There are too many sets of k links to compile a reroute for each. Every real one is checked.
 _MOST_RULES_REHEARSED = 5000
@@ -37,21 +43,25 @@ def build(blueprint: Blueprint, ports: Ports, labeller: Labeller) -> Scheme:
 
 
 def admitted(
-    residual: nx.Graph, request: Request, running: Blueprint | None, flapping: Sequence[Link]
+    room: Room, request: Request, running: Blueprint | None, flapping: Sequence[Link]
 ) -> Result:
     """For a new request, or for one that replaces that of a running network."""
+    from embedding import embed
+    from embedding.restoration import moving
 
     def solve(left: nx.Graph) -> Result:
         if running is None:
             return embed(left, request)
         return moving.embed_in_place_of(left, request, running.request, running.embedding)
 
-    return _rather_without(flapping, residual, solve)
+    return _rather_without(flapping, room.residual(), solve)
 
 
 def rerouted(blueprint: Blueprint, down: Iterable[Link]) -> Blueprint:
     """`connectivity`: over the surviving virtual links, in classes where they are too narrow."""
-    damage = Damage(blueprint.request, blueprint.booked, frozenset(down))
+    from embedding.restoration import outcome, rerouting
+
+    damage = outcome.Damage(blueprint.request, blueprint.booked, frozenset(down))
     # A virtual link uses one of its paths at a time, and so has only that one's bandwidth.
     links = (
         replace(link, paths=tuple(p for p in _primary_first(link) if damage.whole(p.nodes))[:1])
@@ -67,21 +77,26 @@ def rerouted(blueprint: Blueprint, down: Iterable[Link]) -> Blueprint:
     return replace(_carrying(damage, blueprint, after, means), classes=classes)
 
 
-def detoured(residual: nx.Graph, blueprints: Sequence[Blueprint]) -> list[Blueprint]:
+def detoured(room: Room, blueprints: Sequence[Blueprint]) -> list[Blueprint]:
     """`detour`: the linear program shares the quota among all of these, by penalty."""
+    from embedding.restoration import detouring, outcome
+
+    residual = room.residual()
     walks = (path.nodes for b in blueprints for link in b.booked.links for path in link.paths)
     links = {link for walk in walks for link in links_along(walk)}
     links.update(*(usage(b.request, b.booked).bandwidth for b in blueprints))
     down = frozenset(link for link in links if not residual.has_edge(*link))
-    damaged = [Damage(b.request, b.booked, down) for b in blueprints]
+    damaged = [outcome.Damage(b.request, b.booked, down) for b in blueprints]
     return [
         _carrying(*its, "its traffic is on detours")
         for its in zip(damaged, blueprints, detouring.restore_all(residual, damaged), strict=True)
     ]
 
 
-def reconnected(residual: nx.Graph, running: Blueprint) -> Blueprint:
-    request = running.request
+def reconnected(room: Room, running: Blueprint) -> Blueprint:
+    from embedding.restoration import moving
+
+    request, residual = running.request, room.residual()
     embedding = moving.reconnect(residual, request, running.embedding)
     means = [] if request.protection == "none" else ["it runs on new paths with no protection"]
     makeshift = "; ".join(means + _shortfalls(running, embedding)) or None
@@ -91,8 +106,10 @@ def reconnected(residual: nx.Graph, running: Blueprint) -> Blueprint:
     return Blueprint(request, result, "none", embedding, makeshift)
 
 
-def protected(residual: nx.Graph, running: Blueprint, doubtful: Sequence[Link]) -> Blueprint:
-    request, embedding = running.request, running.embedding
+def protected(room: Room, running: Blueprint, doubtful: Sequence[Link]) -> Blueprint:
+    from embedding.restoration import moving
+
+    request, embedding, residual = running.request, running.embedding, room.residual()
     result = _rather_without(
         doubtful, residual, lambda g: moving.protect_again(g, request, embedding)
     )
@@ -109,7 +126,7 @@ def _rather_without(
     return solve(residual)
 
 
-def _carrying(damage: Damage, before: Blueprint, after: Restoration, means: str) -> Blueprint:
+def _carrying(damage: "Damage", before: Blueprint, after: "Restoration", means: str) -> Blueprint:
     """The paths that carry traffic now become the primaries. Detours that are of use stay."""
     links = []
     for (asked, booked), now in zip(damage.links(), after.links, strict=True):
@@ -128,7 +145,7 @@ def _carrying(damage: Damage, before: Blueprint, after: Restoration, means: str)
 def _shortfalls(blueprint: Blueprint, embedding: Embedding) -> list[str]:
     return [
         f"virtual link {link} has {carried:.6g} of its {link.bandwidth} Mbit/s"
-        for link, carried in moving.short_links(blueprint.request, embedding).items()
+        for link, carried in short_links(blueprint.request, embedding).items()
     ]
 
 

@@ -9,8 +9,6 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
 
-import networkx as nx
-
 from embedding.errors import CapacityError
 from ryu_apps import remedies
 from ryu_apps.compiler.blueprint import Blueprint
@@ -79,22 +77,16 @@ class Restorer:
             running, health = [its.heading.blueprint for its in networks], network.health
             if remedy is Remedy.REWIRE:
                 return [network.home.blueprint]
-            if remedy is Remedy.REROUTE:
-                down = health.unusable(core.discovery.substrate().edges)
-            else:
-                residual = self._residual(None if remedy is Remedy.SHARE else network.name)
+            room = core.room(apart_from=None if remedy is Remedy.SHARE else network.name)
         match remedy:
             case Remedy.REROUTE:
-                return [self._work(remedies.rerouted, running[0], down)]
+                return [self._work(remedies.rerouted, running[0], room.unusable)]
             case Remedy.SHARE:
-                return self._work(remedies.detoured, residual, running)
+                return self._work(remedies.detoured, room, running)
             case Remedy.RECONNECT:
-                return [self._work(remedies.reconnected, residual, running[0])]
-        doubtful = health.in_doubt(residual.edges)
-        return [self._work(remedies.protected, residual, running[0], doubtful)]
-
-    def _residual(self, apart_from: str | None) -> nx.Graph:
-        return self._core.ledger.residual(self._core.discovery.usable(), apart_from=apart_from)
+                return [self._work(remedies.reconnected, room, running[0])]
+        doubtful = health.in_doubt(room.substrate.edges)
+        return [self._work(remedies.protected, room, running[0], doubtful)]
 
     def _deploy(self, remedy: Remedy, network: Network, blueprint: Blueprint) -> str | None:
         """Return what stood in the way, if anything did."""

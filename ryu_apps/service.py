@@ -144,12 +144,11 @@ class Service:
     def _solve(self, request: Request, running: Network | None) -> Result:
         core = self.core
         with core.lock:
-            own = running.name if running else None
-            residual = core.ledger.residual(core.discovery.usable(), apart_from=own)
+            room = core.room(apart_from=running.name if running else None)
             flapping = core.discovery.damping.flapping()
             blueprint = running.serving.blueprint if running else None
-        avoided = [link for link in residual.edges if flapping and touches(link, flapping)]
-        return self._work(remedies.admitted, residual, request, blueprint, avoided)
+        avoided = [link for link in room.substrate.edges if flapping and touches(link, flapping)]
+        return self._work(remedies.admitted, room, request, blueprint, avoided)
 
     def _claims(self, request: Request) -> frozenset[Attachment]:
         """The ports that the request takes, if it may."""

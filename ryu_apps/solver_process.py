@@ -81,9 +81,10 @@ class SolverProcess:
 
 
 def _work(connection: socket.socket, niceness: int) -> None:
-    import_module("ryu_apps.remedies")  # Now, and not when the first link fails.
-    gc.freeze()
     os.nice(niceness)
+    for module in ("ryu_apps.remedies", "embedding.restoration.moving"):
+        import_module(module)  # Now, and not when the first link fails.
+    gc.freeze()
     connection.setblocking(True)
     problems = connection.makefile("rb")
     while True:

@@ -1,6 +1,7 @@
 """Our plain rules and commands as the framework's OpenFlow 1.3 messages."""
 
 from collections.abc import Iterable, Iterator
+from struct import Struct
 from typing import Any
 
 from ryu_apps import rules
@@ -9,9 +10,38 @@ from ryu_apps.framework import ofproto, parser
 _ALL_BITS = 2**64 - 1
 _FIELD_NAMES = {"pcp": "vlan_pcp", "dscp": "ip_dscp"}
 _METER_FLAGS = ofproto.OFPMF_KBPS | ofproto.OFPMF_BURST
+_HEADER, _GROUP_MOD, _BUCKET = Struct("!BBHI"), Struct("!HBxI"), Struct("!H2xII4x")
+_ACTION = Struct("!HHIH6x")
 
 
-def encode(datapath: Any, command: rules.Command) -> Any:
+def encode(datapath: Any, command: rules.Command, xid: int) -> bytes:
+    if isinstance(command, rules.ModifyGroup):
+        return _turn(command, xid)
+    return serialized(_message(datapath, command), xid)
+
+
+def serialized(message: Any, xid: int) -> bytes:
+    message.set_xid(xid)
+    message.serialize()
+    return bytes(message.buf)
+
+
+def _turn(command: rules.ModifyGroup, xid: int) -> bytes:
+    """One failure turns hundreds of forks, and the framework would take ten times as long."""
+    body = _GROUP_MOD.pack(ofproto.OFPGC_MODIFY, ofproto.OFPGT_FF, command.id)
+    for bucket in command.group.buckets:
+        label, output = bucket.actions
+        assert isinstance(label, rules.SetVlan) and isinstance(output, rules.Output)
+        body += _BUCKET.pack(_BUCKET.size + 2 * _ACTION.size, bucket.watch, ofproto.OFPG_ANY)
+        vlan = label.vlan | ofproto.OFPVID_PRESENT
+        body += _ACTION.pack(ofproto.OFPAT_SET_FIELD, _ACTION.size, ofproto.OXM_OF_VLAN_VID, vlan)
+        body += _ACTION.pack(
+            ofproto.OFPAT_OUTPUT, _ACTION.size, output.port, ofproto.OFPCML_NO_BUFFER
+        )
+    return _HEADER.pack(ofproto.OFP_VERSION, ofproto.OFPT_GROUP_MOD, 8 + len(body), xid) + body
+
+
+def _message(datapath: Any, command: rules.Command) -> Any:
     match command:
         case rules.AddRule(cookie, rule, group_ids, meter_id):
             steps = [] if meter_id is None else [parser.OFPInstructionMeter(meter_id)]
@@ -42,11 +72,6 @@ def encode(datapath: Any, command: rules.Command) -> Any:
             buckets = [_bucket(bucket, ids) for bucket in group.buckets]
             kind = ofproto.OFPGT_FF if isinstance(group, rules.Failover) else ofproto.OFPGT_SELECT
             return parser.OFPGroupMod(datapath, ofproto.OFPGC_ADD, kind, number, buckets)
-        case rules.ModifyGroup(number, group):
-            buckets = [_bucket(bucket, iter(())) for bucket in group.buckets]
-            return parser.OFPGroupMod(
-                datapath, ofproto.OFPGC_MODIFY, ofproto.OFPGT_FF, number, buckets
-            )
         case rules.AddMeter(number, meter):
             band = parser.OFPMeterBandDrop(meter.kbps, meter.burst_kbits)
             return parser.OFPMeterMod(datapath, ofproto.OFPMC_ADD, _METER_FLAGS, number, [band])

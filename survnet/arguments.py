@@ -1,6 +1,7 @@
 """The commands and their flags. This imports nothing heavy, so that `--help` is quick."""
 
 import argparse
+from collections.abc import Callable
 from typing import Any, NoReturn
 
 _SUBSTRATE_HELP = "a map file, or att, zoo:NAME or rocketfuel:AS"
@@ -86,9 +87,9 @@ def build_parser() -> argparse.ArgumentParser:
     emulate.add_argument("--limit", type=int, metavar="N", help="stop after N failures")
     emulate.add_argument(
         "--controller",
-        choices=("up", "stopped"),
+        choices=("up", "stopped", "restart"),
         default="up",
-        help="with 'stopped', it is killed once the rules are in",
+        help="once the rules are in, 'stopped' kills it; 'restart' also starts it again",
     )
 
     _add_silence(emulate)
@@ -119,7 +120,56 @@ def build_parser() -> argparse.ArgumentParser:
     controller.add_argument(
         "--meters", metavar="true|false", help="hold networks to their bandwidth (default: true)"
     )
+    _add_network(command("network", "manage a controller's networks", "add lab.yaml"))
+    _add_drain(command("drain", "take a link or a switch out of service", "add --link NY54 CHCG"))
     return parser
+
+
+def _add_network(parser: argparse.ArgumentParser) -> None:
+    action = _actions(parser)
+    for name, summary in (
+        ("add", "embed a request and run it"),
+        ("change", "move the network of that name to a new request, with no loss"),
+        ("preview", "embed a request on what is free, and reserve nothing"),
+    ):
+        action(name, summary, "lab.yaml").add_argument(
+            "request", metavar="REQUEST", help=_REQUEST_HELP
+        )
+    action("list", "list the networks and their states", "--json")
+    action("show", "show a network's state, paths and history", "lab").add_argument(
+        "name", metavar="NAME"
+    )
+    action("remove", "remove a network", "lab").add_argument("name", metavar="NAME")
+
+
+def _add_drain(parser: argparse.ArgumentParser) -> None:
+    action = _actions(parser)
+    add = action("add", "move all traffic and backups off it", "--link NY54 CHCG")
+    add.add_argument("--force", action="store_true", help="even if some networks cannot move")
+    action("list", "list what is drained", "--json")
+    for its in (add, action("remove", "put it back in service", "--switch CHCG")):
+        element = its.add_mutually_exclusive_group(required=True)
+        element.add_argument("--link", nargs=2, metavar="SWITCH")
+        element.add_argument("--switch", metavar="SWITCH")
+
+
+def _actions(parser: argparse.ArgumentParser) -> Callable[[str, str, str], argparse.ArgumentParser]:
+    """A function that adds an action, with the flags that lead to the controller."""
+    actions = parser.add_subparsers(dest="action", required=True, metavar="ACTION")
+
+    def action(name: str, summary: str, example: str) -> argparse.ArgumentParser:
+        epilog = f"example:\n  {parser.prog} {name} {example}"
+        its = actions.add_parser(name, help=summary, description=summary, epilog=epilog)
+        its.add_argument(
+            "--api", metavar="HOST:PORT|URL", help="default: $SURVNET_API, or 127.0.0.1:8080"
+        )
+        its.add_argument(
+            "--token-file", metavar="FILE", help="default: the token in $SURVNET_TOKEN"
+        )
+        its.add_argument("--json", action="store_true", help="print one JSON object")
+        return its
+
+    return action
 
 
 def _add_silence(parser: argparse.ArgumentParser) -> None:

@@ -14,8 +14,7 @@ import embedding
 from embedding.files.text import about
 from embedding.sites import sites_of
 from embedding.substrate import check_names, describe
-from mininet_topos.demo import demo_request
-from survnet import summaries
+from survnet import remote, summaries
 
 
 def topology(args: Namespace) -> int:
@@ -51,6 +50,8 @@ def emulate(args: Namespace) -> int:
 
 
 def demo(args: Namespace) -> int:
+    from mininet_topos.demo import demo_request
+
     substrate = _substrate(args)
     if args.protection == "site" and not sites_of(substrate):
         substrate = embedding.add_sites(substrate, list(substrate))
@@ -78,7 +79,8 @@ def controller(args: Namespace) -> int:
 
 
 COMMANDS: dict[str, Callable[[Namespace], int]] = {
-    command.__name__: command for command in (topology, embed, verify, emulate, demo, controller)
+    **{its.__name__: its for its in (topology, embed, verify, emulate, demo, controller)},
+    **dict.fromkeys(("network", "drain"), remote.run),
 }
 
 
@@ -95,7 +97,7 @@ def _emulate(
     options.update(silent=args.silent, bfd=not args.no_bfd)
     report = emulation.emulate(substrate, requests, on_event=tell, **options)
     _show(args, report.to_dict(), summaries.report(report))
-    return 0 if report.recovered else 1
+    return 0 if report.recovered and not report.restart_lost else 1
 
 
 def _substrate(args: Namespace) -> nx.Graph:

@@ -29,6 +29,7 @@ _INSTALLED = {
     "connectivity": "so that it stays connected",
     "none": "with no protection",
 }
+_CONTROLLER = {"up": "up", "stopped": "stopped", "restart": "restarted"}
 _KEPT = {
     "dedicated": "It survives each of {count} single failures of a switch or link.",
     "site": "It survives the loss of any set of its primary sites.",
@@ -62,7 +63,7 @@ def result(substrate: nx.Graph, request: Request, result: Result) -> str:
         f"{request.name}: {protection} protection at cost {result.embedding.cost}"
         f"{' (optimal)' if result.status == 'optimal' else quality}, "
         f"found by {result.algorithm} in {result.seconds:.2f} s and verified",
-        _paths(substrate, result.embedding),
+        paths(substrate, result.embedding),
     ]
     return "\n".join(lines)
 
@@ -89,7 +90,7 @@ def event(substrate: nx.Graph, event: object) -> str:
             return f"{message} ..."
         case Installed(network, embedding, protection):
             heading = f"Network {network} is installed {_INSTALLED[protection]}"
-            return f"\n{heading}:\n{_paths(substrate, embedding)}\n"
+            return f"\n{heading}:\n{paths(substrate, embedding)}\n"
         case Window(gap_ms, sent, lost):
             heading = _ROW.format("failed", "outage", "probes lost", "")
             row = _ROW.format("nothing (baseline)", f"{gap_ms} ms", f"{lost} of {sent}", "")
@@ -106,20 +107,22 @@ def report(report: Report) -> str:
     times = [t.reprotected_ms for t in trials if t.reprotected_ms is not None]
     restored = f"The controller restored full protection after {len(times)} of them"
     restored += f", in {statistics.median(times):.0f} ms at the median.\n" if times else ".\n"
+    restarted = f"Killing and restarting the controller lost {report.restart_lost} probes.\n"
     slowest = min(trial.probes_per_second for trial in trials)
     coarse = f"With so many streams, probes were up to {1000 / slowest:.3g} ms apart.\n"
     return (
         f"\nTraffic recovered from {sum(t.recovered for t in trials)} of {len(trials)} failures, "
-        f"with the controller {report.controller}.\n"
+        f"with the controller {_CONTROLLER[report.controller]}.\n"
+        f"{'' if report.restart_lost is None else restarted}"
         f"Outage: median {report.median_outage_ms} ms, worst {max(t.outage_ms for t in trials)} ms."
         f" With nothing failed, the longest gap was {report.baseline.gap_ms} ms.\n"
         f"{coarse if slowest < Trial.probes_per_second else ''}"
-        f"{restored if report.controller == 'up' else ''}"
+        f"{restored if report.controller != 'stopped' else ''}"
         f"Moving back after the repairs lost {sum(t.repair_lost for t in trials)} probes."
     )
 
 
-def _paths(substrate: nx.Graph, embedding: Embedding) -> str:
+def paths(substrate: nx.Graph, embedding: Embedding) -> str:
     rows: dict[str, list[tuple[str, str, Sequence[str]]]] = {role: [] for role in _HEADINGS}
     for link in embedding.links:
         for path in link.paths:
@@ -128,7 +131,7 @@ def _paths(substrate: nx.Graph, embedding: Embedding) -> str:
             rows[path.role].append((ends, f"{rate} Mbit/s" if rate else "spare", path.nodes))
     rows["pair"] = [(pair.node, f"{pair.bandwidth} Mbit/s", pair.nodes) for pair in embedding.pairs]
 
-    lines, width = [], max(len(row[0]) for its in rows.values() for row in its)
+    lines, width = [], max((len(row[0]) for its in rows.values() for row in its), default=0)
     for role, its in rows.items():
         lines += [f"  {_HEADINGS[role]}"] if its else []
         for ends, amount, nodes in its:
@@ -142,7 +145,7 @@ def _paths(substrate: nx.Graph, embedding: Embedding) -> str:
 def _place(substrate: nx.Graph, switch: str) -> str:
     """The switch's city where that tells it from the others, or else its id."""
     cities: list[str | None] = [city for _, city in substrate.nodes(data="city")]
-    city = substrate.nodes[switch].get("city")
+    city = substrate.nodes.get(switch, {}).get("city")
     return str(city) if city and cities.count(city) == 1 else switch
 
 

@@ -7,6 +7,7 @@ from hypothesis import HealthCheck, settings
 
 from embedding import InputError, load_substrate
 from mininet_topos.prerequisites import check_machine
+from survnet.main import main
 
 settings.register_profile(
     "seeded",
@@ -38,6 +39,20 @@ def shared():
     if not (folder / "cases").is_dir():
         pytest.skip("the reference maps and cases are not in ../shared")
     return folder
+
+
+@pytest.fixture
+def store(tmp_path):
+    return str(tmp_path / "state.db")
+
+
+@pytest.fixture
+def survnet(capsys):
+    def run(*argv):
+        status = main(argv)
+        return status, *capsys.readouterr()
+
+    return run
 
 
 @pytest.fixture

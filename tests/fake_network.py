@@ -1,6 +1,9 @@
 """The real controller core, wired to switches that exist only as tables."""
 
+import threading
 from collections import Counter, defaultdict, deque
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import replace
 from itertools import count, permutations
 
@@ -14,6 +17,7 @@ from ryu_apps.core import Core
 from ryu_apps.lldp import CATCH_PROBES
 from ryu_apps.model.tables import Frame, TableModel
 from ryu_apps.restorer import PATIENT, URGENT, Restorer
+from ryu_apps.service import Service
 from ryu_apps.settings import read_settings
 from ryu_apps.solver_process import here
 from ryu_apps.store.database import Database
@@ -193,7 +197,8 @@ class FakeNetwork:
         self.switches[switch].apply(commands)
         self.after_each_batch()
         if switch not in self.silent:
-            errors = ["table full"] if switch in self.rejecting else []
+            adds = any(isinstance(command, rules.AddRule) for command in commands)
+            errors = ["table full"] if adds and switch in self.rejecting else []
             self.tell(self.core.batch_confirmed, switch, errors)
 
     def carry(self, port, frame):
@@ -224,12 +229,44 @@ class FakeNetwork:
         for _ in range(round(seconds * 10)):
             self.wait(0.1)
 
+    @contextmanager
+    def answering(self, work=here, **options):
+        """A service whose switches answer, and whose clock runs fast, in a thread of their own."""
+        done = threading.Event()
+
+        def answer():
+            while not done.wait(0.002):
+                self.wait(0.1)
+
+        with ThreadPoolExecutor(1) as pool:
+            answers = pool.submit(answer)
+            try:
+                yield Service(self.core, work, self.keeper, **options)
+            finally:
+                done.set()
+                answers.result()
+        self.settle()
+
+    def tables(self):
+        return {name: (s.rules, dict(s.meters)) for name, s in self.switches.items()}
+
+    def commands(self):
+        """Those that the switches have been sent since the last call, barriers aside."""
+        logs = [switch.log for switch in self.switches.values()]
+        sent = [command for log in logs for command in log if command != rules.Barrier()]
+        for log in logs:
+            log.clear()
+        return sent
+
+    def reserved(self):
+        return {e: self.core.ledger.reserved(e) for e in self.core.discovery.substrate().edges}
+
     def status(self, name="net"):
         return {k: v for k, v in views.network(self.core, name).items() if k != "history"}
 
     def add(self, request):
-        core, substrate = self.core, self.core.discovery.usable()
-        blueprint = Blueprint.full(request, embed(substrate, request, ledger=core.ledger))
+        core, substrate = self.core, self.core.room().residual()
+        blueprint = Blueprint.full(request, embed(substrate, request))
         with core.lock:
             scheme = remedies.build(blueprint, *core.materials(blueprint))
             core.install(scheme, {host for host, _ in claimed_ports(substrate, request)})

@@ -11,17 +11,7 @@ from embedding.solve import ALGORITHMS
 from mininet_topos import emulation
 from mininet_topos.report import Report, Trial, Window
 from survnet import arguments
-from survnet.main import main
 from tests.samples import ACME, ROOT, request_data
-
-
-@pytest.fixture
-def survnet(capsys):
-    def run(*argv):
-        status = main(argv)
-        return status, *capsys.readouterr()
-
-    return run
 
 
 def acme_with(write, old, new):

@@ -3,7 +3,7 @@
 import pytest
 
 from ryu_apps import rules
-from ryu_apps.lldp import Prober
+from ryu_apps.lldp import PERIOD_SECONDS, Prober
 from tests.fake_network import HOLD_DOWN, FakeNetwork, FakeSwitch
 from tests.samples import across_ladder, ladder, substrate
 
@@ -193,3 +193,41 @@ def test_a_parallel_cable_takes_over_a_failed_link():
     net.tell(net.core.port_changed, *min(first), False)
     net.wait(1)
     assert (net.core.discovery.ports["a", "b"], net.core.discovery.health().down) == (200, set())
+
+
+def probe_from(net, switch, port):
+    """A real probe, as a host on that port would see it."""
+    frames = []
+    net.carry = lambda _, frame: frames.append(frame)
+    net.tell(net.core.port_changed, switch, port, True)
+    net.settle()
+    del net.carry
+    return frames
+
+
+def makes_a_link(net, frame, switch, port):
+    net.tell(net.core.port_changed, switch, port, True)
+    net.tell(net.core.frame_received, switch, port, frame)
+    return (switch, port) in net.core.discovery.cables
+
+
+def test_a_customer_is_sent_no_probe_and_cannot_pass_one_on(net):
+    assert probe_from(net, *net.port("net", "x")) == []
+    (frame,) = probe_from(net, "h", 7)
+    assert not makes_a_link(net, frame, *net.port("net", "x"))
+    assert makes_a_link(net, frame, "a", 7)
+
+
+def test_an_altered_or_old_probe_is_not_believed(net):
+    (frame,) = probe_from(net, "h", 7)
+    probe_from(net, "h", 6)
+    assert not makes_a_link(net, frame.replace(b"00000007", b"00000006"), "a", 7)
+    net.now += 2 * PERIOD_SECONDS
+    assert not makes_a_link(net, frame, "a", 7)
+
+
+def test_links_can_be_held_to_those_that_are_listed():
+    net = FakeNetwork(ladder(), listed_links_only=True)
+    (frame,) = probe_from(net, "h", 7)
+    assert not makes_a_link(net, frame, "a", 7)
+    assert len(net.core.discovery.substrate().edges) == 8

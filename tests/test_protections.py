@@ -21,8 +21,8 @@ from tests.samples import narrow_ways, random_problem, request, substrate
 THREE_WAYS = "ab bc cd ae ef fd ag gh hi id"
 
 
-def running(graph, *requests):
-    net = FakeNetwork.running(graph, *requests)
+def running(graph, *requests, **options):
+    net = FakeNetwork.running(graph, *requests, **options)
     net.announce_hosts()
     return net
 
@@ -47,7 +47,7 @@ def promised(net, name):
     return [set().union(*map(net.ports_of, failed)) for failed in ([], *failures)]
 
 
-def mixed_networks(rng):
+def mixed_networks(rng, **options):
     """One random map with sites, and a network of each protection that fits on it."""
     graph, _ = random_problem(rng, "site", switches=(8, 12), tight=False)
     for a, b, link in graph.edges(data=True):
@@ -63,7 +63,7 @@ def mixed_networks(rng):
             ledger.reserve(graph, asked, embedding)
             requests.append(asked)
     assume(len(requests) > 2)
-    return running(graph, *requests)
+    return running(graph, *requests, **options)
 
 
 @settings(max_examples=8)

@@ -1,7 +1,8 @@
 """What the controller does once the switches have done their part."""
 
+from collections import Counter
 from dataclasses import replace
-from itertools import combinations, permutations
+from itertools import combinations, pairwise, permutations
 
 import pytest
 
@@ -9,7 +10,7 @@ from embedding import add_sites
 from embedding.request import PROTECTIONS
 from embedding.substrate import links_along
 from mininet_topos.demo import demo_request
-from ryu_apps import remedies
+from ryu_apps import remedies, rules
 from ryu_apps.errors import SolverCrashed
 from ryu_apps.network import DRAIN_SECONDS
 from ryu_apps.restorer import PATIENT, URGENT, Restorer
@@ -368,3 +369,34 @@ class TestLostProbes:
         net.in_flight.extend(backlog)
         net.run(3)
         assert not any("down" in message for message in net.messages())
+
+
+@pytest.mark.parametrize("protection", PROTECTIONS)
+def test_the_active_paths_are_those_that_frames_take(att, protection):
+    graph = add_sites(att, 25)
+    net = running(graph, demo_request(graph, protection))
+    seen = []
+    for failed in (None, a_primary_element(net, "demo")):
+        if failed:
+            net.set_carrier(failed, up=False)
+        seen.append(paths := net.status("demo")["active_paths"])
+        assert len(paths) == len(net.core.networks["demo"].request.links)
+        for path in paths:
+            frame = net.frame("demo", path["source"], path["target"])
+            ports = net.host_ports["demo", path["source"]]
+            walks = (net.model().walk(port, frame, net.dead) for port in ports)
+            (crossed,) = (walk.crossed for walk in walks if walk.delivered)
+            on_the_map = [hop for hop in crossed if "access:" not in "".join(hop)]
+            assert on_the_map == list(pairwise(path["nodes"]))
+    assert seen[0] != seen[1]
+
+
+def test_under_many_networks_the_forks_turn_first_in_one_batch_for_each_switch():
+    asked = (request({"x": "a", "y": "d"}, name=f"n{n}", protection="path") for n in range(12))
+    net = running(substrate(THREE_WAYS), *asked)
+    net.commands()
+    net.tell(net.core.port_changed, *min(net.ports_of(("b", "c"))), False)
+    assert (len(net.in_flight), len(net.core.behind)) == (2, 12)
+    net.settle()
+    assert Counter(map(type, net.commands())) == {rules.ModifyGroup: 24}
+    assert {way(net, "x", "y", name=name) for name in net.core.networks} == {"aefd"}

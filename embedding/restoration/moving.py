@@ -8,9 +8,9 @@ from dataclasses import replace
 
 import networkx as nx
 
-from embedding.request import Request, VirtualLink, confined
+from embedding.request import Request, confined
 from embedding.restoration.embedding_again import route_again
-from embedding.result import PRIMARY, EmbeddedLink, Embedding, Result
+from embedding.result import PRIMARY, EmbeddedLink, Embedding, Result, short_links
 from embedding.site.auto import Standby
 from embedding.solve import embed, insist_on_valid
 from embedding.solving.options import Options
@@ -50,16 +50,6 @@ def reconnect(residual: nx.Graph, request: Request, running: Embedding) -> Embed
     if request.protection == "site" or not short_links(request, staying):
         return staying
     return protect_again(residual, bare, staying).embedding or staying
-
-
-def short_links(request: Request, embedding: Embedding) -> dict[VirtualLink, float]:
-    """The links whose primary paths carry less than was asked for, with what they do carry."""
-    carried = {
-        frozenset((e.source, e.target)): sum(p.bandwidth for p in e.paths if p.role == PRIMARY)
-        for e in embedding.links
-    }
-    amounts = ((link, carried[frozenset((link.source, link.target))]) for link in request.links)
-    return {link: amount for link, amount in amounts if amount < link.bandwidth - 1e-6}
 
 
 def _near(residual: nx.Graph, request: Request, alive: Homes) -> Result:

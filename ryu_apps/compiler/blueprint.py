@@ -6,8 +6,7 @@ from functools import cached_property
 from typing import Self
 
 from embedding.request import Attachment, Request
-from embedding.restoration.moving import short_links
-from embedding.result import PRIMARY, Embedding, Result
+from embedding.result import PRIMARY, Embedding, Result, short_links
 from embedding.substrate import Link, links_along
 
 

@@ -1,0 +1,467 @@
+openapi: 3.1.0
+info:
+  title: survnet
+  version: "1"
+  description: >
+    Virtual networks that survive failures. A body is JSON or YAML, whatever its content type says,
+    of at most 1 MiB, 16 levels and 50,000 values. A change that is acknowledged is on the switches
+    and in the store. An error leaves all as it was. Answers may gain keys in any release.
+security: [{}, {token: []}]
+
+paths:
+  /v1/networks:
+    get:
+      operationId: networks
+      summary: List the networks, without their histories
+      responses:
+        "200":
+          description: The networks, the oldest first
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [networks]
+                properties:
+                  networks: {type: array, items: {$ref: "#/components/schemas/Network"}}
+        "401": &unauthorized {$ref: "#/components/responses/Unauthorized"}
+        "403": &forbidden {$ref: "#/components/responses/Forbidden"}
+    post:
+      operationId: add_network
+      summary: Embed a request, and run it
+      requestBody: {$ref: "#/components/requestBodies/NamedRequest"}
+      responses:
+        <<: &solving
+          "400": &bad {$ref: "#/components/responses/BadBody"}
+          "401": *unauthorized
+          "403": *forbidden
+          "413": &large {$ref: "#/components/responses/TooLarge"}
+          "422": {$ref: "#/components/responses/TookTooLong"}
+          "500": {$ref: "#/components/responses/Bug"}
+        "201":
+          description: It runs
+          headers: &location
+            Location: {required: true, schema: {type: string}}
+          content: &network
+            application/json: {schema: {$ref: "#/components/schemas/Network"}}
+          links:
+            show: {operationId: network, parameters: {name: "$response.body#/name"}}
+            remove: {operationId: remove_network, parameters: {name: "$response.body#/name"}}
+        "409": &conflict {$ref: "#/components/responses/Conflict"}
+        "502": &switch {$ref: "#/components/responses/SwitchFailure"}
+        "507": &store {$ref: "#/components/responses/StoreFailure"}
+
+  /v1/networks/{name}:
+    parameters:
+      - {name: name, in: path, required: true, schema: {type: string, minLength: 1}, example: lab}
+    get:
+      operationId: network
+      summary: Show a network, with its history
+      responses:
+        "200": {description: The network, content: *network}
+        "401": *unauthorized
+        "403": *forbidden
+        "404": &unknown {$ref: "#/components/responses/Unknown"}
+    put:
+      operationId: put_network
+      summary: Change a running network, make before break, or add it
+      requestBody:
+        required: true
+        description: Its `name` may be left out.
+        content:
+          application/json: {schema: {$ref: "#/components/schemas/Request"}}
+      responses:
+        <<: *solving
+        "200": {description: It runs as this request asks, content: *network}
+        "201": {description: It is new, content: *network}
+        "404": *unknown
+        "409": *conflict
+        "502": *switch
+        "507": *store
+    delete:
+      operationId: remove_network
+      summary: Remove a network
+      responses:
+        "204": {description: It is gone}
+        "401": *unauthorized
+        "403": *forbidden
+        "404": *unknown
+        "507": *store
+
+  /v1/preview:
+    post:
+      operationId: preview
+      summary: Embed a request on what is free, and reserve nothing
+      requestBody: {$ref: "#/components/requestBodies/NamedRequest"}
+      responses:
+        <<: *solving
+        "200":
+          description: An embedding, or the reason that there is none
+          content:
+            application/json: {schema: {$ref: "#/components/schemas/Result"}}
+
+  /v1/drains:
+    get:
+      operationId: drains
+      summary: List the drains
+      responses:
+        "200":
+          description: The drains
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [drains]
+                properties:
+                  drains: {type: array, items: {$ref: "#/components/schemas/Drain"}}
+        "401": *unauthorized
+        "403": *forbidden
+    post:
+      operationId: add_drain
+      summary: Move all traffic and backups off a link or a switch
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              additionalProperties: false
+              oneOf: [{required: [link]}, {required: [switch]}]
+              properties:
+                link: {$ref: "#/components/schemas/Ends"}
+                switch: &id {$ref: "#/components/schemas/Id"}
+                force: {type: boolean, description: Keep the drain though some networks cannot move}
+            example: {link: [b, c]}
+      responses:
+        "200":
+          description: It was drained already
+          headers: *location
+          content: &drain
+            application/json: {schema: {$ref: "#/components/schemas/Drain"}}
+        "201":
+          description: It is drained
+          headers: *location
+          content: *drain
+          links:
+            undrain: {operationId: remove_drain, parameters: {id: "$response.body#/id"}}
+        "400": *bad
+        "401": *unauthorized
+        "403": *forbidden
+        "409":
+          description: Some networks cannot move, so it is not drained
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [error, networks]
+                properties:
+                  error: &text {type: string}
+                  networks: {$ref: "#/components/schemas/Stuck"}
+        "413": *large
+        "507": *store
+
+  /v1/drains/{id}:
+    parameters:
+      - {name: id, in: path, required: true, schema: {type: string, minLength: 1}}
+    get:
+      operationId: drain
+      summary: Show a drain
+      responses:
+        "200": {description: The drain, content: *drain}
+        "401": *unauthorized
+        "403": *forbidden
+        "404": *unknown
+    delete:
+      operationId: remove_drain
+      summary: Undrain; the networks go back to their home embeddings
+      responses:
+        "204": {description: It is in service again}
+        "401": *unauthorized
+        "403": *forbidden
+        "404": *unknown
+        "507": *store
+
+  /v1/topology:
+    get:
+      operationId: topology
+      summary: The switches, and the links that have been discovered
+      responses:
+        "200":
+          description: Node-link JSON, which is also a map for `survnet embed`
+          content:
+            application/json: {schema: {$ref: "#/components/schemas/Topology"}}
+        "401": *unauthorized
+        "403": *forbidden
+
+  /v1/events:
+    get:
+      operationId: events
+      summary: The last 1,000 events
+      responses:
+        "200":
+          description: The oldest first
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [events]
+                properties:
+                  events: &events {type: array, items: {$ref: "#/components/schemas/Event"}}
+        "401": *unauthorized
+        "403": *forbidden
+
+  /metrics:
+    get:
+      operationId: metrics
+      summary: Metrics for Prometheus
+      responses:
+        "200":
+          description: The text format
+          content:
+            text/plain: {schema: *text}
+        "401": *unauthorized
+        "403": *forbidden
+
+  /healthz:
+    get:
+      operationId: health
+      summary: Whether the controller runs
+      security: []
+      responses:
+        "200":
+          description: It runs
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [status, framework, in_sync, store]
+                properties:
+                  status: {const: ok}
+                  framework: *text
+                  in_sync: {type: boolean, description: No switch is awaited or has rules to confirm}
+                  store: {enum: [ok, failing, none]}
+        "403": *forbidden
+
+  /openapi.json:
+    get:
+      operationId: openapi
+      summary: This document
+      security: []
+      responses:
+        "200":
+          description: This document
+          content:
+            application/json: {schema: {type: object}}
+        "403": *forbidden
+
+components:
+  securitySchemes:
+    token: {type: http, scheme: bearer, description: Needed once `api_token_file` is set}
+
+  requestBodies:
+    NamedRequest:
+      required: true
+      content:
+        application/json:
+          schema:
+            allOf: [{$ref: "#/components/schemas/Request"}, {required: [name]}]
+          example:
+            name: lab
+            protection: path
+            nodes:
+              - {id: x, attach: {switch: A, port: 1}}
+              - {id: y, attach: {switch: B, port: 1}}
+            links:
+              - {source: x, target: y, bandwidth: 10}
+
+  responses:
+    BadBody:
+      description: The body is wrong or over a limit, names what is not there, or takes a used port
+      content: &error
+        application/json:
+          schema: {type: object, required: [error], properties: {error: *text}}
+    Unauthorized: {description: The token is missing or wrong, content: *error}
+    Forbidden: {description: "A foreign Host, or a page from another origin", content: *error}
+    Unknown: {description: There is no such thing, content: *error}
+    Conflict:
+      description: The name is taken, or the request cannot be met (then with `status` and `reason`)
+      content: *error
+    TooLarge: {description: The body is over 1 MiB, content: *error}
+    TookTooLong: {description: The solve passed `solve_seconds`, content: *error}
+    Bug: {description: "The rules failed their check, or the solver died", content: *error}
+    SwitchFailure: {description: "A switch rejected the rules, or was silent", content: *error}
+    StoreFailure: {description: The store cannot be written, content: *error}
+
+  schemas:
+    Id: {type: string, minLength: 1, maxLength: 200}
+    Ends: {type: array, items: *id, minItems: 2, maxItems: 2}
+    Request:
+      type: object
+      additionalProperties: false
+      required: [protection, nodes, links]
+      properties:
+        name: *id
+        protection: {enum: [dedicated, site, path, detour, connectivity, none]}
+        k: {type: integer, minimum: 1, maximum: 100, default: 1}
+        max_pair_hops: {type: integer, minimum: 3, maximum: 1000000, default: 4}
+        nodes:
+          type: array
+          minItems: 2
+          maxItems: 200
+          items:
+            type: object
+            additionalProperties: false
+            required: [id]
+            properties:
+              id: *id
+              locations: {type: array, minItems: 1, items: *id}
+              cpu: &amount {type: number, minimum: 0}
+              attach:
+                type: object
+                additionalProperties: false
+                required: [switch, port]
+                properties:
+                  switch: *id
+                  port: &port {type: integer, minimum: 1, maximum: 4294967040}
+                  vlan: &vlan {type: integer, minimum: 1, maximum: 4094}
+              site_attach:
+                type: object
+                additionalProperties: false
+                required: [port]
+                properties: {port: *port, vlan: *vlan}
+        links:
+          type: array
+          minItems: 1
+          maxItems: 1000
+          items:
+            type: object
+            additionalProperties: false
+            required: [source, target, bandwidth]
+            properties:
+              source: *id
+              target: *id
+              bandwidth:
+                description: Mbit/s, or text with a unit, such as `10G`
+                type: [number, string]
+                exclusiveMinimum: 0
+              max_hops: {type: integer, minimum: 1, maximum: 1000000}
+              max_delay_ms: *amount
+              penalty: *amount
+
+    Result:
+      type: object
+      required: [status, algorithm, seconds]
+      properties:
+        status: {enum: [optimal, feasible, infeasible, not-found]}
+        algorithm: *text
+        seconds: *amount
+        reason: *text
+        cost: *amount
+        bound: {type: number}
+        protected_share: *amount
+        nodes:
+          type: object
+          additionalProperties:
+            type: object
+            required: [primary]
+            properties: {primary: *id, backup: *id}
+        links:
+          type: array
+          items:
+            type: object
+            required: [source, target, paths]
+            properties:
+              source: *id
+              target: *id
+              paths:
+                type: array
+                items:
+                  type: object
+                  required: [role, bandwidth, nodes]
+                  properties:
+                    role: {enum: [primary, backup, parallel, detour]}
+                    bandwidth: *amount
+                    borrows: *amount
+                    nodes: &switches {type: array, items: *id}
+        pairs:
+          type: array
+          items:
+            type: object
+            required: [node, bandwidth, nodes]
+            properties: {node: *id, bandwidth: *amount, nodes: *switches}
+
+    Network:
+      type: object
+      required:
+        [name, state, reason, restoring, active, active_paths, notices, request, embedding, home]
+      properties:
+        name: *id
+        state: {enum: [protected, unprotected, installing, degraded, down]}
+        reason: {type: [string, "null"]}
+        restoring: &flag {type: boolean}
+        active: {enum: [primary, backup, both]}
+        active_paths:
+          type: array
+          items:
+            type: object
+            required: [source, target, nodes]
+            properties: {source: *id, target: *id, nodes: *switches}
+        notices: {type: array, items: *text}
+        request: {$ref: "#/components/schemas/Request"}
+        embedding: {$ref: "#/components/schemas/Result"}
+        home:
+          anyOf: [{$ref: "#/components/schemas/Result"}, {type: "null"}]
+        history: *events
+
+    Event:
+      type: object
+      required: [id, time, kind, network, message]
+      properties:
+        id: {type: integer}
+        time: {type: string, format: date-time}
+        kind: *text
+        network: {type: [string, "null"]}
+        message: *text
+
+    Stuck:
+      description: The networks that still use the element
+      type: array
+      items:
+        type: object
+        required: [name, reason]
+        properties: {name: *id, reason: *text}
+
+    Drain:
+      type: object
+      required: [id, networks]
+      properties:
+        id: *text
+        link: {$ref: "#/components/schemas/Ends"}
+        switch: *id
+        networks: {$ref: "#/components/schemas/Stuck"}
+
+    Topology:
+      type: object
+      required: [nodes, links]
+      properties:
+        nodes:
+          type: array
+          items:
+            type: object
+            required: [id, dpid, connected, drained, flapping]
+            properties: {id: *id, dpid: *text, connected: *flag, drained: *flag, flapping: *flag}
+        links:
+          type: array
+          items:
+            type: object
+            required: [source, target, bandwidth, cost, up, drained, flapping, reserved]
+            properties:
+              source: *id
+              target: *id
+              bandwidth: *amount
+              cost: *amount
+              up: *flag
+              drained: *flag
+              flapping: *flag
+              reserved: *amount
+              source_port: {type: [integer, "null"]}
+              target_port: {type: [integer, "null"]}

@@ -1,0 +1,70 @@
+"""A controller's answers as text for people."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import datetime
+from typing import Any
+
+import networkx as nx
+
+from embedding import Embedding
+from survnet.summaries import paths
+
+Answer = Mapping[str, Any]
+
+
+def networks(listed: Sequence[Answer]) -> str:
+    if not listed:
+        return "There are no networks."
+    rows = [("NAME", "PROTECTION", "STATE", "ACTIVE", "REASON")]
+    rows += (
+        (n["name"], n["request"]["protection"], n["state"], n["active"], n["reason"] or "")
+        for n in listed
+    )
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+
+
+def network(shown: Answer) -> str:
+    reason = f": {shown['reason']}" if shown["reason"] else ""
+    lines = [
+        f"{shown['name']} ({shown['request']['protection']}) is {shown['state']}{reason}",
+        *(f"Note: {notice}" for notice in shown["notices"]),
+        "Active paths" if shown["active_paths"] else "No path carries traffic.",
+        *(
+            f"  {p['source']} - {p['target']}  {' > '.join(p['nodes'])}"
+            for p in shown["active_paths"]
+        ),
+        f"{'Stand-in' if shown['home'] else 'Embedding'}, at cost {shown['embedding']['cost']}",
+        _paths(shown["embedding"]),
+        "History",
+    ]
+    for event in shown["history"]:
+        when = datetime.fromisoformat(event["time"]).astimezone()
+        lines.append(f"  {when:%Y-%m-%d %H:%M:%S}  {event['message']}")
+    return "\n".join(filter(None, lines))
+
+
+def preview(name: str, result: Answer) -> str:
+    if "nodes" not in result:
+        return f"{name} cannot be embedded ({result['status']}): {result['reason']}."
+    return f"{name} would cost {result['cost']}. Nothing was reserved.\n{_paths(result)}"
+
+
+def drains(listed: Sequence[Answer]) -> str:
+    lines = []
+    for drain in listed:
+        users = "these networks still use it:" if drain["networks"] else "no network uses it."
+        lines += [f"{element(drain)} is drained; {users}", *stuck(drain["networks"])]
+    return "\n".join(lines) or "Nothing is drained."
+
+
+def stuck(listed: Iterable[Answer]) -> list[str]:
+    return [f"  {network['name']}: {network['reason']}" for network in listed]
+
+
+def element(drain: Answer) -> str:
+    return f"link {' - '.join(drain['link'])}" if "link" in drain else f"switch {drain['switch']}"
+
+
+def _paths(result: Answer) -> str:
+    return paths(nx.Graph(), Embedding.from_dict(result))

@@ -1,0 +1,115 @@
+"""The commands that speak to a running controller. Each returns its exit status."""
+
+import json
+import os
+import sys
+from argparse import Namespace
+from collections.abc import Callable
+from http import HTTPStatus
+from typing import Any
+
+from embedding import InputError, load_request
+from ryu_apps.addresses import DEFAULT_API
+from ryu_apps.settings import read_token
+from survnet import listings
+from survnet.client import Client, Refusal, Unreachable, network_path
+
+Outcome = tuple[Any, str]  # For --json, and for people.
+
+
+def run(args: Namespace) -> int:
+    try:
+        data, summary = _ACTIONS[args.command, args.action](_client(args), args)
+    except (Unreachable, Refusal) as error:
+        answer: Any = error.answer if isinstance(error, Refusal) else {"error": str(error)}
+        status = error.status if isinstance(error, Refusal) else None
+        advice = "the token is missing or wrong; give --token-file, or set SURVNET_TOKEN."
+        message = advice if status == HTTPStatus.UNAUTHORIZED else str(error)
+        lines = [f"survnet: {message}", *listings.stuck(answer.get("networks", ()))]
+        print("\n".join(lines), file=sys.stderr)
+        if args.json:
+            print(json.dumps(answer))
+        unmet = "status" in answer or "networks" in answer
+        return 1 if unmet or status == HTTPStatus.UNPROCESSABLE_ENTITY else 2
+    print(json.dumps(data) if args.json else summary)
+    return 1 if "status" in data and "nodes" not in data else 0
+
+
+def _add(client: Client, args: Namespace) -> Outcome:
+    network = client.call("POST", "/v1/networks", _request(args))
+    return network, listings.network(network)
+
+
+def _change(client: Client, args: Namespace) -> Outcome:
+    request = _request(args)
+    network = client.call("PUT", network_path(request["name"]), request)
+    return network, listings.network(network)
+
+
+def _preview(client: Client, args: Namespace) -> Outcome:
+    result = client.call("POST", "/v1/preview", request := _request(args))
+    return result, listings.preview(request["name"], result)
+
+
+def _list(client: Client, args: Namespace) -> Outcome:
+    answer = client.call("GET", "/v1/networks")
+    return answer, listings.networks(answer["networks"])
+
+
+def _show(client: Client, args: Namespace) -> Outcome:
+    network = client.call("GET", network_path(args.name))
+    return network, listings.network(network)
+
+
+def _remove(client: Client, args: Namespace) -> Outcome:
+    client.call("DELETE", network_path(args.name))
+    return {"removed": args.name}, f"{args.name} was removed."
+
+
+def _drain(client: Client, args: Namespace) -> Outcome:
+    drain = client.call("POST", "/v1/drains", {**_element(args), "force": args.force})
+    return drain, listings.drains([drain])
+
+
+def _drains(client: Client, args: Namespace) -> Outcome:
+    answer = client.call("GET", "/v1/drains")
+    return answer, listings.drains(answer["drains"])
+
+
+def _undrain(client: Client, args: Namespace) -> Outcome:
+    element = _element(args)
+    for drain in client.call("GET", "/v1/drains")["drains"]:
+        if element.items() <= drain.items():
+            client.call("DELETE", f"/v1/drains/{drain['id']}")
+            return {"removed": drain["id"]}, f"{listings.element(drain)} is in service again."
+    raise InputError(f"{listings.element(element)} is not drained; see 'survnet drain list'.")
+
+
+_ACTIONS: dict[tuple[str, str], Callable[[Client, Namespace], Outcome]] = {
+    ("network", "add"): _add,
+    ("network", "change"): _change,
+    ("network", "preview"): _preview,
+    ("network", "list"): _list,
+    ("network", "show"): _show,
+    ("network", "remove"): _remove,
+    ("drain", "add"): _drain,
+    ("drain", "list"): _drains,
+    ("drain", "remove"): _undrain,
+}
+
+
+def _client(args: Namespace) -> Client:
+    token = os.environ.get("SURVNET_TOKEN", "").strip()
+    if args.token_file:
+        token = read_token(args.token_file)
+    elif not (token.isascii() and token.isprintable()):
+        raise InputError("SURVNET_TOKEN holds characters that no token has; set it again.")
+    return Client(args.api or os.environ.get("SURVNET_API") or DEFAULT_API, token)
+
+
+def _request(args: Namespace) -> dict[str, Any]:
+    return load_request(args.request).to_dict()
+
+
+def _element(args: Namespace) -> dict[str, Any]:
+    return {"link": sorted(args.link)} if args.link else {"switch": args.switch}
