@@ -6,6 +6,7 @@ import socket
 import subprocess
 import sysconfig
 from collections.abc import Mapping
+from configparser import ConfigParser
 from pathlib import Path
 from typing import Self
 
@@ -48,12 +49,10 @@ class Deployment:
             "DEFAULT": {**listener, **(framework_settings or {})},
             "survnet": {"api": self.api, "state": self.store, "substrate": known, **settings},
         }
-        self.config.write_text(
-            "".join(
-                f"[{name}]\n" + "".join(f"{key} = {value}\n" for key, value in values.items())
-                for name, values in sections.items()
-            )
-        )
+        config = ConfigParser(interpolation=None)
+        config.read_dict(sections)
+        with self.config.open("w") as file:
+            config.write(file)
 
     def __enter__(self) -> Self:
         self.start()

@@ -7,6 +7,7 @@ import shutil
 import subprocess
 import sys
 import sysconfig
+from configparser import ConfigParser
 from contextlib import suppress
 from ipaddress import IPv4Network
 from pathlib import Path
@@ -38,7 +39,20 @@ class SurvnetController(Controller):
         super().__init__("c0", ip=str(_ADDRESS), port=_OPENFLOW_PORT)
         self._map, self._log = SCRATCH / "map.json", SCRATCH / "controller.log"
         self._map.write_text(json.dumps(node_link.to_dict(substrate)))
-        self._meters = str(meters).lower()
+        # The config file, by section. It is written anew at each start.
+        self.settings: dict[str, dict[str, object]] = {
+            "DEFAULT": {"ofp_listen_host": _ADDRESS, "ofp_tcp_listen_port": _OPENFLOW_PORT},
+            "survnet": {
+                "api": _API,
+                "substrate": self._map,
+                "state": SCRATCH / "state.db",
+                "hold_down": HOLD_DOWN_SECONDS,
+                # The trials fail the same links again and again, which must not count as flapping.
+                "max_hold_down": HOLD_DOWN_SECONDS,
+                "solve_seconds": _PATIENCE_SECONDS,
+                "meters": meters,
+            },
+        }
         self.process: subprocess.Popen[bytes] | None = None
         # Every daemon hears of each change to a link in this namespace, and on a large map they
         # then hold the processor for 30 ms. So there is no IPv6 here, and no timer on the bridge.
@@ -115,14 +129,10 @@ class SurvnetController(Controller):
 
     def _command(self) -> list[str]:
         """`ryu-manager`, as an operator would run it. os-ken has no such command."""
-        config = SCRATCH / "controller.conf"
-        # The trials fail the same links again and again, which must not count as flapping.
-        config.write_text(
-            f"[DEFAULT]\nofp_listen_host = {_ADDRESS}\nofp_tcp_listen_port = {_OPENFLOW_PORT}\n"
-            f"[survnet]\napi = {_API}\nsubstrate = {self._map}\nstate = {SCRATCH / 'state.db'}\n"
-            f"hold_down = {HOLD_DOWN_SECONDS}\nmax_hold_down = {HOLD_DOWN_SECONDS}\n"
-            f"solve_seconds = {_PATIENCE_SECONDS}\nmeters = {self._meters}\n"
-        )
+        config, sections = SCRATCH / "controller.conf", ConfigParser(interpolation=None)
+        sections.read_dict(self.settings)
+        with config.open("w") as file:
+            sections.write(file)
         manager = shutil.which("ryu-manager", path=sysconfig.get_path("scripts"))
         if manager and os.environ.get("SURVNET_FRAMEWORK", "ryu") == "ryu":
             return [manager, "--config-file", str(config), "ryu_apps.controller"]

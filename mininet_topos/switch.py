@@ -101,6 +101,9 @@ class OwnDaemonSwitch(NamespaceNode, Switch):
         words = ("ovs-ofctl", "-O", "OpenFlow13", "--no-names", command, self.name, *args)
         return run(*words, env=self._env, text=text)
 
+    def vsctl(self, *args: object) -> str:
+        return run("ovs-vsctl", *args, env=self._env)
+
     def save_tables(self) -> Saved:
         meters = re.findall(r"meter=.*?(?=meter=|$)", " ".join(self.ofctl("dump-meters").split()))
         groups = re.findall(r"group_id=.*", self.ofctl("dump-groups"))
@@ -143,7 +146,7 @@ class OwnDaemonSwitch(NamespaceNode, Switch):
             if self._bfd_ms and interface.name in self.trunks():
                 timers = f"bfd:min_tx={self._bfd_ms} bfd:min_rx={self._bfd_ms}"
                 settings.append(f"set Interface {interface} bfd:enable=true {timers}")
-        run("ovs-vsctl", "--no-wait", "--retry", *" -- ".join(settings).split(), env=self._env)
+        self.vsctl("--no-wait", "--retry", *" -- ".join(settings).split())
         self._start_daemon()
 
     def _start_daemon(self) -> None:

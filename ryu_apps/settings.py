@@ -120,10 +120,17 @@ def _known_map(source: str | None, switches: Sequence[str], links: Sequence[str]
     known = load_substrate(source) if source else nx.Graph()
     for notice in known.graph.get("notices", ()):
         log.warning("note on %s: %s", source, notice)
+    seen: set[frozenset[str]] = set()
+
+    def insist_on_first(*names: str) -> None:
+        if frozenset(names) in seen:
+            raise InputError(f"{' - '.join(map(repr, names))} has an earlier line; merge the two.")
+        seen.add(frozenset(names))
+
     for line in switches:
         with about(f"switch = {line}"):
             keys = _keys(line, _SWITCH_KEYS, required=["id"])
-            switch = fields.identifier(keys.pop("id"), "its id")
+            insist_on_first(switch := fields.identifier(keys.pop("id"), "its id"))
             if switch not in known and "dpid" not in keys:
                 raise InputError("it has no 'dpid'; add it.")
             known.add_node(switch, **keys)
@@ -135,6 +142,7 @@ def _known_map(source: str | None, switches: Sequence[str], links: Sequence[str]
                 raise InputError(f"no switch is named {end!r}; {suggest(end, known)}")
             if ends[0] == ends[1]:
                 raise InputError("it joins a switch to itself; remove it.")
+            insist_on_first(*ends)
             known.add_edge(*ends, **keys)
     datapath_ids(known := as_substrate(known))
     return known

@@ -10,17 +10,13 @@ from contextlib import contextmanager
 
 import pytest
 
+from benchmarks.deployment import free_port
 from embedding import InputError, embed
 from mininet_topos.errors import wait_until
 from ryu_apps.solver_process import SolverProcess
 from tests.samples import ACME, SCRIPTS, across_ladder, ladder, request
 
 HTTP = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-
-
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        return listener.getsockname()[1]
 
 
 def ryu_manager(write, settings):
@@ -71,6 +67,8 @@ def test_it_starts_and_solves(write, how):
         ("meters = some", "the setting 'meters' is 'some'"),
         ("api = 8080", "write HOST:PORT"),
         ("api = 0.0.0.0:8080", "no login"),
+        ("state = /dev/null/state.db", "/dev/null/state.db: cannot open the store"),
+        ("[DEFAULT]\nctl_cert = controller.pem", "TLS needs both"),
     ],
 )
 def test_a_bad_setting_stops_it_with_one_sentence(write, setting, message):
@@ -80,11 +78,13 @@ def test_a_bad_setting_stops_it_with_one_sentence(write, setting, message):
     assert "Traceback" not in done.stderr
 
 
-def test_it_logs_what_it_did_not_read_of_its_map(write):
+def test_it_logs_what_it_did_not_read_of_its_map_and_its_settings(write):
     path = write("map.csv", "source,target,Gbps\na,b,1\n")
-    command = ryu_manager(write, f"substrate = {path}\napi = stop-here")
-    done = subprocess.run(command, capture_output=True, text=True, timeout=60)
+    settings = f"substrate = {path}\napi = stop-here\nsate = x.db\n[survent]\nmeters = false"
+    done = subprocess.run(ryu_manager(write, settings), capture_output=True, text=True, timeout=60)
     assert "map.csv: columns not read: Gbps" in done.stderr
+    assert "'sate' is no setting; did you mean 'state'?" in done.stderr
+    assert "'meters' counts only under [survnet]" in done.stderr
 
 
 def test_it_will_not_share_its_openflow_port():

@@ -16,6 +16,8 @@ log = logging.getLogger("survnet")
 
 def recall(core: Core, stored: Records) -> None:
     """Do it before any switch connects."""
+    if (stored["network"] or stored["drain"]) and not stored["survey"]:
+        raise damaged("its record of the switches and links is missing")
     try:
         networks = _networks(core, stored)
         drained = set(map(records.decode_element, stored["drain"].values()))

@@ -237,7 +237,7 @@ def a_full_table(_emit, plan):
     testbed.wait_for_discovery()
     name = testbed.switch("b").name
     limit = f"--id=@t create Flow_Table flow_limit=2 -- set Bridge {name} flow_tables:0=@t"
-    run("ovs-vsctl", f"--db=unix:{SCRATCH / name / 'db.sock'}", *limit.split())
+    testbed.switch("b").vsctl(*limit.split())
     try:
         testbed.add_networks()
     except EmulationError as error:

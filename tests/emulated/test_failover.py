@@ -25,9 +25,10 @@ def emulate(*arguments, **env):
     return json.loads(done.stdout)
 
 
-@pytest.mark.parametrize("controller", ["up", "stopped"])
+@pytest.mark.parametrize("controller", ["restart", "stopped"])
 def test_every_stream_recovers_from_each_failure_of_the_primary_copy(controller):
     report = emulate("att", ACME, "--controller", controller)
+    assert report.get("restart_lost") == (0 if controller == "restart" else None)
     assert (report["framework"], report["switches"], report["links"]) == ("ryu", 25, 56)
     assert report["baseline_gap_ms"] > 0
     path = report["networks"]["acme"]["links"][0]["paths"][0]["nodes"]

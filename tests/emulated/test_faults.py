@@ -10,10 +10,8 @@ import pytest
 from mininet_topos import sandbox
 from mininet_topos.emulation import bring_up
 from mininet_topos.errors import wait_until
-from mininet_topos.nodes import run
 from mininet_topos.plan import make_plan
 from mininet_topos.probes import Probes
-from mininet_topos.sandbox import SCRATCH
 from mininet_topos.trials import once_flowing, run_trial
 from tests.emulated.scenarios import all_streams
 from tests.samples import across_ladder, ladder, request, request_data, substrate
@@ -43,12 +41,10 @@ def test_traffic_runs_and_fails_over_after_30_seconds_with_no_controller():
 
 def cut_while_disconnected(emit, plan):
     testbed, _ = bring_up(emit, plan)
-    names = [testbed.switch(switch).name for switch in "bc"]
 
     def send_to(target):
-        for name in names:
-            database = f"--db=unix:{SCRATCH / name / 'db.sock'}"
-            run("ovs-vsctl", database, "set", "Controller", name, f'target="{target}"')
+        for switch in map(testbed.switch, "bc"):
+            switch.vsctl("set", "Controller", switch.name, f'target="{target}"')
 
     def reason():
         return testbed.networks()[0]["reason"] or ""
