@@ -139,7 +139,7 @@ class FakeNetwork:
     """Hosts have the ports below 100. Each method runs until all messages are delivered."""
 
     def __init__(self, wiring, named=True, store=None, **settings):
-        self.now, self.in_flight, self.store, self.keeper = 0, deque(), store, None
+        self.now, self.in_flight, self.store, self._database = 0, deque(), store, None
         self.policy = policy(wiring if named else type(wiring)(), **settings)
         self.dpids = datapath_ids(wiring)
         self.switches = {switch: FakeSwitch() for switch in wiring}
@@ -153,11 +153,13 @@ class FakeNetwork:
 
     def restart(self, away=()):
         """Kill the controller, if there is one, and start another on the same store."""
-        if self.keeper and self.keeper.database:
-            self.keeper.database.close()
+        if database := self._database:
+            self._database = None
+            database.close()
         self.in_flight.clear()
         self.core, self.connected = Core(self.policy, lambda: self.now), set()
-        self.keeper = Keeper(self.core, self.store and Database(self.store))
+        self._database = self.store and Database(self.store)
+        self.keeper = Keeper(self.core, self._database)
         self.restorers = [Restorer(self.core, here, its) for its in (URGENT, PATIENT)]
         for switch in self.switches:
             if switch not in away:

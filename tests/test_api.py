@@ -78,7 +78,7 @@ def test_a_network_is_added_shown_and_removed(net, client, name):
         ({"data": "[" * 17 + "]" * 17}, 400, "16 levels"),
         ({"data": "[" * 500_000}, 400, "16 levels"),
         ({"data": "- " * 500_000}, 400, "16 levels"),
-        ({"data": "a: &a [*a]"}, 400, "recursive"),
+        ({"data": "a: &a [*a]"}, 400, "16 levels"),
         ({"data": "- a\n" * 250_000}, 400, "50,000 values"),
         ({"data": many_aliases()}, 400, "50,000 values"),
         ({"json": request_data(dict.fromkeys(map(str, range(201))))}, 400, "201 nodes, over"),

@@ -83,8 +83,13 @@ def test_kill_9_at_random_moments_loses_nothing_and_leaves_nothing(tmp_path, way
             assert stored in (acknowledged, in_doubt)
             for network in networks:
                 assert network["state"].endswith("protected"), network["reason"]
-                for path in network["embedding"]["links"][0]["paths"]:
-                    paths.update(dict.fromkeys(links_along(path["nodes"]), path["bandwidth"]))
+                embedding, homes = network["embedding"], {"x": "a", "y": "d"}
+                walks = [path["nodes"] for path in embedding["links"][0]["paths"]]
+                walks += (
+                    (homes[n], s) for n, its in embedding["nodes"].items() for s in its.values()
+                )
+                for walk in walks:
+                    paths.update(dict.fromkeys(links_along(walk), stored[network["name"]]))
             wait_until(lambda paths=paths: reserved() == paths, 10, "the ledger to balance")
             for name in stored:
                 call("DELETE", network_path(name))
@@ -157,7 +162,7 @@ def test_a_solve_past_the_limit_is_ended_and_holds_up_no_failover(tmp_path, way,
         call = controller.client.call
         hosts = {n: {"attach": {"switch": s, "port": 1}} for n, s in (("x", "NY54"), ("y", "LA03"))}
         network = call("POST", "/v1/networks", request_data(hosts, protection="path"))
-        last_hop = network["active_paths"][0]["nodes"][-3:-1]
+        last_hop = network["active_paths"][0]["nodes"][-2:]
         solver = max(controller.processes(), key=niceness)
         os.kill(solver, signal.SIGSTOP)  # So the solve is long on any machine.
         with ThreadPoolExecutor(1) as pool:

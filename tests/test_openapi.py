@@ -1,11 +1,13 @@
 """The OpenAPI document, held against the API by schemathesis."""
 
+import os
 import re
+import subprocess
+import threading
 
 import pytest
 import schemathesis
-from hypothesis import settings
-from schemathesis.specs.openapi.checks import negative_data_rejection, positive_data_acceptance
+from werkzeug.serving import make_server
 
 from embedding import add_sites
 from embedding.request import PROTECTIONS
@@ -15,10 +17,8 @@ from ryu_apps.api.routes import create_api
 from ryu_apps.settings import Access
 from ryu_apps.status import STATES
 from tests.fake_network import FakeNetwork
-from tests.samples import substrate
+from tests.samples import SCRIPTS, substrate
 from tests.test_api import TOKEN
-
-AUTHORIZED = {"Authorization": f"Bearer {TOKEN}"}
 
 
 @pytest.fixture(scope="module")
@@ -33,15 +33,22 @@ def document(api):
     return schemathesis.openapi.from_wsgi("/openapi.json", api)
 
 
-schema = schemathesis.pytest.from_fixture("document")
-
-
-@schema.parametrize()
-@settings(max_examples=25)
-def test_every_answer_is_as_documented(case):
-    # A schema cannot know which switches exist, and the API reads "5" as 5, as YAML needs.
-    loose = [positive_data_acceptance, negative_data_rejection]
-    case.call_and_validate(headers=AUTHORIZED, excluded_checks=loose)
+def test_every_answer_of_the_server_is_as_documented(api, tmp_path):
+    server = make_server("127.0.0.1", 0, api, threaded=True)
+    threading.Thread(target=server.serve_forever).start()
+    command = [
+        *(SCRIPTS / "schemathesis", "run", f"http://127.0.0.1:{server.port}/openapi.json"),
+        *("--header", f"Authorization: Bearer {TOKEN}", "--seed=0", "--max-examples=15"),
+        # A schema cannot know which switches exist, and the API reads "5" as 5, as YAML needs.
+        "--exclude-checks=positive_data_acceptance,negative_data_rejection",
+    ]
+    try:
+        env = {**os.environ, "no_proxy": "*"}
+        done = subprocess.run(command, cwd=tmp_path, env=env, capture_output=True, text=True)
+    finally:
+        server.shutdown()
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert int(re.search(r"(\d+) generated", done.stdout)[1]) > 300
 
 
 @pytest.mark.parametrize("protection", PROTECTIONS)

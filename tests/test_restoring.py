@@ -380,14 +380,13 @@ def test_the_active_paths_are_those_that_frames_take(att, protection):
         if failed:
             net.set_carrier(failed, up=False)
         seen.append(paths := net.status("demo")["active_paths"])
-        assert len(paths) == len(net.core.networks["demo"].request.links)
-        for path in paths:
-            frame = net.frame("demo", path["source"], path["target"])
-            ports = net.host_ports["demo", path["source"]]
+        crossed = set()
+        for source, target in permutations(net.core.networks["demo"].home.blueprint.hosts, 2):
+            frame, ports = net.frame("demo", source, target), net.host_ports["demo", source]
             walks = (net.model().walk(port, frame, net.dead) for port in ports)
-            (crossed,) = (walk.crossed for walk in walks if walk.delivered)
-            on_the_map = [hop for hop in crossed if "access:" not in "".join(hop)]
-            assert on_the_map == list(pairwise(path["nodes"]))
+            (hops,) = (walk.crossed for walk in walks if walk.delivered)
+            crossed.update(frozenset(hop) for hop in hops if "access:" not in "".join(hop))
+        assert crossed == {frozenset(hop) for path in paths for hop in pairwise(path["nodes"])}
     assert seen[0] != seen[1]
 
 

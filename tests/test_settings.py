@@ -5,6 +5,7 @@ import re
 import pytest
 
 from embedding import InputError
+from embedding.substrate import datapath_ids
 from ryu_apps.settings import DEFAULTS, REPEATABLE, read_settings
 from tests.samples import ROOT
 
@@ -18,7 +19,7 @@ def test_its_lines_name_switches_and_size_links_on_top_of_a_map():
         "{source: no, target: NY54, cost: 7}",
     ]
     known = read_settings({"substrate": "att", "switch": switches, "link": links}).policy.known
-    assert (len(known), known.nodes["NY54"]["dpid"], known.nodes["no"]["dpid"]) == (26, 0xAB, 0x100)
+    assert (len(known), *map(datapath_ids(known).get, ("NY54", "no"))) == (26, 0xAB, 0x100)
     values = [known.edges["NY54", far] for far in ("CHCG", "no")]
     assert [(link["bandwidth"], link["cost"]) for link in values] == [(40_000, 1), (10_000, 7)]
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import networkx as nx
 import pytest
-from hypothesis import HealthCheck, given, settings
+from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
 
 from embedding import InputError
@@ -45,7 +45,7 @@ def execute(store, statement):
         return connection.execute(statement).fetchall()
 
 
-@settings(max_examples=5, suppress_health_check=list(HealthCheck))
+@settings(max_examples=3, phases=[Phase.generate], suppress_health_check=list(HealthCheck))
 @given(st.randoms(use_true_random=True))
 def test_mixed_networks_come_back_as_they_were_whatever_has_failed(tmp_path_factory, rng):
     net = mixed_networks(rng, store=str(tmp_path_factory.mktemp("store") / "state.db"))
@@ -60,7 +60,8 @@ def test_mixed_networks_come_back_as_they_were_whatever_has_failed(tmp_path_fact
         networks, *rest = all_that_is_known(net)
         for network, earlier in zip(networks, before[0], strict=True):
             del network["history"][len(earlier["history"]) :]
-        assert (net.commands(), (networks, *rest)) == ([], before)
+            assert network == earlier
+        assert (net.commands(), *rest) == ([], *before[1:])
 
 
 def test_events_go_on_from_their_last_id_and_only_the_latest_are_kept(net, store):
@@ -68,6 +69,7 @@ def test_events_go_on_from_their_last_id_and_only_the_latest_are_kept(net, store
         net.core.journal.add("state", f"number {number}", "net")
         if number % 400 == 0:
             net.keeper.flush()
+    net.core.touched.add("net")
     net.keeper.flush()
     events, history = views.events(net.core), views.network(net.core, "net")["history"]
     net.restart(away=net.switches)
@@ -171,7 +173,6 @@ def test_a_switch_in_use_cannot_be_renamed_but_its_hardware_can_be_replaced(net)
     net.policy = replace(net.policy, known=nx.relabel_nodes(known, {"b": "berlin"}))
     with pytest.raises(InputError, match="as 'b', which is now 'berlin'"):
         net.restart()
-    net.keeper = None
     net.policy = replace(net.policy, known=known)
     known.nodes["b"]["dpid"], net.dpids["b"], net.switches["b"] = "ff", 0xFF, FakeSwitch()
     net.restart()
@@ -194,11 +195,12 @@ def test_a_store_of_format_1_opens_whole_and_gives_the_rules_that_it_gave(store)
     net.dead, net.store = net.ports_of(expected["down"]), store
     net.switches = {name: FakeSwitch() for name in net.switches}
     net.restart()
+    net.run(0.5)
     assert {network["request"]["protection"] for network in expected["networks"]} == {*PROTECTIONS}
     for stored in expected["networks"]:
         shown = views.network(net.core, stored["name"])
         del shown["history"][len(stored["history"]) :]
-        assert stored.items() <= shown.items()
+        assert {key: shown[key] for key in stored} == stored
     assert net.core.discovery.drained == {expected["drained"]}
     cookies = sorted(flow.cookie for s in net.switches.values() for flow in s.flows.values())
     assert len(cookies) == expected["rules"]

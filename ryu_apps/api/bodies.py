@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Mapping
-from contextlib import suppress
 
 import flask
 import yaml
@@ -70,7 +69,7 @@ def _document() -> object:
 def _skim(text: str) -> None:
     """A pass with libyaml takes a twentieth of the time of our parser, which names the faults."""
     depth = values = 0
-    with suppress(yaml.YAMLError):
+    try:
         for event in yaml.parse(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader)):
             depth += isinstance(event, yaml.CollectionStartEvent)
             depth -= isinstance(event, yaml.CollectionEndEvent)
@@ -78,6 +77,9 @@ def _skim(text: str) -> None:
             _insist_on_limits(depth, values)
             if not values % 2000:
                 time.sleep(0)
+    except yaml.YAMLError as error:
+        if "nesting depth" in str(error):  # It reads ahead, and may reach its own limit first.
+            raise InputError(_TOO_DEEP) from None
 
 
 def _measure(document: object) -> None:

@@ -104,7 +104,8 @@ class Keeper:
         core, survey = self._core, self._core.discovery.survey()
         lasting = replace(survey.health, settling=frozenset(), awaited=frozenset())
         states: dict[Key, object] = {_SURVEY: survey._replace(health=lasting)}
-        for name in touched:
+        # In their order, since a restart lists them as they were first written.
+        for name in (*filter(touched.__contains__, core.networks), *touched - core.networks.keys()):
             network = core.networks.get(name)
             states["network", name] = network and Kept.of(network)
             states["history", name] = network and tuple(core.journal.histories[name])
