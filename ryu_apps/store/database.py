@@ -1,7 +1,7 @@
 """The store's file: SQLite, one table of JSON records, and a checksum on each.
 
 It has a rollback journal and no write-ahead log, so that the one file holds every change that was
-acknowledged, and a copy of it is a backup.
+acknowledged.
 """
 
 import fcntl

@@ -17,6 +17,8 @@ from tests.samples import ACME, ROOT, SCRIPTS, across_ladder, ladder
 
 pytestmark = pytest.mark.emulated
 
+FRAMEWORK = os.environ.get("SURVNET_FRAMEWORK", "ryu")
+
 
 def emulate(*arguments, **env):
     command = [SCRIPTS / "survnet", "emulate", *arguments, "--json"]
@@ -29,7 +31,7 @@ def emulate(*arguments, **env):
 def test_every_stream_recovers_from_each_failure_of_the_primary_copy(controller):
     report = emulate("att", ACME, "--controller", controller)
     assert report.get("restart_lost") == (0 if controller == "restart" else None)
-    assert (report["framework"], report["switches"], report["links"]) == ("ryu", 25, 56)
+    assert (report["framework"], report["switches"], report["links"]) == (FRAMEWORK, 25, 56)
     assert report["baseline_gap_ms"] > 0
     path = report["networks"]["acme"]["links"][0]["paths"][0]["nodes"]
     expected = [[sorted(link)] for link in pairwise(path)] + [[switch] for switch in path]
