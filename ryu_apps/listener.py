@@ -9,6 +9,7 @@ import logging
 import socket
 import ssl
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 from embedding.errors import InputError
@@ -39,7 +40,11 @@ class SwitchListener:
         return f"{'ssl' if self._tls else 'tcp'}:{self._host}:{self._ports[0]}"
 
     def serve(self, run: Run) -> None:
-        hub.joinall([hub.spawn(self._accept, listening, run) for listening in self._sockets])
+        """It never returns. The framework calls it once for each of its default ports."""
+        with suppress(IndexError):
+            while True:
+                hub.spawn(self._accept, self._sockets.pop(), run)
+        hub.Event().wait()
 
     def _accept(self, listening: socket.socket, run: Run) -> None:
         while True:

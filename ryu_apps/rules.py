@@ -6,6 +6,8 @@ their numbers only in `tables`, so compiled rules can be compared and walked as 
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
 
 Port = tuple[str, int]  # A switch, and the number of one of its ports.
 
@@ -19,39 +21,53 @@ COOKIE_TAG_MASK = 0xFFFF << 48
 GROUP_IDS = range(0x53000000, 0x54000000)
 
 
+class _Common:
+    """Many rules hold equal ones of these. As they arrive from a worker, equal ones become one."""
+
+    __slots__: tuple[str, ...] = ()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _shared, (type(self), *(getattr(self, name) for name in self.__slots__))
+
+
+@lru_cache(maxsize=2**14)
+def _shared(kind: type, *fields: object) -> object:
+    return kind(*fields)
+
+
 @dataclass(frozen=True, slots=True)
-class Output:
+class Output(_Common):
     port: int
 
 
 @dataclass(frozen=True, slots=True)
-class PushVlan:
+class PushVlan(_Common):
     pass
 
 
 @dataclass(frozen=True, slots=True)
-class PopVlan:
+class PopVlan(_Common):
     pass
 
 
 @dataclass(frozen=True, slots=True)
-class SetVlan:
+class SetVlan(_Common):
     vlan: int
 
 
 @dataclass(frozen=True, slots=True)
-class SetPcp:
+class SetPcp(_Common):
     pcp: int
 
 
 @dataclass(frozen=True, slots=True)
-class Bucket:
+class Bucket(_Common):
     watch: int
     actions: "Actions"
 
 
 @dataclass(frozen=True, slots=True)
-class Failover:
+class Failover(_Common):
     """A fast-failover group: the first bucket whose watched port is up gets a copy of the frame."""
 
     buckets: tuple[Bucket, ...]
@@ -101,7 +117,7 @@ class Meter:
 
 
 @dataclass(frozen=True, slots=True)
-class Match:
+class Match(_Common):
     """None matches anything."""
 
     in_port: int | None = None

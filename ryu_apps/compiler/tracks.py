@@ -3,9 +3,10 @@
 import hashlib
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from functools import lru_cache
 from itertools import count, pairwise
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar, cast
 
 from embedding.request import Attachment
 from embedding.substrate import Link, link_between
@@ -26,6 +27,8 @@ from ryu_apps.rules import (
     SetVlan,
     Share,
 )
+
+T = TypeVar("T", bound=Hashable)
 
 Ports = Mapping[tuple[str, str], int]  # (switch, neighbour) -> the switch's port towards it
 Limits = Mapping[int | None, Meter]  # By the label's priority field; None is for all others.
@@ -95,14 +98,16 @@ class Tracks:
             stretches[-1][link_between(*step)] = step
         hops: list[Hop] = []
         for stretch in stretches:
-            label = self._labeller.pick((self._digest, next(self._serial)), frozenset(stretch))
+            label = self._labeller.pick(
+                (self._digest, next(self._serial)), _one_of(frozenset(map(_one_of, stretch)))
+            )
             self.labels.add(label)
             hops += (Hop(*step, label.vlan) for step in stretch.values())
         return tuple(hops)
 
     def need(self, *ways: Track) -> None:
         """The route works only while one of these is whole."""
-        self.needs.add(frozenset(map(links_of, ways)))
+        self.needs.add(_one_of(frozenset(map(links_of, ways))))
 
     def port(self, hop: Hop) -> int:
         return self._ports[hop.tail, hop.head]
@@ -140,7 +145,17 @@ class Tracks:
 
 
 def links_of(track: Track) -> frozenset[Link]:
-    return frozenset(link_between(hop.tail, hop.head) for hop in track)
+    return _one_of(frozenset(_one_of(link_between(hop.tail, hop.head)) for hop in track))
+
+
+@lru_cache(maxsize=256)
+def _recent(value: Hashable) -> Hashable:
+    return value
+
+
+def _one_of(value: T) -> T:
+    """A scheme names the same links, and sets of them, many times. Each is kept only once."""
+    return cast(T, _recent(value))
 
 
 def meter(mbps: float, *name: str) -> Meter:
