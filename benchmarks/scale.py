@@ -99,6 +99,11 @@ class Bench:
         time.sleep(_QUIET_SECONDS)
         return max(self.switches.modified_at) - began, len(self.switches.modified_at)
 
+    def cut_briefly(self, link: Link) -> float:
+        seconds, _ = self.cut(link)
+        self.switches.set_link(link, up=True)
+        return seconds
+
     def wait_until_quiet(self) -> float:
         """Return the time of the last change to any switch."""
         changes, since = self.switches.changes, time.monotonic()
@@ -126,7 +131,7 @@ class Bench:
         return [round(int(re.findall(r"VmHWM:\s*(\d+)", text)[0]) * 1024 / 1e6) for text in texts]
 
 
-def measure(bench: Bench, requests: Iterator[Body], networks: int, cuts: int) -> None:
+def measure(bench: Bench, requests: Iterator[Body], networks: int, cuts: int, repeats: int) -> None:
     controller, switches = bench.controller, bench.switches
     yardsticks = list(islice(requests, _YARDSTICKS))
     bench.add_and_remove(yardsticks[:5])  # The worker has yet to warm up.
@@ -151,22 +156,25 @@ def measure(bench: Bench, requests: Iterator[Body], networks: int, cuts: int) ->
         switches.set_link(link, up=True)
         bench.wait_until_quiet()
 
+    (link, users), idle, busy = busiest[0], [], []
+    for _ in range(repeats):
+        idle.append(bench.cut_briefly(link))
+        bench.wait_until_quiet()
+    print(f"{repeats} more cuts under {users} networks: turned in {_ms(idle)}")
+
     def solve_and_cut() -> None:
         with ThreadPoolExecutor(1) as pool:
-            began = time.monotonic()
             solve = pool.submit(bench.call, "POST", "/v1/preview", long_request(controller.wiring))
             time.sleep(0.5)
-            seconds, groups = bench.cut(busiest[0][0])
+            busy.append(bench.cut_briefly(link))
             assert not solve.done(), "the solve was too short to test anything"
             solve.exception()
-        print(
-            f"cut during a solve of {time.monotonic() - began:.1f} s: "
-            f"{groups} groups turned in {seconds * 1000:.0f} ms"
-        )
 
-    print(f"  echoes meanwhile: {_ms(bench.echoes_during(solve_and_cut))}")
-    switches.set_link(busiest[0][0], up=True)
-    bench.wait_until_quiet()
+    echoes = []
+    for _ in range(repeats):
+        echoes += bench.echoes_during(solve_and_cut)
+        bench.wait_until_quiet()
+    print(f"{repeats} during a long solve: turned in {_ms(busy)}; echoes: {_ms(echoes)}")
     for path in ("/v1/networks", "/metrics"):
         address = f"http://{controller.api}{path}"
         echoes = bench.echoes_during(partial(_fetch_often, address))
@@ -204,6 +212,7 @@ def main() -> None:
     parser.add_argument("--substrate", default="rocketfuel:6461")
     parser.add_argument("--networks", type=int, default=1000)
     parser.add_argument("--cuts", type=int, default=3, help="how many of the busiest links fail")
+    parser.add_argument("--repeats", type=int, default=7, help="more cuts of the busiest link")
     parser.add_argument("--way", choices=WAYS, default="ryu-manager")
     parser.add_argument("--seed", type=int, default=0)
     args = parser.parse_args()
@@ -215,7 +224,7 @@ def main() -> None:
     ):
         it.wait_until_ready()
         requests = small_requests(substrate, ["dedicated", "path"], args.seed)
-        measure(Bench(it, switches), requests, args.networks, args.cuts)
+        measure(Bench(it, switches), requests, args.networks, args.cuts, args.repeats)
 
 
 if __name__ == "__main__":

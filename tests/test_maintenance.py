@@ -61,9 +61,11 @@ class TestChanging:
             name: len(its[0]) for name, its in tables.items()
         }
 
-    def test_a_host_can_be_added_and_removed_and_its_port_is_then_free(self, net):
-        first, port = changed(net), ("access:net:y", 9)
-        third = VirtualNode("z", ("d",), attach=Attachment(*port))
+    def test_a_host_can_be_added_and_removed_and_its_port_is_then_free(self):
+        first, port = request({"x": "a", "y": "d"}, protection="path"), ("k", 9)
+        net = running(substrate(f"{THREE_WAYS} hk"), first)
+        first = changed(net)
+        third = VirtualNode("z", attach=Attachment(*port))
         more = changed(net, nodes=(*first.nodes, third))
         more = replace(more, links=(*first.links, VirtualLink("x", "z", 1)))
 
