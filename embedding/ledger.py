@@ -8,7 +8,7 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import networkx as nx
 
@@ -73,6 +73,12 @@ class Ledger:
 
     def __len__(self) -> int:
         return len(self._held)
+
+    @property
+    def is_empty(self) -> bool:
+        """Whether it holds no network, and every account is back at nothing."""
+        accounts: list[Counter[Any]] = [self._total, self._backup, *self._borrowed.values()]
+        return not self._held and not any(any(its.values()) for its in accounts)
 
     def reserved(self, resource: Link | str) -> float:
         """The bandwidth reserved on a link (a pair of switches), or the CPU on a switch."""

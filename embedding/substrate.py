@@ -69,11 +69,17 @@ class LinkDefaults:
     backup_share: float | None = None
 
 
+class Checked(nx.Graph):
+    """A substrate from `as_substrate` whose holder changes no value, so it is not checked again."""
+
+
 def as_substrate(graph: nx.Graph, defaults: LinkDefaults | None = None) -> nx.Graph:
     """A checked copy of any NetworkX graph, with text ids and every link's cost and bandwidth.
 
     Loops are dropped, and of parallel links the widest is kept. The result's `notices` says so.
     """
+    if isinstance(graph, Checked):
+        return nx.Graph(graph)
     defaults = defaults or LinkDefaults()
     substrate = nx.Graph(notices=list(graph.graph.get("notices", ())))
     ids = {node: fields.identifier(node, "a switch's id") for node in graph}

@@ -15,6 +15,9 @@ ALGORITHM_LIST = """algorithms beside auto, by the request's protection:
   connectivity  covine-fast, covine-ilp, covine-opt
   none          blind, vine-ilp
 """
+STUDY_LIST = """studies that ship:
+  drone-cost, drone-steady-state, svne-policies, site-protection, covine-cost, covine-restoration
+"""
 
 
 class UsageError(Exception):
@@ -101,6 +104,10 @@ def build_parser() -> argparse.ArgumentParser:
     )
     _add_silence(demo)
 
+    _add_simulate(
+        command("simulate", "compare algorithms in a study", "site-protection --report out")
+    )
+
     controller = command("controller", "run the controller", "--substrate att --state survnet.db")
     controller.add_argument(
         "--config-file",
@@ -123,6 +130,26 @@ def build_parser() -> argparse.ArgumentParser:
     _add_network(command("network", "manage a controller's networks", "add lab.yaml"))
     _add_drain(command("drain", "take a link or a switch out of service", "add --link NY54 CHCG"))
     return parser
+
+
+def _add_simulate(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = f"{STUDY_LIST}\n{parser.epilog}"
+    parser.add_argument("study", metavar="STUDY", help="a study's name, or a YAML file")
+    for flag, summary in (
+        ("--algorithm", "run just this one; may be repeated"),
+        ("--part", "run just this part of the study; may be repeated"),
+    ):
+        parser.add_argument(flag, action="append", default=[], metavar="NAME", help=summary)
+    for flag, summary in (
+        ("--runs", "runs for each algorithm and point (default: the study's)"),
+        ("--seed", "default: the study's, or 0"),
+        ("--jobs", "processes (default: one for each core)"),
+    ):
+        parser.add_argument(flag, type=int, metavar="N", help=summary)
+    parser.add_argument("--full", action="store_true", help="at the paper's size; may take days")
+    parser.add_argument("--report", metavar="DIR", help="write CSV and plots there")
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
 
 
 def _add_network(parser: argparse.ArgumentParser) -> None:

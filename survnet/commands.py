@@ -58,6 +58,12 @@ def demo(args: Namespace) -> int:
     return _emulate(args, substrate, [demo_request(substrate, args.protection)])
 
 
+def simulate(args: Namespace) -> int:
+    from survnet import studies
+
+    return studies.run(args)
+
+
 def controller(args: Namespace) -> int:
     from ryu_apps import addresses, framework
 
@@ -79,7 +85,8 @@ def controller(args: Namespace) -> int:
 
 
 COMMANDS: dict[str, Callable[[Namespace], int]] = {
-    **{its.__name__: its for its in (topology, embed, verify, emulate, demo, controller)},
+    **{its.__name__: its for its in (topology, embed, verify, emulate, demo, simulate)},
+    "controller": controller,
     **dict.fromkeys(("network", "drain"), remote.run),
 }
 

@@ -20,8 +20,12 @@ def networks(listed: Sequence[Answer]) -> str:
         (n["name"], n["request"]["protection"], n["state"], n["active"], n["reason"] or "")
         for n in listed
     )
+    return "\n".join(aligned(rows))
+
+
+def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
 
 
 def network(shown: Answer) -> str:

@@ -1,7 +1,6 @@
 """FAST-DRONE's seeds, and running them in parallel (DRONE IV-B and IV-G)."""
 
 import multiprocessing
-import os
 import threading
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ProcessPoolExecutor
@@ -10,7 +9,7 @@ from random import Random
 from typing import NamedTuple
 
 from embedding.solving.auto import cheapest
-from embedding.solving.options import Options
+from embedding.solving.options import Options, cores
 from embedding.solving.problem import Layout, Problem
 
 
@@ -43,7 +42,7 @@ def best_over(
     seeds: Sequence[Seed], attempt: Attempt, problem: Problem, options: Options
 ) -> Layout | None:
     """The cheapest result. It does not depend on the number of workers."""
-    workers = min(options.workers or _cores(), max(1, len(seeds) // _WORTH_A_PROCESS))
+    workers = min(options.workers or cores(), max(1, len(seeds) // _WORTH_A_PROCESS))
     # A worker is forked, as importing SciPy afresh would take longer than its work. That is safe
     # only with a single thread, and a daemon process may have no children.
     if workers == 1 or threading.active_count() > 1 or multiprocessing.current_process().daemon:
@@ -58,7 +57,3 @@ def _best_of(
     seeds: Sequence[Seed], attempt: Attempt, problem: Problem, options: Options
 ) -> Layout | None:
     return cheapest(*(attempt(problem, seed) for seed in seeds if not options.expired))
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else 1

@@ -2,7 +2,8 @@
 
 import io
 import json
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import yaml
@@ -67,9 +68,22 @@ class _Paced(io.StringIO):
         return super().read(size)
 
 
+def compose_yaml(text: str) -> yaml.Node | None:
+    """The document's tree, in which each node knows its line."""
+    with _complaining():
+        node: yaml.Node | None = yaml.compose(text, _TextLoader)
+        return node
+
+
 def _parse_yaml(text: str, meanwhile: Callable[[], object] | None) -> object:
-    try:
+    with _complaining():
         return yaml.load(_Paced(text, meanwhile) if meanwhile else text, _TextLoader)
+
+
+@contextmanager
+def _complaining() -> Iterator[None]:
+    try:
+        yield
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else "?"
         raise InputError(f"line {line} is not valid YAML ({error.problem}); mend it.") from None

@@ -53,14 +53,17 @@ def load_substrate(
     return substrate
 
 
+def is_named(source: str) -> bool:
+    """Whether it is the name of a map, and not a path."""
+    return source.lower() == "att" or source.lower().startswith(("zoo:", "rocketfuel:"))
+
+
 def _read(source: str) -> nx.Graph:
-    family, colon, name = source.partition(":")
-    if source.lower() == "att":
-        return zoo.att()
-    if colon and family.lower() == "zoo":
-        return zoo.by_name(name)
-    if colon and family.lower() == "rocketfuel":
-        return rocketfuel.by_number(name)
+    if is_named(source):
+        family, colon, name = source.partition(":")
+        if not colon:
+            return zoo.att()
+        return zoo.by_name(name) if family.lower() == "zoo" else rocketfuel.by_number(name)
 
     path = Path(source)
     if not os.path.exists(path):

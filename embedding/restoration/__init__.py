@@ -55,8 +55,13 @@ def restore(
             ledger.reserve(substrate, *network)
     residual = ledger.residual(substrate)
     residual.remove_edges_from(down)
+    return restore_damaged(residual, [Damage(*network, down) for network in networks], options)
 
-    damaged = [Damage(request, embedding, down) for request, embedding in networks]
+
+def restore_damaged(
+    residual: nx.Graph, damaged: Sequence[Damage], options: Options
+) -> dict[str, Restoration]:
+    """`residual` lacks the failed links. What `detour` and `none` take is taken out of it."""
     detoured = [damage for damage in damaged if damage.request.protection == "detour"]
     restored = {
         damage.request.name: restoration
@@ -70,7 +75,7 @@ def restore(
             restored[name] = embedding_again.restore(residual, damage, options)
         elif protection != "detour":
             restored[name] = _ON_THEIR_OWN[protection](damage)
-    return {request.name: restored[request.name] for request, _ in networks}
+    return {damage.request.name: restored[damage.request.name] for damage in damaged}
 
 
 def _check(substrate: nx.Graph, networks: Sequence[tuple[Request, Embedding]]) -> None:

@@ -6,7 +6,7 @@ import networkx as nx
 
 from embedding.request import Request
 from embedding.restoration.outcome import Damage, Restoration
-from embedding.result import PRIMARY, Path
+from embedding.result import PRIMARY, Path, short_links
 from embedding.solving.options import Options
 from embedding.solving.problem import Problem, assemble
 from embedding.solving.programs import Program
@@ -17,7 +17,8 @@ from embedding.svne.path_flows import PathFlows, candidates_for
 def restore(residual: nx.Graph, damage: Damage, options: Options) -> Restoration:
     """`residual` lacks the failed links. The network's old paths go back to it, and its new out."""
     request, before = damage.request, [paths for _, paths in damage.links()]
-    if all(damage.whole(path.nodes) for paths in before for path in paths):
+    is_whole = all(damage.whole(path.nodes) for paths in before for path in paths)
+    if is_whole and not short_links(request, damage.embedding):
         return Restoration(damage.restored(damage.if_attached(*link) for link in damage.links()))
 
     _add(residual, before, 1)

@@ -1,12 +1,17 @@
 """What a caller may set for one solve."""
 
 import math
+import os
 import time
 from dataclasses import dataclass
 
 from embedding.result import Result
 
 PLACEMENTS = ("greedy", "d-vine")
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else 1
 
 
 class GaveUp(Exception):

@@ -1,0 +1,1 @@
+"""`survnet simulate`: studies of the algorithms under arriving requests and failing links."""

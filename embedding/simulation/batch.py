@@ -1,0 +1,71 @@
+"""Make all runs of a study, showing progress, and keeping each as it ends."""
+
+import sys
+from collections.abc import Callable, Mapping
+from concurrent.futures import CancelledError, as_completed
+from typing import NoReturn
+
+from tqdm import tqdm
+
+from embedding.errors import InputError
+from embedding.simulation import workers
+from embedding.simulation.checkpoint import Checkpoint, code_digest
+from embedding.simulation.run import Run
+from embedding.simulation.tally import Outcome
+from embedding.solving.options import cores
+
+_QUIET_SECONDS, _SECONDS_A_LOG_LINE = 1, 20
+_BAR = "{percentage:3.0f}% |{bar}| {n_fmt} of {total_fmt} runs, {elapsed} gone, {remaining} to go"
+
+
+def run_all(
+    runs: Mapping[str, Run],
+    checkpoint: Checkpoint,
+    tell: Callable[[str], None],
+    *,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+) -> dict[str, Outcome]:
+    """The outcome of each run, by its key."""
+    if outcomes := checkpoint.recall(runs):
+        tell(f"resuming, with {len(outcomes)} of {len(runs)} runs done")
+    # Run by run, and not algorithm by algorithm, so that the estimate of the time left is fair.
+    missing = sorted((key for key in runs if key not in outcomes), key=lambda key: runs[key].seed)
+    if not missing:
+        return outcomes
+    if scheduler is None:
+        place = workers.on_this_machine(min(jobs or cores(), len(missing)))
+    else:
+        place = workers.on_cluster(scheduler, tell)
+    keeping = True
+    with place as executor, _progress(len(runs), len(outcomes)) as progress:
+        keys = {executor.submit(workers.work, runs[key], code_digest()): key for key in missing}
+        for future in as_completed(keys):
+            try:
+                outcome = outcomes[keys[future]] = future.result()
+            except CancelledError:
+                raise InputError("the scheduler has gone; start it again, and resume.") from None
+            try:
+                checkpoint.keep(keys[future], outcome)
+            except OSError as error:
+                if keeping:
+                    tell(f"cannot write {checkpoint.folder} ({error.strerror}), so no resuming")
+                keeping = False
+            progress.update()
+    return outcomes
+
+
+def _progress(total: int, done: int) -> "tqdm[NoReturn]":
+    """A log gets a line now and then, and a terminal a bar."""
+    live = sys.stderr.isatty()
+    return tqdm(
+        total=total,
+        initial=done,
+        smoothing=0,
+        miniters=1,
+        delay=0 if live else _QUIET_SECONDS,
+        mininterval=0.1 if live else _SECONDS_A_LOG_LINE,
+        maxinterval=float("inf"),
+        bar_format=_BAR if live else _BAR.replace("|{bar}| ", " ") + "\n",
+        leave=False,
+    )

@@ -1,0 +1,107 @@
+"""A study's algorithms, each with its label and its own options."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from embedding.errors import InputError, suggest
+from embedding.files import fields
+from embedding.files.outline import Entry
+from embedding.request import PROTECTIONS
+from embedding.simulation.provider import Method
+from embedding.simulation.scenario import Requests, Scenario, Solver, checks, one_of
+from embedding.solve import ALGORITHMS, find_algorithm, own_options
+
+_OWNERS = {name: owner for owner, own in ALGORITHMS.items() for name in own if name != "auto"}
+_NAMES = ("auto", *_OWNERS)
+_OPTIONS = checks(Solver)
+_KEYS = {
+    "name": one_of(_NAMES),
+    "label": fields.identifier,
+    "protection": one_of(PROTECTIONS),
+    "k": checks(Requests)["k"],
+    "rerouted": fields.flag,
+    **_OPTIONS,
+}
+
+
+@dataclass(frozen=True)
+class Contender:
+    name: str
+    label: str
+    protection: str | None = None  # None: that of the requests.
+    k: int | None = None
+    rerouted: bool = False
+    options: dict[str, Any] = field(default_factory=dict)
+
+    def facing(self, scenario: Scenario) -> Scenario:
+        asked = scenario.requests
+        asked = replace(asked, protection=self.protection or asked.protection, k=self.k or asked.k)
+        return replace(scenario, requests=asked)
+
+    def method(self, shared: Solver) -> Method:
+        """Of the options for all, it takes those that it has. `auto` is as the controller's."""
+        takes = ("time_limit", *find_algorithm(self.protection or "none", self.name).options)
+        given: dict[str, Any] = {"sparing": True}
+        given |= {key: value for key, value in vars(shared).items() if value is not None}
+        options = {key: value for key, value in given.items() if key in takes}
+        return Method(self.name, Solver(**options | self.options), self.rerouted)
+
+
+def read_contenders(entry: Entry) -> list[Contender]:
+    contenders: dict[str, Contender] = {}
+    for item in entry.items():
+        contender = _read(item)
+        if contenders.setdefault(contender.label, contender) is not contender:
+            raise item.fault(f"{item.name} has {contender.label!r} twice; give one a 'label'.")
+    if not contenders:
+        raise entry.fault(f"{entry.name} is an empty list; name at least one.")
+    return list(contenders.values())
+
+
+def chosen(
+    listed: Sequence[Contender], names: Sequence[str], default: str | None
+) -> list[Contender]:
+    """Those with these names or labels, and any other named algorithm of the same protection."""
+    kept = [its for its in listed if its.name in names or its.label in names]
+    protections = list(dict.fromkeys(its.protection or default for its in listed))
+    for name in dict.fromkeys(names):
+        if any(name in (its.name, its.label) for its in listed):
+            continue
+        if name == "auto":
+            several = len(protections) > 1
+            kept += (Contender(name, f"auto ({p})" if several else name, p) for p in protections)
+        elif name in _OWNERS and _OWNERS[name] in protections:
+            kept.append(Contender(name, name, _OWNERS[name]))
+    return kept
+
+
+def complain_of(name: str, labels: Sequence[str]) -> InputError:
+    if name in _OWNERS:
+        cause = f"it is for {_OWNERS[name]} protection, which the study does not use."
+    else:
+        cause = suggest(name, dict.fromkeys((*labels, *_NAMES)))
+    return InputError(f"the study cannot run the algorithm {name!r}; {cause}")
+
+
+def _read(item: Entry) -> Contender:
+    entries = item.mapping(_KEYS) if item.is_mapping else {"name": item}
+    given: dict[str, Any] = {key: entry.value(_KEYS[key]) for key, entry in entries.items()}
+    if (name := given.pop("name", None)) is None:
+        raise item.fault(f"an entry in {item.name} has no 'name'; add it.")
+    label = given.pop("label", None) or _label(name, given)
+    protection = given.pop("protection", _OWNERS.get(name))
+    with entries.get("protection", item).blamed():
+        find_algorithm(protection or "none", name)
+    options = {key: given.pop(key) for key in _OPTIONS if key in given}
+    for key in options.keys() - {"time_limit"}:
+        with entries[key].blamed():
+            own_options(protection or "none", name, **{key: options[key]})
+    if given.get("rerouted") and protection != "none":
+        raise entries["rerouted"].fault("'rerouted' is for the protection none; drop it.")
+    return Contender(name, label, protection, options=options, **given)
+
+
+def _label(name: str, given: dict[str, Any]) -> str:
+    notes = [v if isinstance(v, str) else f"{k}={str(v).lower()}" for k, v in given.items()]
+    return f"{name} ({', '.join(notes)})" if notes else name

@@ -1,0 +1,83 @@
+"""One figure of a study's part: lines along its first swept key, or bars."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any
+
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
+
+from embedding.simulation.metrics import METRICS
+from embedding.simulation.results import Estimate, Row, Table
+
+Series = dict[object, Estimate]
+
+_MARKERS = "os^DvP*X<>h"
+_LOGARITHMIC_BEYOND = 50  # The ratio of the longest time to the shortest.
+
+
+def plot(table: Table, metric: str, title: str) -> Figure:
+    along = next(iter(table.rows[0].cell.point), "")
+    series: dict[str, Series] = defaultdict(dict)
+    for row in table.rows:
+        if found := row.get(metric):
+            series[_name(row, along)][row.cell.point.get(along, "")] = found
+    places = list(dict.fromkeys(row.cell.point.get(along, "") for row in table.rows))
+    numeric = len(places) > 1 and all(type(place) in (int, float) for place in places)
+
+    with matplotlib.rc_context({"text.parse_math": False}):  # A label may hold a dollar sign.
+        figure = Figure(figsize=(8.5, 4.6), layout="constrained")
+        axes = figure.subplots()
+        drawn = (_lines if numeric else _bars)(axes, list(series.values()), places)
+        figure.legend(drawn, list(series), loc="outside right upper", frameon=False)
+        runs = len(table.rows[0].runs)
+        method = f"mean of {runs} runs, with 95% confidence intervals" if runs > 1 else "one run"
+        axes.set(title=f"{title}\n{method}", xlabel=_words(along) or "algorithm")
+        _label_values(axes, metric, [e.mean for its in series.values() for e in its.values()])
+    return figure
+
+
+def _lines(axes: Axes, series: Sequence[Series], places: list[object]) -> list[Any]:
+    drawn: list[Any] = []
+    for number, its in enumerate(series):
+        points = sorted((float(str(x)), e.mean, e.margin or 0) for x, e in its.items())
+        x, y, margins = zip(*points, strict=True)
+        marker = _MARKERS[number % len(_MARKERS)]
+        drawn.append(axes.errorbar(x, y, margins, marker=marker, capsize=3, alpha=0.85))
+    if len(places) <= 12:
+        axes.set_xticks([float(str(place)) for place in places])
+    return drawn
+
+
+def _bars(axes: Axes, series: Sequence[Series], places: list[object]) -> list[Any]:
+    drawn: list[Any] = []
+    width = 0.8 / len(series)
+    for number, its in enumerate(series):
+        x = [places.index(place) - 0.4 + (number + 0.5) * width for place in its]
+        means, margins = [e.mean for e in its.values()], [e.margin or 0 for e in its.values()]
+        drawn.append(axes.bar(x, means, width * 0.9, yerr=margins, capsize=3))
+    axes.set_xticks(range(len(places)), list(map(str, places)))
+    return drawn
+
+
+def _label_values(axes: Axes, metric: str, means: Sequence[float]) -> None:
+    axes.set_ylabel(METRICS[metric].label)
+    if METRICS[metric].percent:
+        axes.yaxis.set_major_formatter(PercentFormatter(1))
+    elif metric.endswith("_seconds") and max(means) > _LOGARITHMIC_BEYOND * min(means) > 0:
+        axes.set_yscale("log")
+        axes.yaxis.set_major_formatter("{x:g}")
+        axes.set_ylim(bottom=min(means) / 3)
+    axes.grid(axis="y", alpha=0.3)
+    axes.set_axisbelow(True)
+
+
+def _name(row: Row, along: str) -> str:
+    others = (f"{_words(key)} {value}" for key, value in row.cell.point.items() if key != along)
+    return ", ".join((row.cell.label, *others))
+
+
+def _words(key: str) -> str:
+    return key.replace(".", ": ").replace("_", " ")

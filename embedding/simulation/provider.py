@@ -1,0 +1,143 @@
+"""The simulated operator: it admits networks to one ledger, and restores them when links fail."""
+
+import time
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import networkx as nx
+
+from embedding.ledger import Ledger, usage
+from embedding.request import Request
+from embedding.restoration import Restoration, restore_damaged
+from embedding.restoration.outcome import Damage
+from embedding.result import EmbeddedLink, Embedding, Result
+from embedding.simulation.scenario import Solver
+from embedding.solve import ALGORITHMS, embed
+from embedding.solving.options import Options
+from embedding.substrate import Checked, Link
+
+
+class Method(NamedTuple):
+    algorithm: str
+    options: Solver
+    rerouted: bool = False  # A `none` network answers a failure as `connectivity` does.
+
+
+@dataclass
+class Tenant:
+    request: Request  # With the protection by which it is restored.
+    admitted: Embedding
+    embedding: Embedding  # What the ledger holds. Only a `none` network leaves the first.
+    links: frozenset[Link]
+    now: Restoration | None = None  # While a failure touches it, or it is short of bandwidth.
+
+    @property
+    def is_short(self) -> bool:
+        return bool(self.now and any(e.delivered < e.link.bandwidth for e in self.now.links))
+
+    @property
+    def carrying(self) -> Embedding:
+        if not self.now:
+            return self.embedding
+        links = (EmbeddedLink(e.link.source, e.link.target, e.paths) for e in self.now.links)
+        return Embedding(self.embedding.nodes, tuple(links))
+
+
+class Response(NamedTuple):
+    restored: list[Restoration]  # Of the networks that the failure touched.
+    seconds: float
+
+
+class Provider:
+    def __init__(self, substrate: Checked, method: Method) -> None:
+        self.substrate, self._working, self._method = substrate, substrate, method
+        self.ledger, self.tenants = Ledger(), dict[str, Tenant]()
+        self._down: Counter[Link] = Counter()  # A link can fail again before its repair.
+
+    def admit(self, request: Request, seed: int) -> Result:
+        algorithm, options, rerouted = self._method
+        given: dict[str, Any] = dict(vars(options))
+        if "workers" in ALGORITHMS[request.protection][algorithm].options:
+            given["workers"] = 1  # The runs fill the cores.
+        result = embed(
+            self._working, request, ledger=self.ledger, algorithm=algorithm, seed=seed, **given
+        )
+        if embedding := result.embedding:
+            self.ledger.reserve(self._working, request, embedding)
+            links = frozenset(usage(request, embedding).bandwidth)
+            request = replace(request, protection="connectivity") if rerouted else request
+            self.tenants[request.name] = Tenant(request, embedding, embedding, links)
+        return result
+
+    def release(self, name: str) -> None:
+        self.ledger.release(name)
+        del self.tenants[name]
+        if any(tenant.is_short for tenant in self.tenants.values()):
+            self._restore_again()
+
+    def fail(self, links: Sequence[Link]) -> Response:
+        fresh = {link for link in links if not self._down[link]}
+        self._set_down(self._down + Counter(links))
+        hit = [t for t in self.tenants.values() if not t.links.isdisjoint(fresh)]
+        # The failure may also have cut a detour that was in use.
+        touched = [t for t in self.tenants.values() if not t.links.isdisjoint(self._down)]
+        seconds = self._restore(touched)
+        restored = [tenant.now for tenant in hit if tenant.now]
+        self._settle(touched)
+        return Response(restored, seconds)
+
+    def repair(self, links: Sequence[Link]) -> None:
+        self._set_down(self._down - Counter(links))
+        self._restore_again()
+
+    def drill(self, name: str, links: Iterable[Link]) -> Response:
+        """What the network would deliver if these links failed too. Nothing changes."""
+        return self._respond([self.tenants[name]], frozenset((*self._down, *links)))
+
+    def close(self) -> None:
+        """Release every network, and insist that this leaves nothing reserved."""
+        for name in self.tenants:
+            self.ledger.release(name)
+        self.tenants.clear()
+        if not self.ledger.is_empty:
+            raise AssertionError("the ledger is not empty after the run, which is a bug")
+
+    def _set_down(self, down: Counter[Link]) -> None:
+        self._down, self._working = down, Checked(self.substrate) if down else self.substrate
+        self._working.remove_edges_from(down)
+
+    def _restore_again(self) -> None:
+        self._restore(ailing := [tenant for tenant in self.tenants.values() if tenant.now])
+        self._settle(ailing)
+
+    def _restore(self, tenants: Sequence[Tenant]) -> float:
+        response = self._respond(tenants, frozenset(self._down))
+        for tenant, restoration in zip(tenants, response.restored, strict=True):
+            tenant.now = restoration
+        return response.seconds
+
+    def _respond(self, tenants: Sequence[Tenant], down: frozenset[Link]) -> Response:
+        residual = nx.Graph()
+        if any(tenant.request.protection in ("detour", "none") for tenant in tenants):
+            residual = self.ledger.residual(self.substrate)
+            residual.remove_edges_from(down)
+        damaged = [Damage(tenant.request, tenant.embedding, down) for tenant in tenants]
+        options = Options(paths=self._method.options.paths or Options.paths)
+        began = time.perf_counter()
+        restored = restore_damaged(residual, damaged, options)
+        return Response(list(restored.values()), time.perf_counter() - began)
+
+    def _settle(self, tenants: Sequence[Tenant]) -> None:
+        """`none` networks stay on their new paths, which may take what another has left."""
+        moved = [tenant for tenant in tenants if tenant.request.protection == "none"]
+        for tenant in moved:
+            self.ledger.release(tenant.request.name)
+        for tenant in moved:
+            tenant.embedding = tenant.carrying
+            tenant.links = frozenset(usage(tenant.request, tenant.embedding).bandwidth)
+            self.ledger.reserve(self.substrate, tenant.request, tenant.embedding)
+        for tenant in tenants:
+            if tenant.links.isdisjoint(self._down) and not tenant.is_short:
+                tenant.now = None

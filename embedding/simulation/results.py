@@ -1,0 +1,93 @@
+"""From the outcomes of the runs to rows of means, with their confidence intervals."""
+
+import math
+import statistics
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from scipy.special import stdtrit
+
+from embedding.simulation.checkpoint import key_of
+from embedding.simulation.metrics import METRICS
+from embedding.simulation.study import Cell, Part
+from embedding.simulation.tally import Outcome
+
+_USUAL = ("acceptance", "cost", "cost_ratio", "utilisation", "solve_seconds")
+_WITH_FAILURES = ("restored", "profit")
+
+
+class Estimate(NamedTuple):
+    mean: float
+    margin: float | None  # Half of the 95% confidence interval. One run gives none.
+
+
+def estimate(values: Sequence[float]) -> Estimate:
+    """By Student's t. The runs are independent, as each has its own trace."""
+    if (count := len(values)) == 1:
+        return Estimate(values[0], None)
+    margin = stdtrit(count - 1, 0.975) * statistics.stdev(values) / math.sqrt(count)
+    return Estimate(statistics.fmean(values), float(margin))
+
+
+@dataclass(frozen=True)
+class Row:
+    part: str
+    cell: Cell
+    runs: Sequence[Mapping[str, float]]
+
+    def get(self, metric: str) -> Estimate | None:
+        values = [figures[metric] for figures in self.runs if metric in figures]
+        return estimate(values) if values else None
+
+    def heading(self) -> dict[str, Any]:
+        first = self.cell.runs[0]
+        return {
+            "part": self.part,
+            "algorithm": first.method.algorithm,
+            "label": self.cell.label,
+            "protection": first.scenario.requests.protection,
+        }
+
+    def figures(self) -> dict[str, float | None]:
+        figures: dict[str, float | None] = {"runs": len(self.runs)}
+        for metric in METRICS:
+            figures[metric], figures[f"{metric}_ci"] = self.get(metric) or (None, None)
+        return figures
+
+    def to_dict(self) -> dict[str, Any]:
+        return {**self.heading(), "parameters": dict(self.cell.point), **self.figures()}
+
+
+class Table(NamedTuple):
+    name: str
+    rows: Sequence[Row]
+    metrics: Sequence[str]  # Those that are shown and plotted.
+
+
+def tabulate(part: Part, outcomes: Mapping[str, Outcome]) -> Table:
+    def of(cell: Cell) -> list[Outcome]:
+        return [outcomes[key_of(run)] for run in cell.runs]
+
+    references = {(*c.point.values(),): of(c) for c in part.cells if c.label == part.reference}
+    rows = []
+    for cell in part.cells:
+        runs = [dict(outcome.figures) for outcome in of(cell)]
+        reference = references.get((*cell.point.values(),), ())
+        for figures, own, theirs in zip(runs, of(cell), reference, strict=False):
+            figures |= _ratios(own, theirs)
+        rows.append(Row(part.name, cell, runs))
+    with_failures = any(row.get("restored") for row in rows)
+    metrics = part.metrics or (*_USUAL, *(_WITH_FAILURES if with_failures else ()))
+    return Table(part.name, rows, [m for m in metrics if any(row.get(m) for row in rows)])
+
+
+def _ratios(own: Outcome, reference: Outcome) -> dict[str, float]:
+    """Costs are compared request by request, where both accepted it."""
+    ratios = {}
+    pairs = zip(own.costs, reference.costs, strict=True)
+    if each := [cost / theirs for cost, theirs in pairs if cost is not None and theirs]:
+        ratios["cost_ratio"] = statistics.fmean(each)
+    if accepted := reference.figures.get("acceptance"):
+        ratios["acceptance_ratio"] = own.figures["acceptance"] / accepted
+    return ratios

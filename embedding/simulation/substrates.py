@@ -1,0 +1,63 @@
+"""The substrate of one run: a map or a generated graph, with its sites and drawn capacities."""
+
+from random import Random
+
+import networkx as nx
+
+from embedding.errors import InputError
+from embedding.files.fields import tidy
+from embedding.simulation import graphs
+from embedding.simulation.scenario import BadSetting, Scenario, Substrate
+from embedding.substrate import Checked, add_sites, as_substrate, link_between
+
+_NEIGHBOURS = 5  # As in the site protection paper, 5.1(a).
+
+
+def draw_substrate(scenario: Scenario, seed: str) -> Checked:
+    """Each kind of value has its own stream, so that a sweep over one leaves the others alone."""
+    asked = scenario.substrate
+    graph = as_substrate(scenario.graph or nx.Graph(_generate(asked, Random(f"{seed}/graph"))))
+    if asked.sites:
+        graph = _with_sites(graph, asked.sites, Random(f"{seed}/sites"))
+    links = [graph.edges[link] for link in sorted(link_between(*link) for link in graph.edges)]
+    switches = [graph.nodes[switch] for switch in sorted(graph)]
+    for key, elements in (("bandwidth", links), ("cost", links), ("cpu", switches)):
+        if spread := getattr(asked, key):
+            rng = Random(f"{seed}/{key}")
+            for element in elements:
+                element[key] = spread.draw(rng)
+    for link in links if asked.backup_share is not None else ():
+        link["backup_bandwidth"] = tidy(asked.backup_share * link["bandwidth"])
+    return Checked(graph)
+
+
+def _generate(asked: Substrate, rng: Random) -> graphs.Ends:
+    if asked.rows:
+        return graphs.grid(asked.rows, asked.columns or asked.rows)
+    assert asked.switches
+    size = asked.switches.count(rng)
+    if asked.link_ratio:
+        if asked.link_ratio.low < 1:
+            key = "substrate.link_ratio"
+            raise BadSetting([key], f"{key!r} is under 1, which is that of a ring; raise it.")
+        return graphs.ring_and_chords(rng, size, round(size * asked.link_ratio.draw(rng)))
+    try:
+        if asked.map == "nearest":
+            return graphs.nearest(rng, size, asked.neighbours or _NEIGHBOURS)
+        return graphs.by_chance(rng, size, asked.link_probability or 0)
+    except graphs.NeverConnected:
+        key = "substrate.neighbours" if asked.map == "nearest" else "substrate.link_probability"
+        raise BadSetting([key], f"{key!r} is too low for a connected map; raise it.") from None
+
+
+def _with_sites(graph: nx.Graph, sites: int, rng: Random) -> nx.Graph:
+    switches = sorted(s for s, transit in graph.nodes(data="transit", default=True) if transit)
+    rng.shuffle(switches)
+    try:
+        if sites > len(switches):
+            raise InputError(f"the map has only {len(switches)} switches; ask for fewer.")
+        return add_sites(graph, switches[:sites])
+    except InputError as error:
+        raise BadSetting(
+            ["substrate.sites"], f"'substrate.sites' is {sites}, but {error}"
+        ) from None

@@ -1,0 +1,62 @@
+"""All that chance decides in a run. It follows from the scenario and the seed alone, so every
+algorithm meets the same substrate, the same requests and the same failures.
+"""
+
+import math
+from collections.abc import Iterator
+from itertools import count, islice, takewhile
+from random import Random
+from typing import NamedTuple
+
+from embedding.request import Request
+from embedding.simulation.requests import RequestSource
+from embedding.simulation.scenario import Scenario
+from embedding.simulation.substrates import draw_substrate
+from embedding.substrate import Link, link_between
+
+
+class Arrival(NamedTuple):
+    time: float
+    lifetime: float
+    request: Request
+    seed: int  # For its solve, and its drills.
+
+
+class Failure(NamedTuple):
+    time: float
+    repair_time: float
+    links: tuple[Link, ...]
+
+
+class Trace:
+    """Figures count from `start`, when the warm-up is over, to `end`."""
+
+    def __init__(self, scenario: Scenario, seed: str) -> None:
+        self._scenario, self._seed, load = scenario, seed, scenario.load
+        self.substrate = draw_substrate(scenario, f"{seed}/substrate")
+        self.start = load.warm_up
+        counted = (t for t in self._poisson("arrivals", load.arrival_rate) if t >= self.start)
+        self.end = load.duration or next(islice(counted, load.arrivals, None))
+
+    def arrivals(self) -> Iterator[Arrival]:
+        load, source = self._scenario.load, RequestSource(self._scenario, self.substrate)
+        for number, time in enumerate(self._times("arrivals", load.arrival_rate)):
+            rng = Random(f"{self._seed}/request/{number}")
+            stay, seed = rng.expovariate(1), rng.getrandbits(32)
+            lifetime = 0 if load.alone else stay * load.lifetime if load.lifetime else math.inf
+            yield Arrival(time, lifetime, source.draw(f"r{number}", rng), seed)
+
+    def failures(self) -> Iterator[Failure]:
+        asked, rng = self._scenario.failures, Random(f"{self._seed}/links")
+        links = sorted(link_between(*link) for link in self.substrate.edges)
+        for time in self._times("failures", self._scenario.failure_rate):
+            repair_time = rng.expovariate(1) * (asked.repair_time or 0)
+            yield Failure(time, repair_time, (*rng.sample(links, min(asked.links, len(links))),))
+
+    def _times(self, stream: str, rate: float) -> Iterator[float]:
+        return takewhile(lambda time: time < self.end, self._poisson(stream, rate))
+
+    def _poisson(self, stream: str, rate: float) -> Iterator[float]:
+        rng, time = Random(f"{self._seed}/{stream}"), 0.0
+        for _ in count() if rate else ():
+            yield (time := time + rng.expovariate(rate))

@@ -1,0 +1,78 @@
+"""`survnet simulate`: run a study, and print its tables."""
+
+import json
+import math
+import sys
+from argparse import Namespace
+from collections.abc import Iterator
+from pathlib import Path
+
+import platformdirs
+
+from embedding.errors import InputError
+from embedding.files import fields
+from embedding.simulation import report
+from embedding.simulation.batch import run_all
+from embedding.simulation.checkpoint import Checkpoint, key_of
+from embedding.simulation.metrics import METRICS
+from embedding.simulation.results import Estimate, Table, tabulate
+from embedding.simulation.study import Choices, load_study
+from survnet.listings import aligned
+
+
+def run(args: Namespace) -> int:
+    if args.jobs is not None:
+        fields.whole(1, 1024)(args.jobs, "the number of jobs")
+        if args.scheduler is not None:
+            raise InputError("--jobs is for this machine, and --scheduler a cluster; drop one.")
+    choices = Choices(args.algorithm, args.part, args.runs, args.seed, args.full)
+    study = load_study(args.study, choices)
+    for notice in study.notices:
+        _tell(notice)
+    folder = None if args.report is None else Path(args.report)
+    if folder:
+        report.prepare(folder)
+    checkpoint = Checkpoint((folder or platformdirs.user_cache_path("survnet")) / "unfinished")
+    runs = {key_of(run): run for run in study.runs}
+    try:
+        outcomes = run_all(runs, checkpoint, _tell, jobs=args.jobs, scheduler=args.scheduler)
+    except KeyboardInterrupt:
+        _tell("the same command will resume from the runs that are done")
+        raise
+
+    tables = [tabulate(part, outcomes) for part in study.parts]
+    if folder:
+        report.write_report(folder, study.name, tables)
+        _tell(f"the report is in {folder}")
+    if args.json:
+        rows = [row.to_dict() for table in tables for row in table.rows]
+        print(json.dumps({"study": study.name, "results": rows}))
+    else:
+        print("\n\n".join("\n".join(_lines(table)) for table in tables))
+    checkpoint.forget(runs)
+    return 0
+
+
+def _tell(message: str) -> None:
+    print(f"survnet: {message}", file=sys.stderr)
+
+
+def _lines(table: Table) -> Iterator[str]:
+    first = table.rows[0]
+    method = f"mean of {len(first.runs)} runs ± 95% confidence" if first.runs[1:] else "one run"
+    yield f"{table.name}: {method}"
+    cells = [(*first.cell.point, "algorithm", *table.metrics)]
+    for row in table.rows:
+        figures = (_shown(row.get(metric), METRICS[metric].percent) for metric in table.metrics)
+        cells.append((*map(str, row.cell.point.values()), row.cell.label, *figures))
+    yield from (f"  {line}" for line in aligned(cells))
+
+
+def _shown(found: Estimate | None, percent: bool) -> str:
+    if found is None:
+        return "-"
+    scale, unit = (100, "%") if percent else (1, "")
+    digits = max(0, 2 - math.floor(math.log10(abs(found.mean)))) if found.mean else 0
+    digits = 1 if percent else min(6, digits)
+    margin = "" if found.margin is None else f" ± {scale * found.margin:,.{digits}f}"
+    return f"{scale * found.mean:,.{digits}f}{unit}{margin}"
