@@ -1,39 +1,62 @@
-"""A price on scarce links, so that a network leaves room for those that come after it."""
+"""A price on scarce links, so that a network leaves room for those that come after it.
 
-import os
+Room is counted in slots: how many virtual links like this request's a link can still take. A link
+is dearer the fewer slots it has, and the more the rest of the map depends on them.
+"""
+
+import statistics
 from collections.abc import Callable
 from dataclasses import replace
 
 import networkx as nx
+import numpy as np
 
 from embedding.ledger import usage
 from embedding.request import Request
 from embedding.result import Result
 
-_FREE_UP_TO = float(os.environ.get("FREE", 0.25))
-_STEEPNESS = float(os.environ.get("STEEP", 4))
+_FEW_SLOTS = 8
+_MOST_SWITCHES_INVERTED = 1500
 
 
 def sparingly(
     solve: Callable[[nx.Graph], Result], substrate: nx.Graph, residual: nx.Graph, request: Request
 ) -> Result:
-    priced, dearer = residual.copy(), False
-    for a, b, link in priced.edges(data=True):
-        if (whole := substrate[a][b]["bandwidth"]) and (
-            factor := _factor(1 - link["bandwidth"] / whole)
-        ) > 1:
-            link["cost"] *= factor
-            dearer = True
-    if not dearer:
+    """Solve at the prices, if other networks have made a link scarce. The cost is the true one."""
+    if not request.links:
         return solve(residual)
+    slot = statistics.fmean(link.bandwidth for link in request.links)
+    free = residual.edges(data="bandwidth")
+    if not any(left < min(_FEW_SLOTS * slot, substrate[a][b]["bandwidth"]) for a, b, left in free):
+        return solve(residual)
+    priced = residual.copy()
+    for (a, b), factor in zip(residual.edges, _factors(residual, slot), strict=True):
+        priced[a][b]["cost"] *= factor
     result = solve(priced)
     if result.embedding is None:
         return result
-    cost = usage(request, result.embedding).cost(residual)
-    return replace(
-        result, status="feasible", bound=None, embedding=replace(result.embedding, cost=cost)
-    )
+    embedding = replace(result.embedding, cost=usage(request, result.embedding).cost(residual))
+    return replace(result, status="feasible", bound=None, embedding=embedding)
 
 
-def _factor(load: float) -> float:
-    return _STEEPNESS ** max(0, (load - _FREE_UP_TO) / (1 - _FREE_UP_TO))
+def _factors(residual: nx.Graph, slot: float) -> list[float]:
+    """In quarters, so that links which are nearly alike tie, and no rounding error decides."""
+    slots = np.array([min(free // slot, 1e6) for *_, free in residual.edges(data="bandwidth")])
+    factors = 1 + 1 / (slots + 0.3)
+    if len(residual) <= _MOST_SWITCHES_INVERTED:
+        factors += 3 * _importance(residual, slots + 0.02)
+    return list(map(float, np.round(4 * factors) / 4))
+
+
+def _importance(graph: nx.Graph, conductances: np.ndarray) -> np.ndarray:
+    """With the links as resistors: how fast the resistance between all pairs of switches grows as
+    each link loses conductance. It is high in a narrow cut between large parts of the map.
+    """
+    number = {switch: index for index, switch in enumerate(graph)}
+    a, b = np.array([(number[a], number[b]) for a, b in graph.edges]).T
+    laplacian = np.zeros((len(graph), len(graph)))
+    laplacian[a, b] = laplacian[b, a] = -conductances
+    np.fill_diagonal(laplacian, 1e-3 - laplacian.sum(axis=1))
+    inverse = np.linalg.inv(laplacian)
+    square = inverse @ inverse
+    return np.asarray(square[a, a] + square[b, b] - 2 * square[a, b])

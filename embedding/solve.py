@@ -34,7 +34,7 @@ class Algorithm(NamedTuple):
     options: tuple[str, ...] = ()  # Those that it takes beside the seed and the time limit.
 
 
-_AUTO = ("sparing",)
+_AUTO = ("sparing", "quick")
 _SEEDED = ("max_seeds", "workers")
 _SVNE = ("placement", "paths")
 
@@ -88,11 +88,13 @@ def embed(
     max_seeds: int | None = None,
     workers: int | None = None,
     sparing: bool | None = None,
+    quick: bool | None = None,
 ) -> Result:
     """Place the request on what the ledger leaves free of the substrate. Nothing is reserved.
 
-    With `sparing`, `auto` pays more to keep off the links that the ledger has filled most. The
-    other options after `seed` belong to the papers' algorithms; see docs/algorithms.md.
+    With `sparing`, `auto` pays more to keep off the links that the ledger has made scarce. With
+    `quick`, it stops after one round of its search. The other options after `seed` belong to the
+    papers' algorithms; see docs/algorithms.md.
 
     >>> request = Request.from_dict({
     ...     "name": "pair", "protection": "dedicated", "nodes": [{"id": "a"}, {"id": "b"}],
@@ -116,6 +118,7 @@ def embed(
         max_seeds=max_seeds,
         workers=workers,
         sparing=sparing or None,
+        quick=quick or None,
     )
     residual = as_substrate(substrate) if ledger is None else ledger.residual(substrate)
     check_names(residual, request)
@@ -172,7 +175,9 @@ def own_options(protection: str, algorithm: str, **values: object) -> dict[str, 
             )
         if option == "sparing":
             continue
-        if option != "placement":
+        if option == "quick":
+            checked[option] = bool(value)
+        elif option != "placement":
             checked[option] = fields.whole(1, 10**6)(value, f"the option {option!r}")
         elif value in PLACEMENTS:
             checked[option] = value

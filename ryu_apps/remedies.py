@@ -6,6 +6,7 @@ it to a worker to run them.
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING
 
 import networkx as nx
@@ -48,10 +49,11 @@ def admitted(
     """For a new request, or for one that replaces that of a running network."""
     from embedding import embed
     from embedding.restoration import moving
+    from embedding.scarcity import sparingly
 
     def solve(left: nx.Graph) -> Result:
         if running is None:
-            return embed(left, request)
+            return sparingly(partial(embed, request=request), room.substrate, left, request)
         return moving.embed_in_place_of(left, request, running.request, running.embedding)
 
     return _rather_without(flapping, room.residual(), solve)

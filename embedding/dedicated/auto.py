@@ -25,7 +25,7 @@ class Dedicated(Auto):
         return Negotiation(self.problem, self.rng, self.options)
 
     def search(self) -> Layout | None:
-        return self._negotiation.run(good_enough=self.bound)
+        return self._negotiation.run(good_enough=self.bound, hopeless=self.obstacle)
 
     def doubtful(self, best: Layout) -> bool:
         return self._negotiation.doubtful

@@ -8,6 +8,8 @@ Noise alone leads most attempts to the same answer, good or bad. So most attempt
 best answer so far: two of its switches that it has on one side must part, or the reverse.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.random import Generator
 
@@ -23,7 +25,7 @@ _STEPS, _PATIENCE = 8, 6
 # A round ends after the fewest solves if its best cost has come up often enough, and else after
 # the most. Each tabu search counts as a solve of its own.
 _FEWEST_SOLVES, _MOST_SOLVES = 170, 700
-_CONVINCING = 3
+_CONVINCING = _FAILURES_TO_DOUBT = 3
 _MOST_ARCS_SEARCHED = 40_000_000
 _GAIN = 1e-9
 
@@ -41,13 +43,15 @@ class Negotiation:
         """When the copies can seldom be parted, few ways to part them have been seen."""
         return self._failures > 0.6 * self._attempts
 
-    def run(self, good_enough: float) -> Layout | None:
+    def run(self, good_enough: float, hopeless: Callable[[], object]) -> Layout | None:
         """One more round of attempts. The result is the best of all rounds."""
         self._solves, arcs = 0, self._problem.arcs
         last_arc = arcs.searched + _MOST_ARCS_SEARCHED
         while self._solves < (_FEWEST_SOLVES if self._hits >= _CONVINCING else _MOST_SOLVES):
             self._record(self._negotiate(self._first_prices()))
             if self._best and self._best.cost <= good_enough + _GAIN:
+                break
+            if self._failures == self._attempts == _FAILURES_TO_DOUBT and hopeless():
                 break
             if self._options.expired or arcs.searched > last_arc:
                 break

@@ -167,6 +167,7 @@ class Solver:
     pairs: int | None = _key(_COUNT)
     max_seeds: int | None = _key(_COUNT)
     sparing: bool | None = _key(fields.flag)
+    quick: bool | None = _key(fields.flag)
     time_limit: float | None = _key(_positive)
 
 

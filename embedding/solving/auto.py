@@ -145,6 +145,10 @@ class Auto(ABC):
             return Result("infeasible", reason=reason)
         if best is None and self.bound == math.inf:
             return Result("infeasible", reason=self.explain())
+        if self.options.quick:
+            if best is None:
+                return Result("not-found", reason="the quick search found no embedding")
+            return self.conclude(Outcome("not-found"), best)
 
         self._best, self._outcome = best, Outcome("not-found")
         size, options = self.flows() * max(1, len(self.problem.arcs)), self.options

@@ -36,6 +36,7 @@ class Options:
     pairs: int = 1
     max_seeds: int = 256
     workers: int | None = None
+    quick: bool = False
 
     @property
     def timed(self) -> bool:
