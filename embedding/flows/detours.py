@@ -37,6 +37,8 @@ class Quota:
         part = {s: i for i, switches in enumerate(nx.connected_components(ample)) for s in switches}
         for (a, b), arc in arcs.number.items():
             if a < b and free[arc] and part.get(a, -1) != part.get(b, -2):
+                if self._in_two_hops(a, b) > 1.001 * free[arc]:
+                    continue
                 options.check_time()
                 most = sum(amount for (tail, _), amount in self._most(arc).items() if tail == a)
                 free[[arc, arcs.reverse[arc]]] = min(free[arc], most)
@@ -60,6 +62,12 @@ class Quota:
                     own, left[walk] = own - taken, left[walk] - taken
             plans.append(detours)
         return plans
+
+    def _in_two_hops(self, a: int, b: int) -> float:
+        """On a dense map that is mostly enough, and far quicker to find than a maximum flow."""
+        arcs, room = self._problem.arcs, self._room.item
+        ways = ((arc, arcs.number.get((between, b))) for arc, between in arcs.leaving[a])
+        return sum(min(room(first), room(second)) for first, second in ways if second is not None)
 
     def _most(self, edge: int) -> dict[tuple[int, int], float]:
         """A maximum flow round a link. SciPy counts in 32-bit integers, hence the scale."""

@@ -19,17 +19,19 @@ full:
 parts:
   - name: one-failure
     requests: {k: 1}
-    algorithms: &all [covine-opt, covine-ilp, covine-fast, auto]
+    algorithms: [covine-opt, covine-ilp, covine-fast, auto]
     reference: covine-opt
   - name: two-failures
     requests: {k: 2}
-    algorithms: *all
-    reference: covine-opt
+    algorithms: [covine-ilp, covine-fast, auto]
+    reference: covine-ilp
+    full:  # The optimum for k = 2 takes minutes.
+      algorithms: [covine-opt, covine-ilp, covine-fast, auto]
   - name: price
     algorithms:
       - {name: vine-ilp, k: 1, label: vine-ilp}
-      - {name: covine-opt, k: 1}
-      - {name: covine-opt, k: 2}
+      - {name: covine-ilp, k: 1}
+      - {name: covine-ilp, k: 2}
       - {name: auto, k: 1}
       - {name: auto, k: 2}
     reference: vine-ilp

@@ -13,7 +13,7 @@ algorithms: [opt-drone, fast-drone, par, auto]
 reference: opt-drone
 sweep:
   substrate.switches: [50, 75, 100]
-runs: 10
+runs: 20
 metrics: [acceptance, cost_ratio, proved, path_length, solve_seconds]
 
 full:

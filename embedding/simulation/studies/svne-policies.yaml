@@ -1,32 +1,62 @@
 # SVNE VII: the hybrid, proactive and blind policies, while links fail.
 # The paper's α is 1 - backup_share, its γ is per_arrival, and its k is paths.
 # It gives no lifetime, repair time, CPU demand, length of a run or range of γ.
+# The default size halves both the substrate and the requests, which keeps the load on a link.
 substrate:
   map: random
-  switches: 50
+  switches: 25
   link_probability: 0.5
   bandwidth: 50.0..100.0
   cpu: 50.0..100.0
   backup_share: 0.2
 requests:
-  nodes: 2..20
+  nodes: 2..10
   bandwidth: 0.001..50.0
   cpu: 0.0..20.0
   penalty: 2.0..15.0
 load: {arrival_rate: 0.04, lifetime: 1000, warm_up: 1000, duration: 2500}
 failures: {per_arrival: 1, repair_time: 50}
-options: {paths: 5}
+options: {paths: 5, quick: true}
 algorithms: [hybrid, proactive-lp, blind, {name: auto, protection: detour}]
 runs: 3
-metrics: [profit, penalty, acceptance, unharmed, restored, quota_use, response_seconds]
+metrics: [profit_share, penalty, acceptance, unharmed, restored, quota_use, response_seconds]
+
+full:
+  substrate: {switches: 50}
+  requests: {nodes: 2..20}
+  load: {duration: 10000}
+  options: {quick: false}
+  runs: 5
 
 parts:
   - name: alpha
     sweep:
       substrate.backup_share: [0.1, 0.2, 0.4]
+    full:
+      sweep:
+        substrate.backup_share: [0.1, 0.2, 0.3, 0.4, 0.5]
   - name: gamma
     sweep:
       failures.per_arrival: [1, 4]
+    full:
+      sweep:
+        failures.per_arrival: [0.5, 1, 2, 3, 4]
   - name: k
     sweep:
       options.paths: [5, 15]
+    full:
+      sweep:
+        options.paths: [5, 10, 15, 20, 25, 30]
+  - name: table-4
+    requests: {shape: star}
+    algorithms: &both-placements
+      - {name: hybrid, placement: greedy}
+      - {name: hybrid, placement: d-vine}
+      - {name: proactive-lp, placement: greedy}
+      - {name: proactive-lp, placement: d-vine}
+      - {name: blind, placement: greedy}
+      - {name: blind, placement: d-vine}
+      - {name: auto, protection: detour}
+  - name: table-5
+    requests: {shape: mesh}
+    algorithms: *both-placements
