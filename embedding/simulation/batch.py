@@ -1,9 +1,10 @@
 """Make all runs of a study, showing progress, and keeping each as it ends."""
 
 import sys
-from collections.abc import Callable, Mapping
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import CancelledError, as_completed
-from typing import NoReturn
+from typing import TypeVar
 
 from tqdm import tqdm
 
@@ -14,7 +15,9 @@ from embedding.simulation.run import Run
 from embedding.simulation.tally import Outcome
 from embedding.solving.options import cores
 
-_QUIET_SECONDS, _SECONDS_A_LOG_LINE = 1, 20
+T = TypeVar("T")
+
+_SECONDS_A_LOG_LINE = 20
 _BAR = "{percentage:3.0f}% |{bar}| {n_fmt} of {total_fmt} runs, {elapsed} gone, {remaining} to go"
 
 
@@ -38,9 +41,9 @@ def run_all(
     else:
         place = workers.on_cluster(scheduler, tell)
     keeping = True
-    with place as executor, _progress(len(runs), len(outcomes)) as progress:
+    with place as executor:
         keys = {executor.submit(workers.work, runs[key], code_digest()): key for key in missing}
-        for future in as_completed(keys):
+        for future in _with_progress(as_completed(keys), len(outcomes), len(runs), tell):
             try:
                 outcome = outcomes[keys[future]] = future.result()
             except CancelledError:
@@ -51,21 +54,21 @@ def run_all(
                 if keeping:
                     tell(f"cannot write {checkpoint.folder} ({error.strerror}), so no resuming")
                 keeping = False
-            progress.update()
     return outcomes
 
 
-def _progress(total: int, done: int) -> "tqdm[NoReturn]":
-    """A log gets a line now and then, and a terminal a bar."""
-    live = sys.stderr.isatty()
-    return tqdm(
-        total=total,
-        initial=done,
-        smoothing=0,
-        miniters=1,
-        delay=0 if live else _QUIET_SECONDS,
-        mininterval=0.1 if live else _SECONDS_A_LOG_LINE,
-        maxinterval=float("inf"),
-        bar_format=_BAR if live else _BAR.replace("|{bar}| ", " ") + "\n",
-        leave=False,
-    )
+def _with_progress(
+    ending: Iterable[T], done: int, total: int, tell: Callable[[str], None]
+) -> Iterator[T]:
+    """A terminal gets a bar, and a log a line now and then."""
+    if sys.stderr.isatty():
+        yield from tqdm(
+            ending, total=total, initial=done, smoothing=0, miniters=1, bar_format=_BAR, leave=False
+        )
+        return
+    due = time.monotonic()
+    for count, run in enumerate(ending, done + 1):
+        yield run
+        if time.monotonic() >= due:
+            tell(f"{count} of {total} runs done")
+            due = time.monotonic() + _SECONDS_A_LOG_LINE
