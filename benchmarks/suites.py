@@ -1,17 +1,16 @@
 """Seeded problems for the benchmarks. Each suite makes one substrate and request from a number."""
 
 from collections.abc import Callable, Sequence
-from itertools import combinations, pairwise
 from random import Random
 from typing import Any
 
 import networkx as nx
 
 from embedding import Request, add_sites, load_substrate
+from embedding.simulation.graphs import Ends, ring, star, tree_and_more
 from embedding.substrate import as_substrate
 
 Case = tuple[nx.Graph, Request]
-Ends = list[tuple[int, int]]
 
 _REAL_MAPS = ("att", "rocketfuel:6461", "rocketfuel:1755", "rocketfuel:3967", "rocketfuel:3257")
 
@@ -33,19 +32,9 @@ def _any_map(rng: Random, sizes: Sequence[int], ratios: Sequence[float]) -> nx.G
     return random_map(rng, size, round(size * rng.choice(ratios)), (150, 1000, 1000, 1000))
 
 
-def _ring(nodes: int) -> Ends:
-    return list(pairwise([*range(nodes), 0]))
-
-
-def _connected(rng: Random, nodes: int, links: int) -> Ends:
-    tree = [(rng.randrange(node), node) for node in range(1, nodes)]
-    others = sorted(set(combinations(range(nodes), 2)).difference(tree))
-    return tree + rng.sample(others, min(len(others), max(0, links - len(tree))))
-
-
 def _any_shape(rng: Random, nodes: int) -> Ends:
-    star = [(0, leaf) for leaf in range(1, nodes)]
-    return rng.choice([_ring(nodes), star, _connected(rng, nodes, rng.randint(nodes, nodes + 2))])
+    drawn = tree_and_more(rng, nodes, rng.randint(nodes, nodes + 2))
+    return rng.choice([ring(nodes), star(nodes), drawn])
 
 
 def _neighbourhoods(rng: Random, graph: nx.Graph, nodes: int) -> list[list[str]]:
@@ -99,7 +88,7 @@ def site(rng: Random) -> Case:
     sites = sorted(node for node in graph if node.startswith("site:"))
     nodes = rng.randint(2, 4)
     homes = [rng.choice((None, rng.sample(sites, 6))) for _ in range(nodes)]
-    ends = _connected(rng, nodes, rng.randint(nodes - 1, nodes + 1))
+    ends = tree_and_more(rng, nodes, rng.randint(nodes - 1, nodes + 1))
     return graph, _request("site", homes, ends, lambda: 10 * rng.randint(2, 8))
 
 
@@ -111,7 +100,7 @@ def tight(rng: Random) -> Case:
     nodes = rng.randint(4, 8)
     centres = rng.sample(sorted(max(nx.connected_components(graph), key=len)), nodes)
     homes = [sorted(nx.ego_graph(graph, centre, 3)) for centre in centres]
-    ends = _connected(rng, nodes, round(nodes * (nodes - 1) / 4))
+    ends = tree_and_more(rng, nodes, round(nodes * (nodes - 1) / 4))
     return graph, _request("dedicated", homes, ends, lambda: rng.randint(12_000, 15_000))
 
 
@@ -123,11 +112,11 @@ def _large(rng: Random, protection: str, nodes: int, ends: Ends, **keys: Any) ->
 
 
 def large_dedicated(rng: Random) -> Case:
-    return _large(rng, "dedicated", 16, rng.choice([_ring(16), _connected(rng, 16, 24)]))
+    return _large(rng, "dedicated", 16, rng.choice([ring(16), tree_and_more(rng, 16, 24)]))
 
 
 def large_connectivity(rng: Random) -> Case:
-    return _large(rng, "connectivity", 100, _connected(rng, 100, 285), k=rng.choice((1, 2)))
+    return _large(rng, "connectivity", 100, tree_and_more(rng, 100, 285), k=rng.choice((1, 2)))
 
 
 SUITES: dict[str, Callable[[Random], Case]] = {

@@ -6,7 +6,7 @@ requests:
   link_probability: 0.5
   bandwidth: 12000..15000
   within_hops: 3
-load: {lifetime: 1000, warm_up: 1000, duration: 1900}
+load: {lifetime: 1000, warm_up: 1000, duration: 1650}
 options: {quick: true}  # Or auto spends half a minute on each refusal, looking for a proof.
 algorithms: [fast-drone, par, auto]
 reference: fast-drone
