@@ -3,12 +3,13 @@
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
+from pathlib import Path
 from typing import Any, Self
 
 import networkx as nx
 
 from embedding.errors import InputError, suggest
-from embedding.files import fields
+from embedding.files import drone, fields
 from embedding.files.documents import parse_document
 from embedding.files.fields import Record
 from embedding.files.text import FilePath, about, read_text
@@ -142,10 +143,15 @@ class Request:
         return fields.tidy(lifetime * (per_bandwidth * bandwidth + per_cpu * cpu))
 
 
-def load_request(path: FilePath) -> Request:
-    """Read a request from a JSON or YAML file."""
+def load_request(path: FilePath, *, locations: FilePath | None = None) -> Request:
+    """Read a request from a JSON or YAML file, or from the DRONE authors' links and `locations`."""
     with about(path):
-        return Request.from_dict(parse_document(read_text(path)))
+        if drone.is_drone(Path(path), text := read_text(path)):
+            beside = None if locations is None else Path(locations)
+            return Request.from_dict(drone.parse(Path(path), text, beside))
+        if locations is not None:
+            raise InputError("it has its own locations; drop the file of locations.")
+        return Request.from_dict(parse_document(text))
 
 
 def confined(request: Request, places: Mapping[str, Iterable[str]]) -> Request:

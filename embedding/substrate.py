@@ -16,7 +16,7 @@ from typing import Any
 
 import networkx as nx
 
-from embedding.errors import InputError, suggest
+from embedding.errors import InputError, closest, suggest
 from embedding.files import fields
 from embedding.files.fields import Record
 from embedding.request import Request
@@ -134,7 +134,7 @@ def check_names(substrate: nx.Graph, request: Request) -> None:
             if switch not in substrate:
                 raise InputError(
                     f"node {node.id!r} names the unknown switch {switch!r}; "
-                    + suggest(switch, substrate)
+                    + _suggest_switch(switch, substrate)
                 )
     if any(link.max_delay_ms is not None for link in request.links):
         for a, b, delay in substrate.edges(data="delay_ms"):
@@ -161,6 +161,13 @@ def describe(substrate: nx.Graph) -> dict[str, Any]:
     }
 
 
+def place_name(substrate: nx.Graph, switch: str) -> str:
+    """The switch's city where that tells it from the others, or else its id."""
+    cities: list[str | None] = [city for _, city in substrate.nodes(data="city")]
+    city = substrate.nodes.get(switch, {}).get("city")
+    return str(city) if city and cities.count(city) == 1 else switch
+
+
 def datapath_ids(substrate: nx.Graph) -> dict[str, int]:
     """Each switch's OpenFlow dpid: the one that the map gives, or else its place in the map."""
     owners: dict[int, str] = {}
@@ -174,10 +181,19 @@ def datapath_ids(substrate: nx.Graph) -> dict[str, int]:
     return {switch: dpid for dpid, switch in owners.items()}
 
 
+def _suggest_switch(word: str, substrate: nx.Graph) -> str:
+    """Summaries name a switch by its city, so people do too."""
+    by_city = {city: switch for switch, city in substrate.nodes(data="city") if city}
+    if not closest(word, substrate) and (city := closest(word, by_city)):
+        return f"did you mean {by_city[city]!r}, in {city}?"
+    return suggest(word, substrate)
+
+
 def _unread_keys(graph: nx.Graph) -> Iterator[str]:
     keys = {str(key).lower() for *_, link in graph.edges(data=True) for key in link}
     for ours, theirs in _FOREIGN_KEYS.items():
-        if ours not in keys and (found := keys.intersection(theirs)):
+        found = keys.intersection(theirs) or {key for key in keys if closest(key, [ours], 0.8)}
+        if ours not in keys and found:
             yield f"the links' {min(found)!r} is not read; rename it {ours!r} to have it count"
 
 

@@ -7,6 +7,7 @@ import shutil
 import subprocess
 import sys
 import sysconfig
+from collections.abc import Mapping
 from configparser import ConfigParser
 from contextlib import suppress
 from ipaddress import IPv4Network
@@ -110,17 +111,22 @@ class SurvnetController(Controller):
         wait_until(answers, 60, "the controller to start")
         return str(self.call("GET", "/healthz")["framework"])
 
-    def call(self, method: str, path: str, body: object = None) -> Any:
+    def send(
+        self, method: str, path: str, body: str | bytes | None, headers: Mapping[str, str]
+    ) -> tuple[http.client.HTTPResponse, bytes]:
         connection = http.client.HTTPConnection(_API, timeout=_PATIENCE_SECONDS)
         try:
-            connection.request(method, path, None if body is None else json.dumps(body))
-            response = connection.getresponse()
-            answer = json.loads(response.read() or "null")
+            connection.request(method, path, body, headers)
+            return (response := connection.getresponse()), response.read()
         except (OSError, http.client.HTTPException):
             last_words = self._log.read_text().strip().rpartition("\n")[2]
             raise EmulationError(f"the controller does not answer ({last_words}).") from None
         finally:
             connection.close()
+
+    def call(self, method: str, path: str, body: object = None) -> Any:
+        response, content = self.send(method, path, None if body is None else json.dumps(body), {})
+        answer = json.loads(content or "null")
         if response.status == http.HTTPStatus.CONFLICT:
             raise CapacityError(f"the controller refused the request: {answer['error']}")
         if response.status >= 400:

@@ -44,11 +44,17 @@ def emulate(
         raise InputError(
             "no request has site protection, so there are no sites to fail; fail others."
         )
+    plan, conditions = prepare(substrate, requests, silent, bfd)
+    return sandbox.run(_experiment, plan, conditions, fail, limit, controller, on_event=on_event)
+
+
+def prepare(
+    substrate: nx.Graph, requests: Sequence[Request], silent: bool, bfd: bool
+) -> tuple[Plan, Conditions]:
     if silent:
         check_silent_failures()
-    plan = make_plan(substrate, requests)
-    conditions = Conditions(silent, silent and bfd, all(map(_has_room_for_probes, requests)))
-    return sandbox.run(_experiment, plan, conditions, fail, limit, controller, on_event=on_event)
+    meters = all(map(_has_room_for_probes, requests))
+    return make_plan(substrate, requests), Conditions(silent, silent and bfd, meters)
 
 
 def bring_up(

@@ -22,6 +22,11 @@ class Installed:
 
 
 @dataclass(frozen=True)
+class Serving:
+    url: str
+
+
+@dataclass(frozen=True)
 class Window:
     """What the receivers saw between two moments. As an event, it is the baseline."""
 

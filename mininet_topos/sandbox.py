@@ -12,7 +12,7 @@ import subprocess
 import sys
 import threading
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NoReturn, TypeVar
@@ -28,7 +28,9 @@ Emit = Callable[[object], None]
 SCRATCH = Path("/dev/shm")
 
 
-def run(function: Callable[..., T], *args: object, on_event: Emit | None = None) -> T:
+def run(
+    function: Callable[..., T], *args: object, on_event: Emit | None = None, fds: Sequence[int] = ()
+) -> T:
     """Call `function(emit, *args)` in a sandbox. What it emits reaches `on_event` out here."""
     check_machine()
     process = subprocess.Popen(
@@ -36,6 +38,7 @@ def run(function: Callable[..., T], *args: object, on_event: Emit | None = None)
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         env=environment(),
+        pass_fds=fds,
         start_new_session=True,  # Ctrl-C comes to us alone, and we close the pipe.
     )
     assert process.stdin and process.stdout

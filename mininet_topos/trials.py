@@ -1,9 +1,10 @@
 """Fail elements under probes, see what the receivers saw, and repair them."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from datetime import datetime
 
+from mininet_topos.controller import HOLD_DOWN_SECONDS
 from mininet_topos.errors import wait_until
 from mininet_topos.probes import Probes, Stream
 from mininet_topos.report import Trial, Window
@@ -58,7 +59,6 @@ def run_trial(
     per_second: int | None = None,
 ) -> Trial:
     """The first of `failed` must be carrying some of the streams."""
-    patience = _GIVE_UP_WHEN_SILENT_SECONDS if testbed.conditions.silent else _GIVE_UP_SECONDS
     with Probes(testbed, streams, variant, per_second) as probes:
         once_flowing(probes)
         # A failure that touched no probe would pass for a perfect failover.
@@ -67,7 +67,7 @@ def run_trial(
         testbed.fail(*failed)
         failed_at = time.time()
         time.sleep(_FAILED_SECONDS)
-        _flow_again(probes, failed_at, by=failed_at + patience)
+        _flow_again(probes, failed_at, by=failed_at + _patience(testbed))
         reprotected_at = _once_restored(testbed, began) if testbed.controller.process else None
         recovered = _flow_again(probes, failed_at, by=time.time() + _FAILED_SECONDS)
 
@@ -87,6 +87,32 @@ def run_trial(
         reprotected_at and round(1000 * (reprotected_at - began)),
         probes.per_second,
     )
+
+
+def run_change(
+    testbed: Testbed, streams: Sequence[Stream], change: Callable[[], None], *, repairing: bool
+) -> tuple[Window, bool]:
+    """What the receivers see of any change, and whether all streams flow after it.
+
+    A repair is watched until the traffic has had the time to move back.
+    """
+    with Probes(testbed, streams) as probes:
+        _flow_again(probes, 0, by=time.time() + 1)  # An earlier failure may have cut them off.
+        start = time.time()
+        time.sleep(_LEAD_SECONDS)
+        change()
+        changed_at = time.time()
+        time.sleep(_FAILED_SECONDS + (HOLD_DOWN_SECONDS if repairing else 0))
+        by = changed_at + _patience(testbed)
+        while repairing and time.time() < by and not testbed.is_settled():
+            time.sleep(0.1)
+        flowing = _flow_again(probes, changed_at, by)
+        end = time.time()
+    return probes.window(start, end), flowing
+
+
+def _patience(testbed: Testbed) -> float:
+    return _GIVE_UP_WHEN_SILENT_SECONDS if testbed.conditions.silent else _GIVE_UP_SECONDS
 
 
 def _flow_again(probes: Probes, since: float, by: float) -> bool:

@@ -13,6 +13,8 @@ from ryu_apps.errors import Unknown
 from ryu_apps.network import Network
 from ryu_apps.status import condition
 
+_AT_A_TIME, _RECENT_EVENTS = 50, 100
+
 
 def find(core: Core, name: str) -> Network:
     with core.lock:
@@ -36,6 +38,27 @@ def networks(core: Core) -> Iterator[dict[str, Any]]:
             described = name in core.networks and _describe(core, core.networks[name])
         if described:
             yield described
+
+
+def states(core: Core) -> dict[str, str]:
+    found = {}
+    for count, name in enumerate(list(core.triage)):
+        if not count % _AT_A_TIME:
+            time.sleep(0)
+        with core.lock:
+            if name in core.triage:
+                found[name] = condition(core.triage[name], core.fabric)[0]
+    return found
+
+
+def overview(core: Core, chosen: str | None) -> dict[str, Any]:
+    """All that the web view shows: one network in full, by default the first."""
+    listed = [{"name": name, "state": state} for name, state in states(core).items()]
+    with core.lock:
+        shown = core.networks.get(chosen or "") or next(iter(core.networks.values()), None)
+        described = shown and _describe(core, shown)
+        recent = [event._asdict() for event in list(core.journal.events)[-_RECENT_EVENTS:]]
+    return {"topology": topology(core), "networks": listed, "network": described, "events": recent}
 
 
 def events(core: Core) -> list[dict[str, Any]]:

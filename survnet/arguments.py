@@ -38,7 +38,8 @@ def build_parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="survnet",
         description="Virtual networks that survive failures.",
-        epilog="exit status: 0 done; 1 no embedding, or a promise broken; 2 bad input or machine",
+        epilog="example:\n  survnet demo --live\n\n"
+        "exit status: 0 done; 1 no embedding, or a promise broken; 2 bad input or machine",
     )
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
@@ -52,12 +53,14 @@ def build_parser() -> argparse.ArgumentParser:
     embed = command("embed", "place a request on a map", "att examples/acme.yaml")
     _add_substrate(embed)
     embed.add_argument("request", metavar="REQUEST", help=_REQUEST_HELP)
+    _add_locations(embed)
     embed.epilog = f"{ALGORITHM_LIST}\n{embed.epilog}"
     embed.add_argument("--algorithm", default="auto", metavar="NAME", help="default: auto")
     embed.add_argument(
         "--time-limit", type=float, metavar="S", help="seek the optimum for up to S seconds"
     )
     embed.add_argument("--seed", type=int, default=0, metavar="N", help="default: 0")
+    embed.add_argument("--plot", metavar="FILE", help="draw it on the map: .png, .svg or .pdf")
     papers = embed.add_argument_group("options of the papers' algorithms")
     papers.add_argument("--placement", metavar="RULE", help="SVNE: greedy (default) or d-vine")
     for flag, summary in (
@@ -74,6 +77,7 @@ def build_parser() -> argparse.ArgumentParser:
     _add_substrate(verify)
     verify.add_argument("request", metavar="REQUEST", help=_REQUEST_HELP)
     verify.add_argument("embedding", metavar="EMBEDDING", help="the output of embed --json")
+    _add_locations(verify)
 
     emulate = command(
         "emulate",
@@ -94,15 +98,20 @@ def build_parser() -> argparse.ArgumentParser:
         default="up",
         help="once the rules are in, 'stopped' kills it; 'restart' also starts it again",
     )
-
-    _add_silence(emulate)
+    _add_emulation(emulate)
 
     demo = command("demo", "show measured failovers of a sample network (as root)", "zoo:Abilene")
     _add_substrate(demo, nargs="?", default="att")
     demo.add_argument(
         "--protection", choices=PROTECTIONS, default="dedicated", help="default: dedicated"
     )
-    _add_silence(demo)
+    _add_emulation(demo)
+    demo.add_argument(
+        "--live", action="store_true", help="stay up, and serve a map on which clicks fail things"
+    )
+    demo.add_argument(
+        "--port", type=int, metavar="N", help="with --live (default: 8080, or else a free one)"
+    )
 
     _add_simulate(
         command("simulate", "compare algorithms in a study", "site-protection --report out")
@@ -199,7 +208,13 @@ def _actions(parser: argparse.ArgumentParser) -> Callable[[str, str, str], argpa
     return action
 
 
-def _add_silence(parser: argparse.ArgumentParser) -> None:
+def _add_locations(parser: argparse.ArgumentParser) -> None:
+    summary = "for a request in the DRONE authors' form (default: the file beside it)"
+    parser.add_argument("--locations", metavar="FILE", help=summary)
+
+
+def _add_emulation(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--report", metavar="DIR", help="write an HTML page and CSV there")
     parser.add_argument(
         "--silent", action="store_true", help="failures drop packets and keep their carrier"
     )

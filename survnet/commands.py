@@ -6,11 +6,13 @@ import signal
 import sys
 from argparse import Namespace
 from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import networkx as nx
 
 import embedding
+from embedding.files.outputs import prepare_folder, writing
 from embedding.files.text import about
 from embedding.sites import sites_of
 from embedding.substrate import check_names, describe
@@ -25,37 +27,46 @@ def topology(args: Namespace) -> int:
 
 def embed(args: Namespace) -> int:
     substrate = _substrate(args)
-    request = _request(args.request, substrate)
+    request = _request(args.request, substrate, args.locations)
+    plot = None if args.plot is None else _plotter(Path(args.plot))
     options = ("algorithm", "time_limit", "seed", "placement", "paths", "pairs", "max_seeds")
     result = embedding.embed(substrate, request, **_given(args, *options, "workers"))
     if result.embedding and (warning := summaries.shortfall(result.embedding.protected_share)):
         print(f"survnet: note on {request.name}: {warning}", file=sys.stderr)
+    if plot and result.embedding:
+        plot(substrate, result.embedding, summaries.headline(request, result.embedding))
     _show(args, result.to_dict(), summaries.result(substrate, request, result))
     return 0 if result.embedding else 1
 
 
 def verify(args: Namespace) -> int:
     substrate = _substrate(args)
-    request = _request(args.request, substrate)
+    request = _request(args.request, substrate, args.locations)
     verdict = embedding.verify(substrate, request, embedding.load_embedding(args.embedding))
     _show(args, verdict.to_dict(), summaries.verdict(request, verdict))
     return 0 if verdict.valid else 1
 
 
 def emulate(args: Namespace) -> int:
+    from survnet import emulations
+
     substrate = _substrate(args)
     requests = [_request(path, substrate) for path in args.requests]
     options = {"fail": args.fail, "limit": args.limit, "controller": args.controller}
-    return _emulate(args, substrate, requests, **options)
+    return emulations.measure(args, substrate, requests, **options)
 
 
 def demo(args: Namespace) -> int:
     from mininet_topos.demo import demo_request
+    from survnet import emulations
 
     substrate = _substrate(args)
     if args.protection == "site" and not sites_of(substrate):
         substrate = embedding.add_sites(substrate, list(substrate))
-    return _emulate(args, substrate, [demo_request(substrate, args.protection)])
+    if args.port is not None and not args.live:
+        raise embedding.InputError("--port is for the live view; add --live.")
+    run = emulations.stay_up if args.live else emulations.measure
+    return run(args, substrate, [demo_request(substrate, args.protection)])
 
 
 def simulate(args: Namespace) -> int:
@@ -91,20 +102,18 @@ COMMANDS: dict[str, Callable[[Namespace], int]] = {
 }
 
 
-def _emulate(
-    args: Namespace, substrate: nx.Graph, requests: Sequence[embedding.Request], **options: Any
-) -> int:
-    from mininet_topos import emulation
+def _plotter(path: Path) -> Callable[[nx.Graph, embedding.Embedding, str], None]:
+    """The file's name is checked now, as the solve may be long."""
+    from embedding.drawing.picture import format_of, picture
 
-    def tell(event: object) -> None:
-        print(summaries.event(substrate, event), file=sys.stderr if args.json else sys.stdout)
+    format = format_of(path)
+    prepare_folder(path.parent)
 
-    if args.no_bfd and not args.silent:
-        raise embedding.InputError("--no-bfd is for silent failures; add --silent.")
-    options.update(silent=args.silent, bfd=not args.no_bfd)
-    report = emulation.emulate(substrate, requests, on_event=tell, **options)
-    _show(args, report.to_dict(), summaries.report(report))
-    return 0 if report.recovered and not report.restart_lost else 1
+    def plot(substrate: nx.Graph, found: embedding.Embedding, title: str) -> None:
+        with writing(path):
+            path.write_bytes(picture(substrate, found, title, format))
+
+    return plot
 
 
 def _substrate(args: Namespace) -> nx.Graph:
@@ -133,8 +142,8 @@ def _sites(values: Sequence[str], substrate: nx.Graph) -> int | list[str]:
     return switches
 
 
-def _request(path: str, substrate: nx.Graph) -> embedding.Request:
-    request = embedding.load_request(path)
+def _request(path: str, substrate: nx.Graph, locations: str | None = None) -> embedding.Request:
+    request = embedding.load_request(path, locations=locations)
     with about(path):
         check_names(substrate, request)
     return request

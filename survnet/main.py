@@ -4,7 +4,9 @@ import io
 import json
 import os
 import sys
+import warnings
 from collections.abc import Sequence
+from typing import Any
 
 from survnet.arguments import UsageError, build_parser
 
@@ -37,11 +39,21 @@ def _run(argv: Sequence[str]) -> int:
         return fail(error, 2)
 
     from embedding import CapacityError, InputError
+    from embedding.errors import Notice
     from mininet_topos.errors import EmulationError
     from survnet.commands import COMMANDS
 
+    def show_warning(message: Warning | str, *where: Any) -> None:
+        if isinstance(message, Notice):
+            print(f"survnet: note on {message}", file=sys.stderr)
+        else:
+            as_usual(message, *where)
+
+    as_usual = warnings.showwarning
     try:
-        return COMMANDS[args.command](args)
+        with warnings.catch_warnings(action="default", category=Notice):
+            warnings.showwarning = show_warning  # type: ignore[assignment]
+            return COMMANDS[args.command](args)
     except CapacityError as error:
         return fail(error, 1)
     except (InputError, EmulationError) as error:

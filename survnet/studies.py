@@ -11,6 +11,7 @@ import platformdirs
 
 from embedding.errors import InputError
 from embedding.files import fields
+from embedding.files.outputs import prepare_folder
 from embedding.simulation import report
 from embedding.simulation.batch import run_all
 from embedding.simulation.checkpoint import Checkpoint, key_of
@@ -31,7 +32,7 @@ def run(args: Namespace) -> int:
         _tell(notice)
     folder = None if args.report is None else Path(args.report)
     if folder:
-        report.prepare(folder)
+        prepare_folder(folder)
     checkpoint = Checkpoint((folder or platformdirs.user_cache_path("survnet")) / "unfinished")
     runs = {key_of(run): run for run in study.runs}
     try:

@@ -11,7 +11,8 @@ import networkx as nx
 from embedding import Embedding, Request, Result, Verdict
 from embedding.result import BACKUP, DETOUR, PARALLEL, PRIMARY
 from embedding.sites import is_site
-from mininet_topos.report import Installed, Progress, Report, Trial, Window
+from embedding.substrate import place_name
+from mininet_topos.report import Installed, Progress, Report, Serving, Trial, Window
 
 _ROW = "  {:<44} {:>9} {:>15}  {}"
 _HEADINGS = {
@@ -58,14 +59,18 @@ def result(substrate: nx.Graph, request: Request, result: Result) -> str:
     if result.embedding is None:
         return f"{request.name} cannot be embedded ({result.status}): {result.reason}."
     quality = "" if result.bound is None else f" (none can cost under {result.bound})"
-    protection = "no" if request.protection == "none" else request.protection
     lines = [
-        f"{request.name}: {protection} protection at cost {result.embedding.cost}"
+        f"{headline(request, result.embedding)}"
         f"{' (optimal)' if result.status == 'optimal' else quality}, "
         f"found by {result.algorithm} in {result.seconds:.2f} s and verified",
         paths(substrate, result.embedding),
     ]
     return "\n".join(lines)
+
+
+def headline(request: Request, embedding: Embedding) -> str:
+    protection = "no" if request.protection == "none" else request.protection
+    return f"{request.name}: {protection} protection at cost {embedding.cost}"
 
 
 def shortfall(share: float | None) -> str | None:
@@ -95,11 +100,17 @@ def event(substrate: nx.Graph, event: object) -> str:
             heading = _ROW.format("failed", "outage", "probes lost", "")
             row = _ROW.format("nothing (baseline)", f"{gap_ms} ms", f"{lost} of {sent}", "")
             return f"{heading.rstrip()}\n{row.rstrip()}"
-        case Trial(failed, outage_ms, sent, lost, recovered):
-            what = ", ".join(_element(substrate, element) for element in failed)
+        case Trial(_, outage_ms, sent, lost, recovered):
+            what = failure(substrate, event)
             outcome = "recovered" if recovered else "NOT RECOVERED"
             return _ROW.format(what, f"{outage_ms} ms", f"{lost} of {sent}", outcome)
+        case Serving(url):
+            return f"Open {url} and click a link or a switch. Ctrl-C ends the demo."
     raise TypeError(event)
+
+
+def failure(substrate: nx.Graph, trial: Trial) -> str:
+    return ", ".join(_element(substrate, element) for element in trial.failed)
 
 
 def report(report: Report) -> str:
@@ -135,25 +146,18 @@ def paths(substrate: nx.Graph, embedding: Embedding) -> str:
     for role, its in rows.items():
         lines += [f"  {_HEADINGS[role]}"] if its else []
         for ends, amount, nodes in its:
-            route = " > ".join(_place(substrate, switch) for switch in nodes)
+            route = " > ".join(place_name(substrate, switch) for switch in nodes)
             lines.append(
                 f"    {ends:<{width}}  {amount:<{max(len(row[1]) for row in its)}}  {route}"
             )
     return "\n".join(lines)
 
 
-def _place(substrate: nx.Graph, switch: str) -> str:
-    """The switch's city where that tells it from the others, or else its id."""
-    cities: list[str | None] = [city for _, city in substrate.nodes(data="city")]
-    city = substrate.nodes.get(switch, {}).get("city")
-    return str(city) if city and cities.count(city) == 1 else switch
-
-
 def _element(substrate: nx.Graph, element: str | Sequence[str]) -> str:
     if isinstance(element, str):
         kind = "" if is_site(substrate, element) else "switch "
-        return f"{kind}{_place(substrate, element)}"
-    return f"link {' - '.join(_place(substrate, end) for end in element)}"
+        return f"{kind}{place_name(substrate, element)}"
+    return f"link {' - '.join(place_name(substrate, end) for end in element)}"
 
 
 def _listing(title: str, names: Any) -> str:

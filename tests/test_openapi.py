@@ -84,6 +84,7 @@ def test_it_has_every_route_and_the_limits_in_force(api):
         (re.sub("<.*>", "*", rule.rule), method, rule.endpoint)
         for rule in api.url_map.iter_rules()
         for method in rule.methods - {"HEAD", "OPTIONS"}
+        if not rule.endpoint.startswith("web.")
     }
     schemas = document["components"]["schemas"]
     request = schemas["Request"]["properties"]

@@ -104,7 +104,7 @@ def test_a_file_saved_on_windows_reads_the_same(write, encoding):
         ("name: a\nname: b", "'name' appears twice"),
         ("name: a\n  nodes: [", "line 2 is not valid YAML"),
         ("name: !!python/object/apply:os.getpid []", "not valid YAML"),
-        ("name: a\nid: Z\xfcrich".encode("cp1252"), "line 2 is in an unmarked encoding"),
+        ("name: a\nid: Москва".encode("cp1251"), "line 2 is in an unmarked encoding"),
         pytest.param("[" * 500_000, "nested too deeply", id="nesting"),
     ],
 )

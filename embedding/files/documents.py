@@ -2,6 +2,7 @@
 
 import io
 import json
+import math
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -9,23 +10,25 @@ from typing import Any
 import yaml
 
 from embedding.errors import InputError
-
-_TOO_DEEP = "it is nested too deeply; check that it is the right file."
+from embedding.files.fields import Written, on_line
+from embedding.files.limits import OF_FILES
 
 
 def parse_json(text: str) -> object:
     try:
-        return json.loads(text, object_pairs_hook=_without_repeats)
+        document = json.loads(text, object_pairs_hook=_without_repeats)
     except json.JSONDecodeError as error:
         raise InputError(
             f"line {error.lineno}, column {error.colno} is not valid JSON ({error.msg}); mend it."
         ) from None
     except RecursionError:
-        raise InputError(_TOO_DEEP) from None
+        raise OF_FILES.too_deep from None
     except InputError:
         raise
     except ValueError:
         raise InputError("it holds a number with too many digits; shorten it.") from None
+    OF_FILES._replace(values=math.inf).measure(document)  # With no aliases, its size bounds it.
+    return document
 
 
 def parse_document(text: str, meanwhile: Callable[[], object] | None = None) -> object:
@@ -51,6 +54,11 @@ class _TextLoader(yaml.SafeLoader):
 
     yaml_implicit_resolvers = {}  # noqa: RUF012
 
+    def construct_scalar(self, node: yaml.ScalarNode | yaml.MappingNode) -> Written:
+        text = Written(super().construct_scalar(node))
+        text.line = node.start_mark.line + 1
+        return text
+
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
         return _without_repeats(
             (self.construct_scalar(key), self.construct_object(value, deep))
@@ -70,14 +78,18 @@ class _Paced(io.StringIO):
 
 def compose_yaml(text: str) -> yaml.Node | None:
     """The document's tree, in which each node knows its line."""
+    OF_FILES.skim_yaml(text)
     with _complaining():
         node: yaml.Node | None = yaml.compose(text, _TextLoader)
         return node
 
 
 def _parse_yaml(text: str, meanwhile: Callable[[], object] | None) -> object:
+    OF_FILES.skim_yaml(text, meanwhile)
     with _complaining():
-        return yaml.load(_Paced(text, meanwhile) if meanwhile else text, _TextLoader)
+        document = yaml.load(_Paced(text, meanwhile) if meanwhile else text, _TextLoader)
+    OF_FILES.measure(document)
+    return document
 
 
 @contextmanager
@@ -88,7 +100,7 @@ def _complaining() -> Iterator[None]:
         line = error.problem_mark.line + 1 if error.problem_mark else "?"
         raise InputError(f"line {line} is not valid YAML ({error.problem}); mend it.") from None
     except RecursionError:
-        raise InputError(_TOO_DEEP) from None
+        raise OF_FILES.too_deep from None
     except InputError:
         raise
     except (yaml.YAMLError, ValueError, LookupError, AttributeError):
@@ -99,6 +111,7 @@ def _without_repeats(pairs: Iterable[tuple[Any, Any]]) -> dict[Any, Any]:
     mapping = {}
     for key, value in pairs:
         if key in mapping:
-            raise InputError(f"the key {key!r} appears twice in one object; keep one.")
+            cause = f"the key {key!r}{on_line(key)} appears twice in one object"
+            raise InputError(f"{cause}; keep one.")
         mapping[key] = value
     return mapping

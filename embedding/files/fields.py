@@ -17,6 +17,16 @@ _MBITS = {"k": 1e-3, "m": 1.0, "g": 1e3, "t": 1e6}
 _LARGEST = 1e12
 
 
+class Written(str):
+    """Text from a YAML file, which remembers its line for the sake of an error."""
+
+    line: int
+
+
+def on_line(value: object) -> str:
+    return f" on line {value.line}" if isinstance(value, Written) else ""
+
+
 class Record:
     """An object of a document. Keys match in any letter case; an empty value counts as absent."""
 
@@ -29,7 +39,8 @@ class Record:
         for written, value in data.items():
             key = str(written).strip().lower()
             if keys is not None and key not in keys:
-                raise InputError(f"{where} has the unknown key {written!r}; {suggest(key, keys)}")
+                cause = f"{where} has the unknown key {written!r}{on_line(written)}"
+                raise InputError(f"{cause}; {suggest(key, keys)}")
             if keys is not None and key in self._values:
                 raise InputError(f"{where} has the key {key!r} twice; keep one.")
             if value is not None and not (isinstance(value, str) and not value.strip()):
@@ -140,4 +151,4 @@ def _shown(value: object) -> str:
     # A container is never printed: YAML aliases can make a small file into a vast one.
     if isinstance(value, Mapping | list | tuple):
         return "an object" if isinstance(value, Mapping) else "a list"
-    return "empty" if value is None else repr(value)[:60]
+    return "empty" if value is None else repr(value)[:60] + on_line(value)

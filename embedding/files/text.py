@@ -3,10 +3,11 @@
 import codecs
 import os
 import re
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from embedding.errors import InputError
+from embedding.errors import InputError, Notice
 
 FilePath = str | os.PathLike[str]
 
@@ -20,6 +21,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _XML_ENCODING = re.compile(rb"""<\?xml[^>]*encoding=["']([\w.-]+)""")
+# What other code pages look like in Windows-1252: a run of accents, or a symbol within a word.
+_NOT_WESTERN = re.compile(r"[^\0-\x7f]{4}|\b[À-ÿ]{2,}\b|[¡-¯±-³¶-¹¼-¾][^\W\d]|[^\W\d][£¥³¹¼-¾]")
 
 
 @contextmanager
@@ -41,7 +44,12 @@ def read_text(path: FilePath) -> str:
         raise InputError(f"cannot read it ({error.strerror}); name a readable file.") from None
     if len(data) > MAX_FILE_BYTES:
         raise InputError(f"it is over the limit of {MAX_FILE_BYTES >> 20} MiB; check the path.")
-    return decode(data)
+    if (western := _as_western(data)) is None:
+        return decode(data)
+    example = re.search(r"\w*[^\0-\x7f]\w*", western)
+    notice = f"{os.fspath(path)}: it is not UTF-8, so it is read as Windows-1252, as in "
+    warnings.warn(f"{notice}{example and example[0][:40]!r}", Notice, stacklevel=1)
+    return decode(western.encode())
 
 
 def decode(data: bytes) -> str:
@@ -63,3 +71,12 @@ def decode(data: bytes) -> str:
     if not text.strip():
         raise InputError("it is empty; check that it was saved.")
     return text
+
+
+def _as_western(data: bytes) -> str | None:
+    """The text, if it has no UTF-8 and no mark of an encoding, and reads well in Windows-1252."""
+    marked = data.startswith(tuple(mark for mark, _ in _MARKS)) or _XML_ENCODING.match(data)
+    if marked or data.isascii() or b"\0" in data or not data.decode(errors="ignore").isascii():
+        return None
+    text = data.decode("cp1252", "replace")
+    return None if "\ufffd" in text or _NOT_WESTERN.search(text) else text

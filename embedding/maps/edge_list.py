@@ -1,18 +1,15 @@
 """CSV with one link a row: under a header, bare, or in the DRONE authors' seven columns."""
 
-import csv
-import io
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator
 
 import networkx as nx
 
-from embedding.errors import InputError
+from embedding.errors import InputError, closest
 from embedding.files import fields
 from embedding.files.fields import Record
-
-Row = tuple[int, list[str]]
+from embedding.files.tables import Row, rows_of, with_decimal_point
 
 _HEADINGS = {
     "source": ("source", "src", "from"),
@@ -48,7 +45,7 @@ def parse(text: str) -> nx.Graph:
             )
         values = dict(zip(columns, cells, strict=False))
         for key in _VALUES.keys() & values.keys():
-            values[key] = _with_decimal_point(values[key], delimiter, line)
+            values[key] = with_decimal_point(values[key], delimiter, line)
         record = Record(values, f"line {line}")
         graph.add_edge(
             record.required("source", fields.identifier),
@@ -70,7 +67,7 @@ def _lookalikes(switches: Iterable[str]) -> Iterator[str]:
 
 def _layout(text: str, notices: list[str]) -> tuple[str, list[str], list[Row]]:
     """The delimiter, the meaning of each column, and the rows that hold links."""
-    tables = {delimiter: _rows(text, delimiter) for delimiter in ",;\t|"}
+    tables = {delimiter: rows_of(text, delimiter) for delimiter in ",;\t|"}
     for delimiter, rows in tables.items():
         for index, (line, cells) in enumerate(rows[:20]):
             columns = _columns(cells)
@@ -79,6 +76,7 @@ def _layout(text: str, notices: list[str]) -> tuple[str, list[str], list[Row]]:
                     raise InputError(f"line {line} has two columns for {repeated[0]}; keep one.")
                 if unread := [h for h, c in zip(cells, columns, strict=True) if h and not c]:
                     notices.append(f"columns not read: {', '.join(unread)}")
+                    notices[-1] += "".join(map(_hint, unread))
                 return delimiter, columns, rows[index + 1 :]
     for delimiter, rows in tables.items():
         first = rows[0][1] if rows else []
@@ -96,24 +94,10 @@ def _layout(text: str, notices: list[str]) -> tuple[str, list[str], list[Row]]:
     )
 
 
-def _rows(text: str, delimiter: str) -> list[Row]:
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    try:
-        rows = [(reader.line_num, [cell.strip() for cell in row]) for row in reader]
-    except csv.Error as error:
-        raise InputError(f"line {reader.line_num} is not CSV ({error}); mend it.") from None
-    return [(line, row) for line, row in rows if any(row) and not row[0].startswith("#")]
+def _hint(heading: str) -> str:
+    close = closest(heading, _COLUMN)
+    return f"; by {heading!r}, did you mean {_COLUMN[close]!r}?" if close else ""
 
 
 def _columns(headings: list[str]) -> list[str]:
     return [_COLUMN.get(re.sub(r"[\W_]", "", heading.lower()), "") for heading in headings]
-
-
-def _with_decimal_point(value: str, delimiter: str, line: int) -> str:
-    """Where commas do not part the columns, a comma in a number is its decimal mark."""
-    if re.fullmatch(r"[1-9]\d{0,2},\d{3}" if delimiter != ";" else r"[1-9]\d{0,2}[.,]\d{3}", value):
-        raise InputError(
-            f"{value!r} on line {line} could be thousands or a fraction; "
-            "write it without grouping, or with a fourth decimal."
-        )
-    return value.replace(",", ".")

@@ -11,6 +11,7 @@ import topohub
 
 from embedding.errors import InputError, suggest
 from embedding.files import fields
+from embedding.files.limits import OF_FILES
 
 _ATT_CITIES = {
     "ATLN": "Atlanta",
@@ -40,6 +41,8 @@ _ATT_CITIES = {
     "WASH": "Washington",
 }
 
+_SPEED = re.compile(r"\d+(?:\.\d+)? ?[KMGT](?:bps|b/s|bit/s)")
+
 # NetworkX's readers let these out of a malformed file, beside their own error.
 _MALFORMED = (nx.NetworkXError, ParseError, ValueError, LookupError, TypeError, AttributeError)
 
@@ -60,11 +63,10 @@ def by_name(name: str) -> nx.Graph:
 
 
 def parse_graphml(text: str) -> nx.Graph:
-    if "<!ENTITY" in text:
-        raise InputError("it defines XML entities, which are not read; export it without them.")
+    OF_FILES.skim_xml(text := text.lstrip())
     try:
         with warnings.catch_warnings(action="ignore"):
-            graph = nx.parse_graphml(text.lstrip(), force_multigraph=True)
+            graph = nx.parse_graphml(text, force_multigraph=True)
     except (*_MALFORMED, RecursionError) as error:
         raise InputError(f"it is not valid GraphML ({error}); mend or export it again.") from None
     for kind, elements in (("node", graph.nodes), ("edge", graph.edges)):
@@ -74,6 +76,7 @@ def parse_graphml(text: str) -> nx.Graph:
 
 
 def parse_gml(text: str) -> nx.Graph:
+    OF_FILES.skim_gml(text)
     # Most Zoo files have parallel links and do not say so, which NetworkX refuses.
     text = re.sub(r"(?m)^\s*graph\s*\[", r"\g<0> multigraph 1 ", text, count=1)
     try:
@@ -85,9 +88,20 @@ def parse_gml(text: str) -> nx.Graph:
 
 
 def _from_file(graph: nx.Graph) -> nx.Graph:
+    vague = []
     for *_, link in graph.edges(data=True):
+        if "bandwidth" in link:
+            continue
+        label = str(link.get("LinkLabel") or link.get("label") or "").strip()
+        speed = f"{link.get('LinkSpeed')} {link.get('LinkSpeedUnits')}bps"
         if bits := link.get("LinkSpeedRaw"):
-            link.setdefault("bandwidth", fields.amount(bits, "a link's LinkSpeedRaw") / 1e6)
+            link["bandwidth"] = fields.amount(bits, "a link's LinkSpeedRaw") / 1e6
+        elif rate := _SPEED.fullmatch(speed) or _SPEED.fullmatch(label):
+            link["bandwidth"] = rate[0]
+        elif _SPEED.search(label):
+            vague.append(label)
+    notice = "links whose label hints at a speed, but which get the default bandwidth"
+    graph.graph["notices"] = [f"{notice}: {len(vague)}, such as {vague[0][:60]!r}"] if vague else []
     return _named_by(graph, "label")
 
 

@@ -4,7 +4,6 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
-import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
@@ -27,15 +26,14 @@ def plot(table: Table, metric: str, title: str) -> Figure:
     places = list(dict.fromkeys(row.cell.point.get(along, "") for row in table.rows))
     numeric = len(places) > 1 and all(type(place) in (int, float) for place in places)
 
-    with matplotlib.rc_context({"text.parse_math": False}):  # A label may hold a dollar sign.
-        figure = Figure(figsize=(8.5, 4.6), layout="constrained")
-        axes = figure.subplots()
-        drawn = (_lines if numeric else _bars)(axes, list(series.values()), places)
-        figure.legend(drawn, list(series), loc="outside right upper", frameon=False)
-        runs = len(table.rows[0].runs)
-        method = f"mean of {runs} runs, with 95% confidence intervals" if runs > 1 else "one run"
-        axes.set(title=f"{title}\n{method}", xlabel=_words(along) or "algorithm")
-        _label_values(axes, metric, [e.mean for its in series.values() for e in its.values()])
+    figure = Figure(figsize=(8.5, 4.6), layout="constrained")
+    axes = figure.subplots()
+    drawn = (_lines if numeric else _bars)(axes, list(series.values()), places)
+    figure.legend(drawn, list(series), loc="outside right upper", frameon=False)
+    runs = len(table.rows[0].runs)
+    method = f"mean of {runs} runs, with 95% confidence intervals" if runs > 1 else "one run"
+    axes.set(title=f"{title}\n{method}", xlabel=_words(along) or "algorithm")
+    _label_values(axes, metric, [e.mean for its in series.values() for e in its.values()])
     return figure
 
 

@@ -2,15 +2,16 @@
 
 import time
 from collections.abc import Mapping
+from functools import partial
 
 import flask
-import yaml
 from werkzeug.exceptions import RequestEntityTooLarge
 
 from embedding.errors import InputError
 from embedding.files import fields
 from embedding.files.documents import parse_document
 from embedding.files.fields import Record
+from embedding.files.limits import Limits
 from embedding.files.text import about, decode
 from embedding.request import Request
 from embedding.substrate import link_between
@@ -21,8 +22,8 @@ MAX_DEPTH = 16
 MAX_VALUES = 50_000  # Keys too, and each use of a YAML alias anew.
 MAX_ENTRIES = {"nodes": 200, "links": 1000}
 
-_TOO_DEEP = f"it is nested too deeply, over the limit of {MAX_DEPTH} levels; check what was sent."
-_TOO_MANY = f"it is over the limit of {MAX_VALUES:,} values; send less."
+_LIMITS = Limits(MAX_DEPTH, MAX_VALUES)
+_let_others_run = partial(time.sleep, 0)
 
 
 def posted_request(name: str | None = None) -> Request:
@@ -59,40 +60,8 @@ def _document() -> object:
     # A chunked body has no length to go by, and Flask's own limit would cut it short in silence.
     while (request.content_length or len(data)) <= MAX_BYTES:
         if not (chunk := request.stream.read(2**16)):
-            _skim(text := decode(data))
-            _measure(document := parse_document(text, meanwhile=lambda: time.sleep(0)))
+            _LIMITS.skim_yaml(text := decode(data), _let_others_run)  # It reads JSON too.
+            _LIMITS.measure(document := parse_document(text, _let_others_run))
             return document
         data += chunk
     raise RequestEntityTooLarge(f"the body is over the limit of {MAX_BYTES >> 20} MiB; send less.")
-
-
-def _skim(text: str) -> None:
-    """A pass with libyaml takes a twentieth of the time of our parser, which names the faults."""
-    depth = values = 0
-    try:
-        for event in yaml.parse(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader)):
-            depth += isinstance(event, yaml.CollectionStartEvent)
-            depth -= isinstance(event, yaml.CollectionEndEvent)
-            values += isinstance(event, yaml.NodeEvent)
-            _insist_on_limits(depth, values)
-            if not values % 2000:
-                time.sleep(0)
-    except yaml.YAMLError as error:
-        if "nesting depth" in str(error):  # It reads ahead, and may reach its own limit first.
-            raise InputError(_TOO_DEEP) from None
-
-
-def _measure(document: object) -> None:
-    level, depth, values = [document], 0, 1
-    while containers := [value for value in level if isinstance(value, dict | list)]:
-        depth += 1
-        values += sum(len(its) * (2 if isinstance(its, dict) else 1) for its in containers)
-        _insist_on_limits(depth, values)
-        level = [v for its in containers for v in (its.values() if isinstance(its, dict) else its)]
-
-
-def _insist_on_limits(depth: int, values: int) -> None:
-    if depth > MAX_DEPTH:
-        raise InputError(_TOO_DEEP)
-    if values > MAX_VALUES:
-        raise InputError(_TOO_MANY)

@@ -10,7 +10,7 @@ from werkzeug.exceptions import Forbidden, Unauthorized
 from ryu_apps.addresses import is_loopback
 from ryu_apps.settings import Access
 
-_OPEN = ("/healthz", "/openapi.json")
+_OPEN = ("health", "openapi", "web.file")  # The page asks for the token, and holds no data.
 
 
 def guard(access: Access) -> None:
@@ -22,7 +22,7 @@ def guard(access: Access) -> None:
     # A proxy in front may speak HTTPS.
     if request.origin not in (None, f"http://{request.host}", f"https://{request.host}"):
         raise Forbidden("pages from other origins may not use this API; call it directly.")
-    if access.token and request.path not in _OPEN:
+    if access.token and request.endpoint not in _OPEN:
         scheme, _, token = request.headers.get("Authorization", "").partition(" ")
         fits = hmac.compare_digest(token.strip().encode(), access.token.encode())
         if scheme.lower() != "bearer" or not fits:

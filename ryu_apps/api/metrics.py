@@ -12,7 +12,7 @@ from prometheus_client.registry import Collector
 
 from ryu_apps import views
 from ryu_apps.service import Service
-from ryu_apps.status import STATES, condition
+from ryu_apps.status import STATES
 
 _MBIT = 125_000  # Bytes.
 
@@ -55,9 +55,7 @@ class _Controller(Collector):
             yield family
 
     def _networks(self) -> Iterator[Metric]:
-        core = self._core
-        with core.lock:
-            states = {name: condition(its, core.fabric)[0] for name, its in core.triage.items()}
+        states = views.states(self._core)
         counts = Counter(states.values())
         yield _gauge(
             "networks", "Networks in each state", ["state"], ([s, counts[s]] for s in STATES)

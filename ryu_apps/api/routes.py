@@ -1,4 +1,4 @@
-"""The routes. Every answer but the metrics is JSON, and every error is `{"error": sentence}`."""
+"""The routes. Every answer under /v1 is JSON, and every error is `{"error": sentence}`."""
 
 import json
 from functools import cache, partial
@@ -19,6 +19,7 @@ from ryu_apps.api.metrics import add_metrics
 from ryu_apps.model.tables import ModelError
 from ryu_apps.service import Service
 from ryu_apps.settings import Access
+from ryu_apps.web import web_view
 
 _STATUS: dict[type[Exception], int] = {
     InputError: 400,
@@ -47,6 +48,7 @@ def create_api(service: Service, framework: str, access: Access | None = None) -
     api.url_map.converters["name"] = _AnyText
     api.url_map.merge_slashes = False
     add_metrics(api, service)
+    api.register_blueprint(web_view(core))
     api.before_request(partial(guard, access or Access()))
     for error in (*_STATUS, HTTPException):
         api.register_error_handler(error, _explain)

@@ -1,0 +1,157 @@
+// The picture: switches and links, with one network's paths over them.
+
+import { set, show, svg } from "./dom.js";
+import { centre, isEdge, layOut } from "./layout.js";
+
+const MOST_NAMED = 60; // On a larger map only cities are named, until it is zoomed.
+
+const keyOf = (link) => JSON.stringify([link.source, link.target].sort());
+const cross = () => svg("path", { class: "cross", d: "M-8-8 8 8M-8 8 8-8" });
+const mark = (element, classes) =>
+  Object.entries(classes).forEach(([name, on]) => element.classList.toggle(name, Boolean(on)));
+
+export class Picture {
+  constructor(root) {
+    this.root = root;
+    this.layers = Object.fromEntries(
+      ["paths", "links", "traffic", "switches", "labels"].map((name) => [name, svg("g")]),
+    );
+    root.append(...Object.values(this.layers));
+    this.view = { zoom: 1, x: 0, y: 0 };
+    new ResizeObserver(() => this.topology && this.resize()).observe(root);
+    root.addEventListener("wheel", (event) => this.zoom(event), { passive: false });
+    root.addEventListener("pointermove", (event) => {
+      if (event.buttons) this.move(this.view.zoom, event.movementX, event.movementY);
+    });
+  }
+
+  update(topology, network) {
+    Object.assign(this, { topology, network });
+    const shape = JSON.stringify([topology.nodes.map((n) => n.id), topology.links.map(keyOf)]);
+    if (shape === this.shape) return this.draw();
+    this.shape = shape;
+    this.build();
+    this.resize();
+  }
+
+  // The elements last as long as the map does, so that a click or a tooltip is not lost.
+  build() {
+    const { nodes, links } = this.topology;
+    const radius = nodes.length > MOST_NAMED ? 5 : 7;
+    const square = { x: -radius, y: -radius, width: 2 * radius, height: 2 * radius };
+    this.layers.links.replaceChildren(
+      ...links.map((link) => {
+        const lines = ["reach", "wire"].map((name) => svg("line", { class: name }));
+        return svg("g", { class: "link", "data-element": keyOf(link) }, ...lines, cross(), svg("title"));
+      }),
+    );
+    this.layers.switches.replaceChildren(
+      ...nodes.map((node) => {
+        const body = isEdge(node) ? svg("rect", square) : svg("circle", { r: radius });
+        body.classList.add("body");
+        const attributes = { class: "switch", "data-element": JSON.stringify(node.id) };
+        return svg("g", attributes, body, cross(), svg("title"));
+      }),
+    );
+    this.layout = layOut(nodes, links);
+  }
+
+  resize() {
+    const { clientWidth: width, clientHeight: height } = this.root;
+    const gap = Math.min(46, 0.34 * Math.sqrt((width * height) / this.topology.nodes.length));
+    this.points = this.layout(width, height, gap);
+    this.draw();
+  }
+
+  zoom(event) {
+    event.preventDefault();
+    const { zoom, x, y } = this.view;
+    const next = Math.min(30, Math.max(1, zoom * (event.deltaY < 0 ? 1.2 : 1 / 1.2)));
+    const box = this.root.getBoundingClientRect();
+    const shift = (pointer, origin) => (pointer - origin) * (1 - next / zoom);
+    this.move(next, shift(event.clientX - box.left, x), shift(event.clientY - box.top, y));
+  }
+
+  move(zoom, dx, dy) {
+    const within = (offset, size) => Math.min(0, Math.max(size * (1 - zoom), offset));
+    const { clientWidth: width, clientHeight: height } = this.root;
+    this.view = { zoom, x: within(this.view.x + dx, width), y: within(this.view.y + dy, height) };
+    if (this.topology) this.draw();
+  }
+
+  at(id) {
+    const [{ zoom, x, y }, point] = [this.view, this.points.get(id)];
+    return point && [Math.round(point[0] * zoom + x), Math.round(point[1] * zoom + y)];
+  }
+
+  draw() {
+    this.topology.links.forEach((link, i) => this.drawLink(link, this.layers.links.children[i]));
+    const homes = Object.values(this.network?.embedding.nodes ?? {});
+    this.topology.nodes.forEach((node, i) => {
+      const element = this.layers.switches.children[i];
+      const has = (role) => homes.some((its) => its[role] === node.id);
+      set(element, { transform: `translate(${this.at(node.id)})` });
+      mark(element, { primary: has("primary"), backup: has("backup") });
+      describe(element, node, node.connected, `switch ${node.id}${node.city ? `, ${node.city}` : ""}`);
+    });
+    const lines = (walks) => walks.map(([name, ids]) => [name, ids.map((id) => this.at(id))]);
+    const polylines = (rows) =>
+      rows.map(([name, points]) => svg("polyline", { class: name, points: points.filter(Boolean) }));
+    show(this.layers.paths, lines(this.network ? reserved(this.network) : []), polylines);
+    show(this.layers.traffic, lines(this.network ? carrying(this.network) : []), polylines);
+    show(this.layers.labels, this.labels(), (rows) =>
+      rows.map(([name, text, [x, y], dy]) => svg("text", { class: name, x, y: y + dy }, text)),
+    );
+  }
+
+  drawLink(link, element) {
+    const [[x1, y1], [x2, y2]] = [this.at(link.source), this.at(link.target)];
+    const [reach, wire, middle] = element.children;
+    for (const line of [reach, wire]) set(line, { x1, y1, x2, y2 });
+    set(middle, { transform: `translate(${(x1 + x2) / 2} ${(y1 + y2) / 2}) scale(.6)` });
+    const load = `${link.reserved} of ${link.bandwidth} Mbit/s reserved`;
+    describe(element, link, link.up, `link ${link.source} - ${link.target}, ${load}`);
+  }
+
+  labels() {
+    const nodes = this.topology.nodes.filter((node) => !isEdge(node));
+    const cities = new Map();
+    for (const { id, city } of nodes) if (city) cities.set(city, [...(cities.get(city) ?? []), id]);
+    const name = (node) => (cities.get(node.city)?.length === 1 ? node.city : node.id);
+    const rows =
+      nodes.length <= MOST_NAMED * this.view.zoom
+        ? nodes.map((node) => ["", name(node), this.at(node.id), 21])
+        : [...cities].map(([city, ids]) => ["", city, centre(ids.map((id) => this.at(id))), 18]);
+    for (const node of this.network?.request.nodes ?? []) {
+      const place = this.at(node.attach?.switch ?? this.network.embedding.nodes[node.id].primary);
+      if (place) rows.push(["node", node.id, place, node.attach ? 22 : -13]);
+    }
+    return rows;
+  }
+}
+
+function describe(element, { drained, flapping }, works, what) {
+  const states = { failed: !works, drained, flapping };
+  mark(element, states);
+  const text = [what, ...Object.keys(states).filter((state) => states[state])].join(", ");
+  if (element.lastChild.textContent !== text) element.lastChild.textContent = text;
+}
+
+// Each walk that the network holds, with its classes. The primaries come last, to lie on top.
+function reserved({ request, embedding }) {
+  const walks = embedding.links.flatMap((link) => link.paths.map((p) => [p.role, p.nodes]));
+  for (const pair of embedding.pairs ?? []) walks.push(["pair", pair.nodes]);
+  for (const { id, attach } of request.nodes.filter((node) => node.attach)) {
+    for (const [role, home] of Object.entries(embedding.nodes[id])) {
+      walks.push([role, [attach.switch, home]]);
+    }
+  }
+  walks.sort(([a], [b]) => (a === "primary") - (b === "primary"));
+  return walks.map(([role, ids]) => [`path ${role}`, ids]);
+}
+
+// Each walk that carries traffic, from host to host.
+function carrying({ request, active_paths }) {
+  const access = (id) => request.nodes.find((node) => node.id === id)?.attach?.switch ?? [];
+  return active_paths.map((p) => ["traffic", [access(p.source), p.nodes, access(p.target)].flat()]);
+}
