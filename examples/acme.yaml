@@ -1,4 +1,5 @@
 # Two offices, joined by 100 Mbit/s that survives the loss of any one switch or link.
+#   survnet embed att examples/acme.yaml
 name: acme
 protection: dedicated
 nodes:

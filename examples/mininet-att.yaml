@@ -1,4 +1,5 @@
 # Joins h1 and h18 of `mn --custom mininet_topos/custom.py --topo att`.
+#   survnet embed att examples/mininet-att.yaml
 name: lab
 protection: dedicated
 nodes:

@@ -1,4 +1,5 @@
 # Four offices in a ring that stays connected when any two links fail.
+#   survnet embed att examples/regions.yaml
 name: regions
 protection: connectivity
 k: 2

@@ -1,4 +1,5 @@
 # east and west have no link of their own, so they talk through central.
+#   survnet embed att examples/three-offices.yaml
 name: three-offices
 protection: dedicated
 nodes:

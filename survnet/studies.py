@@ -12,7 +12,6 @@ import platformdirs
 from embedding.errors import InputError
 from embedding.files import fields
 from embedding.files.outputs import prepare_folder
-from embedding.simulation import report
 from embedding.simulation.batch import run_all
 from embedding.simulation.checkpoint import Checkpoint, key_of
 from embedding.simulation.metrics import METRICS
@@ -43,7 +42,9 @@ def run(args: Namespace) -> int:
 
     tables = [tabulate(part, outcomes) for part in study.parts]
     if folder:
-        report.write_report(folder, study.name, tables)
+        from embedding.simulation.report import write_report  # Matplotlib is slow to load.
+
+        write_report(folder, study.name, tables)
         _tell(f"the report is in {folder}")
     if args.json:
         rows = [row.to_dict() for table in tables for row in table.rows]

@@ -53,11 +53,6 @@ def test_embed_names_cities(survnet):
     assert "New York > Chicago > San Francisco" in survnet("embed", "att", ACME)[1]
 
 
-@pytest.mark.parametrize("example", sorted((ROOT / "examples").glob("*.yaml")), ids=str)
-def test_each_example_embeds(survnet, example):
-    assert survnet("embed", "att", str(example))[0] == 0
-
-
 @pytest.mark.parametrize("command", ["embed", "emulate"])
 def test_a_request_that_cannot_be_met_says_why(survnet, write, command):
     request = acme_with(write, "bandwidth: 100", "bandwidth: 20G")
@@ -70,8 +65,8 @@ def test_a_request_that_cannot_be_met_says_why(survnet, write, command):
     ("old", "new", "message"),
     [
         ("NY54", "NY45", "unknown switch 'NY45'; did you mean 'NY54'?"),
-        ("bandwidth: 100", "bandwidth: -100", "is '-100'; write a positive number"),
-        ("bandwidth:", "bandwith:", "unknown key 'bandwith'; did you mean 'bandwidth'?"),
+        ("bandwidth: 100", "bandwidth: -100", "is '-100' on line 13; write a positive number"),
+        ("bandwidth:", "bandwith:", "unknown key 'bandwith' on line 13; did you mean 'bandwidth'?"),
     ],
 )
 @pytest.mark.parametrize("command", ["embed", "emulate"])

@@ -101,7 +101,7 @@ def test_a_file_saved_on_windows_reads_the_same(write, encoding):
         ("", "empty"),
         ('{"name": "a",\n "nodes": [}', "line 2, column 12 is not valid JSON"),
         ('{"name": "a", "name": "b"}', "'name' appears twice"),
-        ("name: a\nname: b", "'name' appears twice"),
+        ("name: a\nname: b", "'name' on line 2 appears twice"),
         ("name: a\n  nodes: [", "line 2 is not valid YAML"),
         ("name: !!python/object/apply:os.getpid []", "not valid YAML"),
         ("name: a\nid: Москва".encode("cp1251"), "line 2 is in an unmarked encoding"),

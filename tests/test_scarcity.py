@@ -7,8 +7,8 @@ import pytest
 from embedding import InputError, Ledger, add_sites, embed, verify
 from embedding.request import PROTECTIONS
 from mininet_topos.demo import demo_request
+from tests.fake_network import FakeNetwork
 from tests.samples import narrow_ways, request, substrate
-from tests.test_protections import running
 
 
 def between(ends, name, bandwidth=10):
@@ -73,8 +73,9 @@ def test_every_protection_keeps_its_promise_at_the_prices(att, protection):
 
 
 def test_the_controller_pays_the_price():
-    net = running(shortcut(), between("ab", "first"), between("ab", "second"))
-    assert [net.status(name)["embedding"]["cost"] for name in ("first", "second")] == [10, 12]
+    with FakeNetwork(shortcut()).answering() as service:
+        added = [service.add(between("ab", name)) for name in ("first", "second")]
+    assert [network["embedding"]["cost"] for network in added] == [10, 12]
 
 
 def test_a_quick_search_leaves_out_the_integer_program():

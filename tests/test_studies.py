@@ -13,6 +13,7 @@ import pytest
 from matplotlib.image import imread
 
 from embedding import InputError
+from embedding.maps import rocketfuel
 from embedding.simulation import workers
 from embedding.simulation.checkpoint import Checkpoint, key_of
 from embedding.simulation.metrics import METRICS
@@ -127,8 +128,9 @@ class TestFiles:
         assert seen(full=True) == [(3, 99, 10), (4, 99, None)]
         assert seen(full=True, parts=["b"], runs=1) == [(1, 99, None)]
 
-    @pytest.mark.parametrize("name", [*shipped(), str(ROOT / "examples" / "study.yaml")])
-    def test_those_that_ship_load_at_both_sizes_and_every_part_has_auto(self, name):
+    @pytest.mark.parametrize("name", shipped())
+    def test_those_that_ship_load_at_both_sizes_and_have_auto(self, name, monkeypatch, att):
+        monkeypatch.setattr(rocketfuel, "by_number", lambda _: att)  # It would be downloaded.
         for full in (False, True):
             for part in load_study(name, Choices(full=full)).parts:
                 algorithms = {cell.runs[0].method.algorithm for cell in part.cells}
@@ -150,7 +152,7 @@ class TestTheCommand:
         ]
         assert [row["cost_ratio"] > 1.5 for row in expected[1:3]] == [False, True]
         assert "1 of 12 runs done" in err
-        assert list((tmp_path / "cache").rglob("*.json")) == []
+        assert list(tmp_path.glob("cache/survnet/unfinished/*.json")) == []
 
     def test_the_algorithms_runs_and_seed_can_be_chosen(self, survnet, study, expected):
         chosen = ("--algorithm", "par", "--algorithm", "fast-drone", "--runs", "1", "--seed", "5")
@@ -224,7 +226,7 @@ class TestResuming:
             said = first.communicate(timeout=60)[1]  # It ends when no worker holds the pipe.
         if how == signal.SIGINT:
             assert (first.returncode, "will resume" in said, "Traceback" in said) == (130, 1, 0)
-        done = len(list((tmp_path / "cache").rglob("*.json")))
+        done = len(list(tmp_path.glob("cache/survnet/unfinished/*.json")))
         status, out, err = survnet(*argv)
         assert (status, untimed(out)) == (0, expected)
         assert f"resuming, with {done} of 12 runs done" in err

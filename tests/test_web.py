@@ -1,0 +1,153 @@
+"""The web view, in a browser, over a controller with fake switches."""
+
+import threading
+from contextlib import contextmanager
+from dataclasses import replace
+from itertools import combinations
+from math import dist
+
+import networkx as nx
+import pytest
+from playwright.sync_api import expect
+from werkzeug.serving import make_server
+
+from embedding import add_sites, load_request
+from embedding.request import PROTECTIONS
+from mininet_topos.demo import demo_request
+from ryu_apps.api.routes import create_api
+from ryu_apps.settings import Access
+from tests.browser import page_at
+from tests.fake_network import FakeNetwork
+from tests.samples import ACME, request, substrate
+from tests.test_api import TOKEN
+
+HTML = """<img src=x onerror="alert('&1')">"""
+
+
+@contextmanager
+def viewing(net, access=None):
+    with net.answering() as service:
+        server = make_server("127.0.0.1", 0, create_api(service, "fake", access), threaded=True)
+        threading.Thread(target=server.serve_forever, args=(0.01,)).start()
+        try:
+            with page_at(f"http://127.0.0.1:{server.port}/") as page:
+                yield page, service, server
+        finally:
+            server.shutdown()
+
+
+def places(page):
+    expect(page.locator("#map .switch").first).to_be_visible()
+    pairs = page.eval_on_selector_all(
+        "#map .switch",
+        """all => all.map(its => {
+            const {e, f} = its.transform.baseVal[0].matrix;
+            return [JSON.parse(its.dataset.element), [e, f]];
+        })""",
+    )
+    return {switch: tuple(point) for switch, point in pairs}
+
+
+def walks(page, kind):
+    """The lines of that class, as the switches that they join."""
+    names = {point: switch for switch, point in places(page).items()}
+    script = "all => all.map(its => [...its.points].map(point => [point.x, point.y]))"
+    lines = page.eval_on_selector_all(f"#map polyline.{kind}", script)
+    return [[names[tuple(point)] for point in line] for line in lines]
+
+
+def test_it_shows_the_map_and_follows_a_failure_a_repair_and_a_drain(att):
+    net = FakeNetwork.running(att, load_request(ACME))
+    primary, backup = (p["nodes"] for p in net.status("acme")["embedding"]["links"][0]["paths"])
+    with viewing(net) as (page, service, _):
+        at = places(page)
+        assert at["SNFN"][0] < at["DNVR"][0] < at["NY54"][0]
+        assert at["STTL"][1] < at["DNVR"][1] < at["ORLD"][1]
+        assert (primary in walks(page, "primary"), backup in walks(page, "backup")) == (True, True)
+        assert [walk[1:-1] for walk in walks(page, "traffic")] == [primary]
+        expect(page.locator("#networks .state")).to_have_text("protected")
+
+        with net.core.lock:
+            net.set_carrier(cut := tuple(sorted(primary[:2])), False)
+        expect(page.locator("#map .link.failed title")).to_contain_text([primary[0]])
+        expect(page.locator("#events")).to_contain_text("link {} - {} is down".format(*cut))
+        expect(page.locator("#networks .state")).to_have_text("degraded")
+        assert [walk[1:-1] for walk in walks(page, "traffic")] == [backup]
+
+        with net.core.lock:
+            net.set_carrier(cut, True)
+        service.drains.add("ORLD", False)
+        expect(page.locator("#map .failed")).to_have_count(0)
+        expect(page.locator("#map .switch.drained title")).to_contain_text("Orlando")
+
+
+def test_names_stay_text_and_a_click_fails_nothing():
+    graph = nx.relabel_nodes(substrate("ab bc cd da"), {"a": HTML})
+    asked = request({"x": [HTML], "y": "c"}, name=HTML, protection="path")
+    nodes = asked.nodes[0], replace(asked.nodes[1], id=HTML)
+    asked = replace(asked, nodes=nodes, links=(replace(asked.links[0], target=HTML),))
+    net = FakeNetwork.running(graph, request({"x": "b", "y": "d"}, protection="none"), asked)
+    with viewing(net) as (page, *_):
+        page.locator("#networks button", has_text=HTML).click()
+        expect(page.locator("#detail")).to_contain_text("path protection")
+        page.reload()
+        expect(page.locator("#networks [aria-pressed=true] bdi")).to_have_text(HTML)
+        expect(page.locator("#events")).to_contain_text(f"network {HTML} was added")
+        assert page.locator("#map text").all_text_contents().count(HTML) == 2
+        assert page.locator("img").count() == 0
+
+        methods = set()
+        page.on("request", lambda sent: methods.add(sent.method))
+        with page.expect_request("**/view/state*"):
+            page.locator("#map .switch").first.click()
+        assert (methods, page.request.post(f"{page.url.split('#')[0]}live/fail").status) == (
+            {"GET"},
+            404,
+        )
+
+
+def test_each_protection_is_drawn(att):
+    graph = add_sites(att, 25)
+    asked = [replace(demo_request(graph, its), name=its) for its in PROTECTIONS]
+    spare = {"site": "pair", "detour": "detour", "connectivity": "primary", "none": "primary"}
+    with viewing(FakeNetwork.running(graph, *asked)) as (page, *_):
+        for name in PROTECTIONS:
+            page.locator("#networks button", has_text=name).click()
+            expect(page.locator("#networks [aria-pressed=true] bdi")).to_have_text(name)
+            for kind in ("primary", "traffic", spare.get(name, "backup")):
+                assert len(walks(page, kind)) >= 2, (name, kind)
+
+
+def test_a_map_with_no_geography_is_spread_out_and_can_be_zoomed():
+    graph = nx.convert_node_labels_to_integers(nx.grid_2d_graph(9, 9))
+    with viewing(FakeNetwork.running(graph, request({"x": "0", "y": "1"}, protection="none"))) as (
+        page,
+        *_,
+    ):
+        at = places(page)
+        assert min(dist(*pair) for pair in combinations(at.values(), 2)) > 15
+        assert dist(at["0"], at["80"]) > 5 * dist(at["40"], at["41"])
+        expect(page.locator("#map text", has_text="40")).to_have_count(0)
+        page.mouse.move(*at["40"])
+        for _ in range(3):
+            page.mouse.wheel(0, -100)
+        expect(page.locator("#map text", has_text="40")).to_have_count(1)
+
+
+def test_it_asks_for_the_token_and_says_when_the_controller_is_away(att):
+    with viewing(FakeNetwork.running(att, load_request(ACME)), Access(TOKEN)) as (page, _, server):
+        for token, complaint in (("wröng", "needs its token"), (TOKEN, "token is wrong")):
+            expect(page.locator("#trouble")).to_contain_text(complaint)
+            assert "acme" not in page.content()
+            page.fill("#token", token)
+            page.press("#token", "Enter")
+        expect(page.locator("#networks")).to_contain_text("acme")
+        server.shutdown()
+        server.server_close()
+        expect(page.locator("#trouble")).to_contain_text("does not answer")
+
+
+@pytest.mark.parametrize("path", ["/view/__init__.py", "/view/..%2Fcore.py"])
+def test_only_its_own_files_are_served(path):
+    with FakeNetwork(substrate("ab")).answering() as service:
+        assert create_api(service, "fake").test_client().get(path).status_code == 404
