@@ -121,13 +121,19 @@ export class Picture {
     const rows =
       nodes.length <= MOST_NAMED * this.view.zoom
         ? nodes.map((node) => ["", name(node), this.at(node.id), 21])
-        : [...cities].map(([city, ids]) => ["", city, centre(ids.map((id) => this.at(id))), 18]);
+        : [...cities].map(([city, ids]) => ["", city, midmost(ids.map((id) => this.at(id))), 18]);
     for (const node of this.network?.request.nodes ?? []) {
       const place = this.at(node.attach?.switch ?? this.network.embedding.nodes[node.id].primary);
       if (place) rows.push(["node", node.id, place, node.attach ? 22 : -13]);
     }
     return rows;
   }
+}
+
+function midmost(points) {
+  const [x, y] = centre(points);
+  const away = (point) => Math.hypot(point[0] - x, point[1] - y);
+  return points.reduce((best, point) => (away(point) < away(best) ? point : best));
 }
 
 function describe(element, { drained, flapping }, works, what) {

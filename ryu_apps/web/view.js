@@ -51,7 +51,7 @@ function networkRows([networks, more, current]) {
 
 function detail(network) {
   if (!network) return [];
-  const { request, embedding, active, home, reason, notices } = network;
+  const { request, embedding, active, home, state, reason, notices } = network;
   const protection = request.protection === "none" ? "no" : request.protection;
   const way = active === "both" ? "primary and backup" : active;
   const text =
@@ -59,7 +59,7 @@ function detail(network) {
     (home ? `the ${way} of a stand-in until its home is whole.` : `its ${way}.`);
   return [
     html("p", {}, text),
-    ...(reason ? [html("p", { class: "bad" }, reason)] : []),
+    ...(reason ? [html("p", { class: URGENCY.includes(state) ? "bad" : "hint" }, reason)] : []),
     ...notices.map((notice) => html("p", { class: "hint" }, notice)),
   ];
 }
