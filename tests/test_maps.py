@@ -111,6 +111,7 @@ def test_a_dpid_is_given_or_is_the_place_in_the_map(write):
         ("m.csv", "source,target,cost\na,b,1,5\n", "line 2 has 4 columns"),
         ("m.csv", "source;target;bandwidth\na;b;1.000\n", "thousands or a fraction"),
         ("m.csv", "source,target\n", "no switches"),
+        ("m.csv", "source,target\n# a comment\n#N/A,b\n", "line 3 begins with #N/A"),
         ("m.json", {"nodes": [{"id": 1}], "links": [{"source": 1, "target": 2}]}, "unknown switch"),
         ("m.json", {"nodes": [{"id": 1}, {"id": "1"}], "links": []}, "two switches"),
         ("m.gml", "graph [ node [", "not valid GML"),

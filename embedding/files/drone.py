@@ -11,11 +11,13 @@ from embedding.files.tables import rows_of, with_decimal_point
 from embedding.files.text import about, read_text
 
 _COLUMNS = "id, source, target, peer, cost, bandwidth, delay"
-_LINK = re.compile(r'\s*"?\d+"?(?:\s*[,;\t][^,;\t\n]*){6}')
+_LINK = re.compile(r'(?m)^ *"?\d(?:[^,;\t\n]*[,;\t]){6}')
 
 
 def is_drone(path: Path, text: str) -> bool:
-    return bool(_LINK.match(text)) or (path.suffix.lower() == ".topo" and ":" not in text)
+    """Every other request names its protection."""
+    looks_it = path.suffix.lower() == ".topo" or _LINK.search(text)
+    return bool(looks_it) and not re.search(r"(?i)protection\W*:", text)
 
 
 def parse(path: Path, text: str, locations: Path | None) -> dict[str, Any]:
