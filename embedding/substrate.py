@@ -192,8 +192,8 @@ def _suggest_switch(word: str, substrate: nx.Graph) -> str:
 def _unread_keys(graph: nx.Graph) -> Iterator[str]:
     keys = {str(key).lower() for *_, link in graph.edges(data=True) for key in link}
     for ours, theirs in _FOREIGN_KEYS.items():
-        found = keys.intersection(theirs) or {key for key in keys if closest(key, [ours], 0.8)}
-        if ours not in keys and found:
+        like = (key for key in keys if key in theirs or closest(key, [ours], 0.8))
+        if ours not in keys and (found := list(like)):
             yield f"the links' {min(found)!r} is not read; rename it {ours!r} to have it count"
 
 

@@ -3,6 +3,8 @@
 import json
 import shutil
 import sqlite3
+import subprocess
+import sys
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
@@ -43,6 +45,16 @@ def all_that_is_known(net):
 def execute(store, statement):
     with closing(sqlite3.connect(store)) as connection, connection:
         return connection.execute(statement).fetchall()
+
+
+def test_a_backup_that_is_taken_while_it_runs_opens(net, store, tmp_path):
+    script = "import sqlite3, sys; a, b = map(sqlite3.connect, sys.argv[1:]); a.backup(b)"
+    before, net.store = all_that_is_known(net), str(tmp_path / "backup.db")
+    subprocess.run([sys.executable, "-c", script, store, net.store], check=True, timeout=60)
+    net.restart()
+    net.run(0.5)
+    assert all_that_is_known(net)[1:] == before[1:]
+    assert net.status()["state"] == "protected"
 
 
 @settings(max_examples=3, phases=[Phase.generate], suppress_health_check=list(HealthCheck))

@@ -54,16 +54,18 @@ class _TextLoader(yaml.SafeLoader):
 
     yaml_implicit_resolvers = {}  # noqa: RUF012
 
-    def construct_scalar(self, node: yaml.ScalarNode | yaml.MappingNode) -> Written:
-        text = Written(super().construct_scalar(node))
-        text.line = node.start_mark.line + 1
-        return text
-
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
         return _without_repeats(
             (self.construct_scalar(key), self.construct_object(value, deep))
             for key, value in node.value
         )
+
+
+class _LineLoader(_TextLoader):
+    def construct_scalar(self, node: yaml.ScalarNode | yaml.MappingNode) -> Written:
+        text = Written(super().construct_scalar(node))
+        text.line = node.start_mark.line + 1
+        return text
 
 
 class _Paced(io.StringIO):
@@ -86,8 +88,9 @@ def compose_yaml(text: str) -> yaml.Node | None:
 
 def _parse_yaml(text: str, meanwhile: Callable[[], object] | None) -> object:
     OF_FILES.skim_yaml(text, meanwhile)
+    loader = _LineLoader if "\n" in text else _TextLoader  # One line may be from a config file.
     with _complaining():
-        document = yaml.load(_Paced(text, meanwhile) if meanwhile else text, _TextLoader)
+        document = yaml.load(_Paced(text, meanwhile) if meanwhile else text, loader)
     OF_FILES.measure(document)
     return document
 
