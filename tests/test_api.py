@@ -213,7 +213,7 @@ def test_a_drain_is_added_listed_and_removed(client):
     assert client.post("/v1/networks", json=body()).status_code == 201
 
 
-def test_with_a_token_every_route_but_two_needs_it(net):
+def test_with_a_token_every_route_with_data_needs_it(net):
     client = client_of(net, access=Access(TOKEN))
     routes = [
         (method, rule.rule.partition("<")[0] + "x" * ("<" in rule.rule))
@@ -228,7 +228,7 @@ def test_with_a_token_every_route_but_two_needs_it(net):
         return [path for path, answer in answers if answer.status_code != 401]
 
     for wrong in ("", "Bearer", f"Bearer {TOKEN}0", f"Basic {TOKEN}", "Bearer é"):
-        assert sorted(admitted(wrong)) == ["/healthz", "/openapi.json"]
+        assert sorted(admitted(wrong)) == ["/", "/healthz", "/openapi.json", "/view/x"]
     assert len(admitted(f"Bearer {TOKEN}")) == len(routes) > 10
     assert client.get("/metrics").headers["WWW-Authenticate"] == "Bearer"
 

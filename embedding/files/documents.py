@@ -11,10 +11,10 @@ import yaml
 
 from embedding.errors import InputError
 from embedding.files.fields import Written, on_line
-from embedding.files.limits import OF_FILES
+from embedding.files.limits import OF_FILES, Limits
 
 
-def parse_json(text: str) -> object:
+def parse_json(text: str, limits: Limits = OF_FILES) -> object:
     try:
         document = json.loads(text, object_pairs_hook=_without_repeats)
     except json.JSONDecodeError as error:
@@ -22,29 +22,31 @@ def parse_json(text: str) -> object:
             f"line {error.lineno}, column {error.colno} is not valid JSON ({error.msg}); mend it."
         ) from None
     except RecursionError:
-        raise OF_FILES.too_deep from None
+        raise limits.too_deep from None
     except InputError:
         raise
     except ValueError:
         raise InputError("it holds a number with too many digits; shorten it.") from None
-    OF_FILES._replace(values=math.inf).measure(document)  # With no aliases, its size bounds it.
+    limits._replace(values=math.inf).measure(document)  # With no aliases, its size bounds it.
     return document
 
 
-def parse_document(text: str, meanwhile: Callable[[], object] | None = None) -> object:
+def parse_document(
+    text: str, limits: Limits = OF_FILES, meanwhile: Callable[[], object] | None = None
+) -> object:
     """JSON if it is JSON, otherwise YAML. Text that opens like JSON gets JSON's complaint.
 
     YAML is slow to parse, so `meanwhile` is called before each few kilobytes of it.
     """
     if not text.lstrip().startswith(("{", "[")):
-        return _parse_yaml(text, meanwhile)
+        return _parse_yaml(text, limits, meanwhile)
     try:
-        return parse_json(text)
+        return parse_json(text, limits)
     except InputError as complaint:
         if '":' in text:
             raise
         try:
-            return _parse_yaml(text, meanwhile)
+            return _parse_yaml(text, limits, meanwhile)
         except InputError:
             raise complaint from None
 
@@ -86,12 +88,12 @@ def compose_yaml(text: str) -> yaml.Node | None:
         return node
 
 
-def _parse_yaml(text: str, meanwhile: Callable[[], object] | None) -> object:
-    OF_FILES.skim_yaml(text, meanwhile)
+def _parse_yaml(text: str, limits: Limits, meanwhile: Callable[[], object] | None) -> object:
+    limits.skim_yaml(text, meanwhile)
     loader = _LineLoader if "\n" in text else _TextLoader  # One line may be from a config file.
     with _complaining():
         document = yaml.load(_Paced(text, meanwhile) if meanwhile else text, loader)
-    OF_FILES.measure(document)
+    limits.measure(document)
     return document
 
 

@@ -61,7 +61,7 @@ def _document() -> object:
     while (request.content_length or len(data)) <= MAX_BYTES:
         if not (chunk := request.stream.read(2**16)):
             _LIMITS.skim_yaml(text := decode(data), _let_others_run)  # It reads JSON too.
-            _LIMITS.measure(document := parse_document(text, _let_others_run))
+            _LIMITS.measure(document := parse_document(text, _LIMITS, _let_others_run))
             return document
         data += chunk
     raise RequestEntityTooLarge(f"the body is over the limit of {MAX_BYTES >> 20} MiB; send less.")
