@@ -82,6 +82,18 @@ def test_it_shows_the_map_and_follows_a_failure_a_repair_and_a_drain(att):
         expect(page.locator("#map .switch.drained title")).to_contain_text("Orlando")
 
 
+def test_a_page_that_is_opened_before_any_switch_connects_fills_in():
+    net = FakeNetwork(substrate("ab"))
+    net.restart(away="ab")
+    with viewing(net) as (page, *_):
+        expect(page.locator("#summary")).to_have_text("No switch has connected yet.")
+        for count, switch in enumerate("ab", 1):
+            with net.core.lock:
+                net.connect(switch)
+            expect(page.locator("#map .switch")).to_have_count(count)
+        expect(page.locator("#summary")).to_contain_text("2 switches · 1 link")
+
+
 def test_names_stay_text_and_a_click_fails_nothing():
     graph = nx.relabel_nodes(substrate("ab bc cd da"), {"a": HTML})
     asked = request({"x": [HTML], "y": "c"}, name=HTML, protection="path")

@@ -46,9 +46,9 @@ def read_text(path: FilePath) -> str:
         raise InputError(f"it is over the limit of {MAX_FILE_BYTES >> 20} MiB; check the path.")
     if (western := _as_western(data)) is None:
         return decode(data)
-    example = re.search(r"\w*[^\0-\x7f]\w*", western)
+    example = re.search(r"\w{0,20}[^\0-\x7f]\w{0,20}", western)
     notice = f"{os.fspath(path)}: it is not UTF-8, so it is read as Windows-1252, as in "
-    warnings.warn(f"{notice}{example and example[0][:40]!r}", Notice, stacklevel=1)
+    warnings.warn(f"{notice}{example and example[0]!r}", Notice, stacklevel=1)
     return decode(western.encode())
 
 

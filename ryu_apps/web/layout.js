@@ -6,6 +6,7 @@ const BETWEEN_CITIES = 3; // The length of such a link, where one within a city 
 
 // A function from the size of the picture to each node's point in it.
 export function layOut(nodes, links) {
+  if (!nodes.length) return () => new Map();
   const number = new Map(nodes.map((node, i) => [node.id, i]));
   const near = nodes.map(() => []);
   for (const link of links) {

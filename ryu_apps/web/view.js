@@ -109,7 +109,7 @@ document.addEventListener("visibilitychange", () => wake());
 
 for (;;) {
   const began = performance.now();
-  const trouble = document.hidden ? null : await poll();
+  const trouble = document.hidden ? null : await poll().catch(reportError);
   show(byId("trouble"), trouble ?? "", (text) => [text]);
   byId("trouble").hidden = !trouble;
   document.body.classList.toggle("stale", Boolean(trouble));
