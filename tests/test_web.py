@@ -83,7 +83,7 @@ def test_it_shows_the_map_and_follows_a_failure_a_repair_and_a_drain(att):
 
 
 def test_a_page_that_is_opened_before_any_switch_connects_fills_in():
-    net = FakeNetwork(substrate("ab"))
+    net = FakeNetwork(substrate("ab"), named=False)
     net.restart(away="ab")
     with viewing(net) as (page, *_):
         expect(page.locator("#summary")).to_have_text("No switch has connected yet.")
