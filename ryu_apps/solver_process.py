@@ -21,6 +21,8 @@ from ryu_apps.model.tables import ModelError
 
 T = TypeVar("T")
 
+_START_SECONDS = 120
+
 
 class Work(Protocol):
     def __call__(self, function: Callable[..., T], /, *args: Any) -> T:
@@ -36,6 +38,7 @@ class SolverProcess:
     def __init__(self, niceness: int = 0, seconds: float | None = None) -> None:
         """Work that takes longer than `seconds` is ended, with the process."""
         self._turn, self._niceness, self._seconds = threading.Lock(), niceness, seconds
+        self._is_ready = False
         self._start()
 
     def __call__(self, function: Callable[..., T], /, *args: Any) -> T:
@@ -44,6 +47,7 @@ class SolverProcess:
                 self.close()
                 self._start()
             try:
+                self._await_start()
                 self._socket.sendall(pickle.dumps((function, args)))
                 answer: T | Exception = pickle.load(self._answers)
             except TimeoutError:
@@ -66,9 +70,16 @@ class SolverProcess:
         self.process.kill()
         self.process.wait()
 
+    def _await_start(self) -> None:
+        """Loading the solvers is slow on a busy machine, and is no part of a solve's time."""
+        if not self._is_ready:
+            self._is_ready = pickle.load(self._answers)
+            self._socket.settimeout(self._seconds)
+
     def _start(self) -> None:
         self._socket, theirs = socket.socketpair()
-        self._socket.settimeout(self._seconds)
+        self._socket.settimeout(_START_SECONDS)
+        self._is_ready = False
         self._answers = self._socket.makefile("rb")
         with theirs:
             self.process = subprocess.Popen(
@@ -86,6 +97,7 @@ def _work(connection: socket.socket, niceness: int) -> None:
         import_module(module)  # Now, and not when the first link fails.
     gc.freeze()
     connection.setblocking(True)
+    connection.sendall(pickle.dumps(True))
     problems = connection.makefile("rb")
     while True:
         function, args = pickle.load(problems)

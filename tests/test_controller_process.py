@@ -2,11 +2,13 @@
 
 import json
 import os
+import signal
 import socket
 import subprocess
+import threading
 import urllib.error
 import urllib.request
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 
 import pytest
 
@@ -106,3 +108,10 @@ def test_the_solver_is_another_process_and_is_replaced_when_it_dies():
         assert solve(embed, ladder(), across_ladder()).embedding.cost == 60
     finally:
         solve.close()
+
+
+def test_a_slow_start_of_the_solver_is_no_part_of_a_solve():
+    with closing(SolverProcess(seconds=2)) as solve:
+        solve.process.send_signal(signal.SIGSTOP)
+        threading.Timer(2.5, solve.process.send_signal, [signal.SIGCONT]).start()
+        assert solve(abs, -1) == 1
