@@ -1,5 +1,6 @@
 """What an operator does under traffic: restart, turn on TLS, meddle, change a network, drain."""
 
+import operator
 import os
 import re
 import time
@@ -70,7 +71,13 @@ def restart_with_tls_and_meddle(emit, plan, framework):
         wait_until(lambda: complaints().count("audit") >= 3, 20, "the audit")
         mended = time.time()
         wait_until(lambda: probes.flowing(since=mended), 10, "the probes")
-    seen["sizes"] = [[list(map(len, its)) for its in then] for then in (before, tables())]
+
+    def sizes():
+        seen["sizes"] = [[list(map(len, its)) for its in then] for then in (before, tables())]
+        return seen["sizes"]
+
+    # With no rules, b also drops LLDP. If the audit comes late, its links count as down a while.
+    wait_until(lambda: operator.eq(*sizes()), 30, "the tables to be as they were")
     seen["foreign"] = [line for its in victim.save_tables() for line in its if "group:7" in line]
     return before, seen
 
