@@ -94,6 +94,7 @@ class TestCodePages:
         ('LinkLabel "622 Mbit/s"', 622, 0),
         ('LinkLabel "< 155 Mbps"', 10_000, 1),
         ("bandwith 5", 10_000, 1),
+        ('Bandwidth 5 LinkLabel "622 Mbit/s"', 5, 0),
     ],
 )
 def test_a_speed_is_read_if_it_is_plain_and_pointed_out_if_not(write, link, bandwidth, notices):

@@ -90,7 +90,7 @@ def parse_gml(text: str) -> nx.Graph:
 def _from_file(graph: nx.Graph) -> nx.Graph:
     vague = []
     for *_, link in graph.edges(data=True):
-        if "bandwidth" in link:
+        if any(str(key).lower() == "bandwidth" for key in link):
             continue
         label = str(link.get("LinkLabel") or link.get("label") or "").strip()
         speed = f"{link.get('LinkSpeed')} {link.get('LinkSpeedUnits')}bps"
