@@ -1,15 +1,14 @@
 """What one switch holds of ours, and the commands that change it, make before break."""
 
-import hashlib
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Mapping, Set
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import chain, count
 
+from ryu_apps.compiler.digests import cookie, meter_key
 from ryu_apps.compiler.rewriting import rewrite_group
 from ryu_apps.rules import (
-    COOKIE_TAG,
     GROUP_IDS,
     AddGroup,
     AddMeter,
@@ -87,7 +86,7 @@ class Tables:
             meter = None
             if rule.meter:
                 meter = self._meters.use(rule.meter, turns, partial(self._holds, rule, ids))
-            command = AddRule(_cookie(rule, ids, meter), rule, ids, meter)
+            command = AddRule(cookie(rule, ids, meter), rule, ids, meter)
             self._installed[rule] = command
             if command.cookie not in self._cookies:
                 self._cookies.add(command.cookie)
@@ -95,7 +94,7 @@ class Tables:
         return turns
 
     def _holds(self, rule: Rule, group_ids: tuple[int, ...], meter_id: int) -> bool:
-        return _cookie(rule, group_ids, meter_id) in self._cookies
+        return cookie(rule, group_ids, meter_id) in self._cookies
 
     def _break(
         self, turns: Turns, cookies: set[int], groups: list[int], meters: list[int]
@@ -217,7 +216,7 @@ class _Meters:
 
     def _place(self, meter: Meter, has_it: Callable[[int], bool]) -> int:
         """With no id left it is one past the last, and the switch refuses it, as it should."""
-        first, size = _digest(repr(meter)), len(self._range)
+        first, size = meter_key(meter), len(self._range)
         # Which of two meters with one first choice got it depends on the order in which they came.
         for number in (self._range[(first + i) % size] for i in range(_METER_IDS_SEARCHED)):
             free = number not in self._owners and self._rates.get(number) == meter.kbps
@@ -239,17 +238,3 @@ def _depth(group: Group) -> int:
 
 def _all_below(group: Group) -> list[Group]:
     return [below for inner in chained(group) for below in (inner, *_all_below(inner))]
-
-
-def _cookie(rule: Rule, group_ids: tuple[int, ...], meter_id: int | None) -> int:
-    """It spells out the fields, as `repr` would take most of the time of a restart."""
-    m, ids = rule.match, iter(group_ids)
-    match = m.in_port, m.vlan, m.pcp, m.eth_src, m.eth_dst, m.eth_type, m.dscp
-    actions = [next(ids) if isinstance(action, Group) else action for action in rule.actions]
-    return COOKIE_TAG | _digest(
-        str((rule.table, rule.priority, match, actions, rule.goto, meter_id))
-    )
-
-
-def _digest(text: str) -> int:
-    return int.from_bytes(hashlib.blake2b(text.encode(), digest_size=6).digest())

@@ -56,7 +56,7 @@ class FakeSwitch:
                     assert number not in self.groups
                     self._insist_on(ids, rules.chained(group))
                     assert new.isdisjoint(ids)
-                    self.groups[number], self._chains[number] = group, ids
+                    self.hold_group(number, group, ids)
                     new.add(number)
                 case rules.ModifyGroup(number, group):
                     assert group == self.groups[number].turned()
@@ -80,6 +80,9 @@ class FakeSwitch:
                 case rules.DeleteMeter(number):
                     assert number not in used
                     del self.meters[number]
+
+    def hold_group(self, number, group, chained_ids):
+        self.groups[number], self._chains[number] = group, chained_ids
 
     def _insist_on(self, numbers, groups):
         assert all(self.groups[n] in either_way(g) for n, g in zip(numbers, groups, strict=True))

@@ -1,6 +1,5 @@
 """Tracks: walks through the switches under labels, and the rules that keep a frame on them."""
 
-import hashlib
 import math
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Mapping, Sequence
@@ -10,6 +9,7 @@ from typing import NamedTuple, TypeVar, cast
 
 from embedding.request import Attachment
 from embedding.substrate import Link, link_between
+from ryu_apps.compiler.digests import label_key
 from ryu_apps.compiler.labels import Label, Labeller
 from ryu_apps.compiler.routes import Leg, Route, Walk
 from ryu_apps.rules import (
@@ -86,7 +86,7 @@ class Tracks:
 
     def begin(self, route: Route) -> None:
         self.network, self.needs = route.network, set()
-        self._digest = hashlib.blake2b(repr(route).encode(), digest_size=16).digest()
+        self._digest = label_key(route)
         self._serial = count()
 
     def lay(self, walk: Walk) -> Track:
