@@ -15,7 +15,7 @@ import networkx as nx
 from embedding.errors import CapacityError, InputError
 from embedding.files.fields import tidy
 from embedding.request import Request
-from embedding.result import BACKUP, Embedding
+from embedding.result import BACKUP, PRIMARY, EmbeddedLink, Embedding
 from embedding.substrate import Link, as_substrate, backup_room, link_between, links_along
 
 Key = TypeVar("Key")
@@ -37,14 +37,21 @@ class Usage:
 
 
 def usage(request: Request, embedding: Embedding) -> Usage:
-    """What an embedding takes: its paths, its access links, and CPU for each copy of a node."""
+    """What an embedding takes: its paths, its access links, and CPU for each copy of a node.
+
+    A virtual link's primary and backup never carry its traffic together. So on a bridge that both
+    have to cross, the primary's bandwidth serves both.
+    """
     bandwidth: dict[Link, float] = defaultdict(int)
     cpu: dict[str, float] = defaultdict(int)
     backup: dict[Link, float] = defaultdict(int)
     borrowed: dict[tuple[Link, Link], float] = defaultdict(int)
     for link in embedding.links:
+        bridges = _common_bridges(request, embedding, link)
         for path in link.paths:
             for hop in links_along(path.nodes):
+                if hop in bridges and path.role != PRIMARY:
+                    continue
                 if path.bandwidth:
                     bandwidth[hop] += path.bandwidth
                 if path.role == BACKUP and request.protection == "path":
@@ -57,9 +64,27 @@ def usage(request: Request, embedding: Embedding) -> Usage:
     for node in request.nodes:
         for switch in embedding.nodes[node.id].values():
             cpu[switch] += node.cpu
-            if node.attach:
+            if node.attach and node.attach.switch != switch:
                 bandwidth[link_between(node.attach.switch, switch)] += request.demand(node.id)
     return Usage(dict(bandwidth), dict(cpu), dict(backup), dict(borrowed))
+
+
+def _common_bridges(request: Request, embedding: Embedding, link: EmbeddedLink) -> set[Link]:
+    """Return the links that all paths of a virtual link cross, and whose loss cuts it off."""
+    if len(link.paths) < 2 or request.protection not in ("dedicated", "path", "connectivity"):
+        return set()
+    common = set.intersection(*(set(links_along(path.nodes)) for path in link.paths))
+    if request.protection != "connectivity":
+        return common
+
+    def splits_the_network(hop: Link) -> bool:
+        left = nx.empty_graph(embedding.nodes)
+        for other in embedding.links:
+            if any(hop not in links_along(path.nodes) for path in other.paths):
+                left.add_edge(other.source, other.target)
+        return not nx.is_connected(left)
+
+    return set(filter(splits_the_network, common))
 
 
 class Ledger:

@@ -15,6 +15,8 @@ from embedding.files.fields import Record
 from embedding.files.text import FilePath, about, read_text
 
 PROTECTIONS = ("dedicated", "site", "path", "detour", "connectivity", "none")
+# Those whose promise covers the loss of a link.
+LINK_PROTECTIONS = ("dedicated", "path", "detour", "connectivity")
 
 # Hops from a site to its standby, both access links included: (13) and Table 2 of Khan et al.
 MIN_PAIR_HOPS, DEFAULT_PAIR_HOPS = 3, 4
@@ -47,6 +49,17 @@ class VirtualNode:
     cpu: float = 0
     attach: Attachment | None = None
     site_attach: SitePort | None = None
+
+    @property
+    def own_switch(self) -> str | None:
+        """The switch that it lives on, if it is an endpoint: a port that needs no placing."""
+        is_placed = self.locations is not None or self.cpu
+        return self.attach.switch if self.attach and not is_placed else None
+
+    @property
+    def access_switch(self) -> str | None:
+        """The switch of its host, if it is to be placed on a neighbour of that switch."""
+        return self.attach.switch if self.attach and not self.own_switch else None
 
 
 @dataclass(frozen=True)
@@ -81,10 +94,11 @@ class Request:
     links: tuple[VirtualLink, ...]
     k: int = 1
     max_pair_hops: int | None = None
+    partial: bool = False  # Accept bridges that no backup can avoid, and name them.
 
     @classmethod
     def from_dict(cls, data: object) -> Self:
-        keys = ("name", "protection", "nodes", "links", "k", "max_pair_hops")
+        keys = ("name", "protection", "nodes", "links", "k", "max_pair_hops", "partial")
         record = Record(data, "the request", keys)
         name = record.required("name", fields.identifier)
         protection = record.required("protection", fields.identifier).lower()
@@ -102,7 +116,8 @@ class Request:
                 f"node {stray[0]!r} has 'site_attach', which is for site protection; use 'attach'."
             )
         pair_hops = record.optional("max_pair_hops", fields.whole(MIN_PAIR_HOPS, 10**6))
-        return cls(name, protection, nodes, links, k, pair_hops)
+        partial = record.optional("partial", fields.flag) or False
+        return cls(name, protection, nodes, links, k, pair_hops, partial)
 
     @classmethod
     def from_graph(cls, graph: nx.Graph, **keys: object) -> Self:
@@ -127,8 +142,8 @@ class Request:
 
     @property
     def access_switches(self) -> frozenset[str]:
-        """The switches that this network's hosts are plugged into. They carry no transit."""
-        return frozenset(node.attach.switch for node in self.nodes if node.attach)
+        """The switches that placed nodes' hosts are plugged into. They carry no transit."""
+        return frozenset(filter(None, (node.access_switch for node in self.nodes)))
 
     def demand(self, node: str) -> float:
         """The bandwidth of all links of a node, which is what its access link has to carry."""
@@ -160,6 +175,27 @@ def confined(request: Request, places: Mapping[str, Iterable[str]]) -> Request:
     return replace(request, nodes=tuple(nodes))
 
 
+def endpoints(request: Request) -> dict[str, str]:
+    """Return the switch of each endpoint, by the node's id."""
+    return {node.id: node.own_switch for node in request.nodes if node.own_switch}
+
+
+def pieces(request: Request) -> list[Request]:
+    """Cut the network at its endpoints. Links that meet at a placed node stay in one piece."""
+    fixed, joined = endpoints(request), nx.utils.UnionFind(request.links)
+    for link in request.links:
+        joined.union(link, *(end for end in (link.source, link.target) if end not in fixed))
+    grouped: dict[object, list[VirtualLink]] = {}
+    for link in request.links:
+        grouped.setdefault(joined[link], []).append(link)
+    found = []
+    for links in grouped.values():
+        ends = {end for link in links for end in (link.source, link.target)}
+        nodes = tuple(node for node in request.nodes if node.id in ends)
+        found.append(replace(request, nodes=nodes, links=tuple(links)))
+    return found
+
+
 def check_ports(users: Sequence[tuple[str, Attachment]]) -> None:
     """A port serves one node whole, or several with a VLAN each.
 
@@ -178,7 +214,8 @@ def check_ports(users: Sequence[tuple[str, Attachment]]) -> None:
 
 
 def _as_written(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    return {k: list(v) if isinstance(v, tuple) else v for k, v in pairs if v is not None}
+    given = ((key, value) for key, value in pairs if value is not None and value is not False)
+    return {key: list(value) if isinstance(value, tuple) else value for key, value in given}
 
 
 def _node(data: object, position: int) -> VirtualNode:

@@ -1,7 +1,7 @@
 """An embedding: the switches and paths that carry a request, and a solver's answer about it."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from typing import Any, Literal, Self
 
 from embedding.errors import InputError
@@ -15,6 +15,7 @@ PRIMARY, BACKUP, PARALLEL, DETOUR = "primary", "backup", "parallel", "detour"
 COPIES = (PRIMARY, BACKUP)
 
 Status = Literal["optimal", "feasible", "infeasible", "not-found"]
+Element = str | tuple[str, str]  # A switch or site, or a link.
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,8 @@ class Embedding:
     cost: float | None = None
     pairs: tuple[Pair, ...] = ()
     protected_share: float | None = None  # Of the bandwidth, for `path` and `detour`.
+    # What would cut a customer off if it failed. None: not stated; `verify` works it out.
+    exposed: tuple[Element, ...] | None = field(default=None, compare=False)
 
     @classmethod
     def from_dict(cls, data: object) -> Self:
@@ -68,6 +71,7 @@ class Embedding:
             record.optional("cost", fields.total),
             tuple(map(_pair, record.optional("pairs", fields.items) or ())),
             record.optional("protected_share", fields.share),
+            record.optional("exposed", _elements),
         )
 
     def to_dict(self) -> dict[str, Any]:
@@ -76,6 +80,7 @@ class Embedding:
         return {
             "cost": self.cost,
             **share,
+            **({} if self.exposed is None else {"exposed": listed(self.exposed)}),
             "nodes": {node: dict(switches) for node, switches in self.nodes.items()},
             "links": [
                 {
@@ -99,6 +104,7 @@ class Result:
     bound: float | None = None  # A proved lower bound on the cost.
     algorithm: str = ""
     seconds: float = 0
+    notices: tuple[str, ...] = ()  # On keys of the request that its protection does not honour.
 
     def to_dict(self) -> dict[str, Any]:
         head = {
@@ -107,9 +113,31 @@ class Result:
             "reason": self.reason,
             "bound": self.bound,
             "seconds": round(self.seconds, 4),
+            "notices": list(self.notices) or None,
         }
         body = self.embedding.to_dict() if self.embedding else {}
         return {key: value for key, value in head.items() if value is not None} | body
+
+
+def listed(elements: Iterable[Element]) -> list[str | list[str]]:
+    """Return switches and links as JSON has them."""
+    return [element if isinstance(element, str) else list(element) for element in elements]
+
+
+def named(element: Element) -> str:
+    return f"switch {element}" if isinstance(element, str) else f"link {' - '.join(element)}"
+
+
+def misplaced_endpoints(request: Request, embedding: Embedding) -> list[str]:
+    """Return the endpoints that an embedding has beside their switches, and not on them.
+
+    Embeddings from before there were endpoints do that. Such a switch is an access switch.
+    """
+    return [
+        node.id
+        for node in request.nodes
+        if node.own_switch and embedding.nodes[node.id][PRIMARY] != node.own_switch
+    ]
 
 
 def short_links(request: Request, embedding: Embedding) -> dict[VirtualLink, float]:
@@ -126,6 +154,16 @@ def load_embedding(path: FilePath) -> Embedding:
     """Read an embedding from a JSON or YAML file."""
     with about(path):
         return Embedding.from_dict(parse_document(read_text(path)))
+
+
+def _elements(data: object, where: str) -> tuple[Element, ...]:
+    elements: list[Element] = []
+    for item in fields.items(data, where):
+        names = fields.identifiers(item if isinstance(item, list | tuple) else [item], where)
+        if len(names) not in (1, 2):
+            raise InputError(f"{where} has an entry of {len(names)} names; a link has two.")
+        elements.append(names[0] if len(names) == 1 else (min(names), max(names)))
+    return tuple(elements)
 
 
 def _placements(data: object, where: str) -> dict[str, dict[str, str]]:

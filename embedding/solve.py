@@ -5,33 +5,35 @@ import time
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
+from pkgutil import resolve_name
+from typing import Any, NamedTuple, cast
 
 import networkx as nx
 
-from embedding.connectivity import covine_fast, covine_ilp
-from embedding.connectivity.auto import Connected
-from embedding.connectivity.covine_opt import CovineOpt
-from embedding.dedicated import fast_drone, par
-from embedding.dedicated.auto import Dedicated
+from embedding.circuits.direct import solve_directly
+from embedding.circuits.papers import by_a_paper
 from embedding.errors import InputError, suggest
 from embedding.files import fields
-from embedding.flows.auto import Backed, Detoured, Unprotected, Unsplit
 from embedding.ledger import Ledger
-from embedding.request import Request
+from embedding.notices import unhonoured_keys
+from embedding.request import LINK_PROTECTIONS, Request, endpoints
 from embedding.result import Result
 from embedding.scarcity import sparingly
-from embedding.site import heuristic
-from embedding.site.auto import Standby
 from embedding.solving.options import PLACEMENTS, GaveUp, Options
 from embedding.substrate import as_substrate, check_names
-from embedding.svne import blind, hybrid, proactive
 from embedding.verifier import verify_checked
+from embedding.weak_points import Tolerance, least_exposed
+
+Solver = Callable[[nx.Graph, Request, Options], Result]
 
 
 class Algorithm(NamedTuple):
-    solve: Callable[[nx.Graph, Request, Options], Result]
+    where: str  # In this package. It is loaded on first use, as a circuit needs no SciPy or HiGHS.
     options: tuple[str, ...] = ()  # Those that it takes beside the seed and the time limit.
+
+    @property
+    def solve(self) -> Solver:
+        return cast(Solver, resolve_name(f"embedding.{self.where}"))
 
 
 _AUTO = ("sparing", "quick")
@@ -40,38 +42,44 @@ _SVNE = ("placement", "paths")
 
 ALGORITHMS: dict[str, dict[str, Algorithm]] = {
     "dedicated": {
-        "auto": Algorithm(Dedicated.solve, _AUTO),
-        "fast-drone": Algorithm(fast_drone.solve, _SEEDED),
-        "opt-drone": Algorithm(Dedicated.solve_exactly),
-        "par": Algorithm(par.solve, _SEEDED),
+        "auto": Algorithm("dedicated.pieces:solve", _AUTO),
+        "fast-drone": Algorithm("dedicated.fast_drone:solve", _SEEDED),
+        "opt-drone": Algorithm("dedicated.auto:Dedicated.solve_exactly"),
+        "par": Algorithm("dedicated.par:solve", _SEEDED),
     },
     "site": {
-        "auto": Algorithm(Standby.solve, _AUTO),
-        "site-joint": Algorithm(partial(heuristic.solve, mesh=False), ("pairs",)),
-        "site-mesh": Algorithm(partial(heuristic.solve, mesh=True), ("pairs",)),
-        "site-opt": Algorithm(Standby.solve_exactly),
+        "auto": Algorithm("site.auto:Standby.solve", _AUTO),
+        "site-joint": Algorithm("site.heuristic:solve_joint", ("pairs",)),
+        "site-mesh": Algorithm("site.heuristic:solve_mesh", ("pairs",)),
+        "site-opt": Algorithm("site.auto:Standby.solve_exactly"),
     },
     "path": {
-        "auto": Algorithm(Backed.solve, _AUTO),
-        "proactive-lp": Algorithm(proactive.by_lp, _SVNE),
-        "proactive-mip": Algorithm(proactive.by_mip, _SVNE),
+        "auto": Algorithm("flows.auto:Backed.solve", _AUTO),
+        "proactive-lp": Algorithm("svne.proactive:by_lp", _SVNE),
+        "proactive-mip": Algorithm("svne.proactive:by_mip", _SVNE),
     },
     "detour": {
-        "auto": Algorithm(Detoured.solve, _AUTO),
-        "hybrid": Algorithm(hybrid.solve, _SVNE),
+        "auto": Algorithm("flows.auto:Detoured.solve", _AUTO),
+        "hybrid": Algorithm("svne.hybrid:solve", _SVNE),
     },
     "connectivity": {
-        "auto": Algorithm(Connected.solve, _AUTO),
-        "covine-fast": Algorithm(covine_fast.solve),
-        "covine-ilp": Algorithm(covine_ilp.solve),
-        "covine-opt": Algorithm(CovineOpt.solve_exactly),
+        "auto": Algorithm("connectivity.auto:Connected.solve", _AUTO),
+        "covine-fast": Algorithm("connectivity.covine_fast:solve"),
+        "covine-ilp": Algorithm("connectivity.covine_ilp:solve"),
+        "covine-opt": Algorithm("connectivity.covine_opt:CovineOpt.solve_exactly"),
     },
     "none": {
-        "auto": Algorithm(Unprotected.solve, _AUTO),
-        "blind": Algorithm(blind.solve, _SVNE),
-        "vine-ilp": Algorithm(Unsplit.solve_exactly),
+        "auto": Algorithm("flows.auto:Unprotected.solve", _AUTO),
+        "blind": Algorithm("svne.blind:solve", _SVNE),
+        "vine-ilp": Algorithm("flows.auto:Unsplit.solve_exactly"),
     },
 }
+
+
+def load_solvers() -> None:
+    """Load every algorithm now, so that no later solve waits for that."""
+    for algorithm in (algorithm for own in ALGORITHMS.values() for algorithm in own.values()):
+        _ = algorithm.solve
 
 
 def embed(
@@ -104,7 +112,7 @@ def embed(
     >>> embed(nx.cycle_graph(3), request).status
     'infeasible'
     """
-    solve = find_algorithm(request.protection, algorithm).solve
+    find_algorithm(request.protection, algorithm)
     if time_limit is not None and fields.number(time_limit, "the time limit") <= 0:
         raise InputError(f"the time limit is {time_limit:g}; give a positive number of seconds.")
     if seed < 0:
@@ -123,29 +131,59 @@ def embed(
     residual = as_substrate(substrate) if ledger is None else ledger.residual(substrate)
     check_names(residual, request)
 
-    started = time.monotonic()
-    options = Options(seed, started + (time_limit or math.inf), **given)
-
-    def attempt(room: nx.Graph) -> Result:
-        try:
-            return solve(room, request, options)
-        except GaveUp as error:
-            return error.result()
-
+    attempt = _Attempt(request, algorithm, Options(seed, **given), time_limit or math.inf)
     if sparing and ledger:
         result = sparingly(attempt, as_substrate(substrate), residual, request)
     else:
         result = attempt(residual)
-    seconds = time.monotonic() - started
-    insist_on_valid(residual, request, result, algorithm)
-    return replace(result, algorithm=algorithm, seconds=seconds)
+    result = replace(result, algorithm=algorithm, seconds=time.monotonic() - attempt.started)
+    return verified(residual, request, replace(result, notices=unhonoured_keys(request)))
 
 
-def insist_on_valid(residual: nx.Graph, request: Request, result: Result, algorithm: str) -> None:
-    verdict = result.embedding and verify_checked(residual, request, result.embedding)
-    if verdict and not verdict.valid:
-        violation = verdict.violations[0]
-        raise AssertionError(f"{algorithm} made a bad embedding, which is a bug: {violation}")
+class _Attempt:
+    """One solve, and its clock. The time that a solver takes to load does not count."""
+
+    def __init__(self, request: Request, algorithm: str, options: Options, seconds: float) -> None:
+        self._request, self._name, self._options = request, algorithm, options
+        self.started, self._seconds = time.monotonic(), seconds
+
+    def __call__(self, residual: nx.Graph) -> Result:
+        request = self._request
+        if self._name == "auto" and (direct := solve_directly(residual, request)):
+            return direct
+        loading = time.monotonic()
+        self._solve = ALGORITHMS[request.protection][self._name].solve
+        self.started += time.monotonic() - loading
+        if self._name != "auto":
+            return by_a_paper(partial(self._run, residual), self._name, residual, request)
+        if request.protection not in LINK_PROTECTIONS:
+            return self._run(residual, request)
+        return least_exposed(lambda room, its: self._run(room, request, its), residual, request)
+
+    def _run(
+        self, residual: nx.Graph, request: Request, tolerance: Tolerance | None = None
+    ) -> Result:
+        deadline = self.started + self._seconds
+        options = replace(self._options, deadline=deadline, tolerance=tolerance or Tolerance())
+        try:
+            result = self._solve(residual, request, options)
+        except GaveUp as error:
+            return error.result()
+        if request.access_switches.isdisjoint(endpoints(request).values()):
+            return result
+        # The solver kept room on each link that an access link could be, so it has proved nothing.
+        return replace(result, status="feasible" if result.embedding else "not-found", bound=None)
+
+
+def verified(residual: nx.Graph, request: Request, result: Result) -> Result:
+    """Return the result with what the verifier finds exposed. Any fault that it finds is a bug."""
+    if result.embedding is None:
+        return result
+    verdict = verify_checked(residual, request, result.embedding)
+    if not verdict.valid:
+        fault = verdict.violations[0]
+        raise AssertionError(f"{result.algorithm} made a bad embedding, which is a bug: {fault}")
+    return replace(result, embedding=replace(result.embedding, exposed=verdict.exposed))
 
 
 def find_algorithm(protection: str, algorithm: str) -> Algorithm:

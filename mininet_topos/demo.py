@@ -14,19 +14,21 @@ Homes = dict[str, list[str]]
 _BANDWIDTH = 100
 _HOMES = 3
 _NEEDS = {
-    "dedicated": (4, "two separate copies need a ring of four switches or more"),
     "site": (4, "two sites and their standbys need a group of four switches or more"),
     "none": (2, "a network needs a link"),
 }
 _ATT_HOMES = {
     "east": ["NY54", "PHLA", "WASH"],
     "south": ["HSTN", "NWOR", "SNAN"],
-    "west": ["PTLD", "SCRM", "STTL"],
+    "west": ["SCRM", "PTLD", "STTL"],
 }
 
 
 def demo_request(substrate: nx.Graph, protection: str = "dedicated") -> Request:
-    """On ATT, three nodes of which the coasts talk through the south. Elsewhere, two far apart."""
+    """On ATT, three nodes of which the coasts talk through the south. Elsewhere, two far apart.
+
+    They are endpoints on the map's own switches, but for `site`, which places its nodes.
+    """
     reason: str | None = None
     for request in _candidates(substrate, protection):
         if (result := embed(substrate, request)).embedding:
@@ -55,7 +57,7 @@ def _candidates(substrate: nx.Graph, protection: str) -> Iterator[Request]:
         rooms = [room(link) for link in links for room in (primary_room, backup_room)]
     bandwidth = min(filter(None, [_BANDWIDTH, *rooms]))
     yield _request(_far_apart(part), bandwidth, protection)
-    yield _request({"here": [], "there": []}, bandwidth, protection)  # Wherever there is room.
+    yield _request({"here": [], "there": []}, bandwidth, protection)  # Placed where there is room.
 
 
 def _far_apart(part: nx.Graph) -> Homes:
@@ -76,7 +78,13 @@ def _request(homes: Homes, bandwidth: float, protection: str) -> Request:
         {
             "name": "demo",
             "protection": protection,
-            "nodes": [{"id": node, "locations": places or None} for node, places in homes.items()],
+            "nodes": [{"id": node, **_place(its, protection)} for node, its in homes.items()],
             "links": [{"source": a, "target": b, "bandwidth": bandwidth} for a, b in ends],
         }
     )
+
+
+def _place(homes: list[str], protection: str) -> dict[str, object]:
+    if protection == "site" or not homes:
+        return {"locations": homes or None}
+    return {"attach": {"switch": homes[0], "port": 1}}

@@ -95,7 +95,8 @@ def _experiment(
 
     targets = find_targets(plan, embeddings, fail)[:limit]
     if not targets:
-        raise EmulationError(f"the networks cross no {fail or 'links'} of the map; fail others.")
+        crossed = f"{fail} of the map" if fail else "link that their protection covers"
+        raise EmulationError(f"the networks cross no {crossed}; name others with --fail.")
     restart_lost = None
     if controller == "restart":
         emit(Progress("Killing the controller under traffic, and starting it again"))

@@ -1,14 +1,14 @@
-"""What to build: the map, plus hosts for the virtual nodes, behind access switches or in sites."""
+"""What to build: the map, and hosts on its own switches, behind access switches or in sites."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from ipaddress import IPv4Address
 
 import networkx as nx
 
 from embedding import CapacityError, InputError, Ledger, Request, embed
-from embedding.request import Attachment, SitePort, VirtualNode
+from embedding.request import Attachment, SitePort, VirtualNode, endpoints
 from embedding.sites import is_site, places_for, sites_of
 from embedding.substrate import as_substrate
 
@@ -81,7 +81,8 @@ class _Planner:
             elif node.attach:
                 switches = [node.attach.switch]
             else:
-                homes = self._homes(node, places)
+                homes = self._homes(node, places, endpoints(request).values())
+                node = replace(node, locations=tuple(homes))  # So that it is no endpoint.
                 alike[frozenset(homes)] += 1
                 switches = [self._access_switch(request, node, homes, alike[frozenset(homes)])]
             port = 1 + max(self._last_port[switch] for switch in switches)
@@ -103,11 +104,15 @@ class _Planner:
         spares = sorted((distance[s], s) for s in allowed if s in distance and s not in placed)
         return placed + [site for _, site in spares[:_SPARE_HOMES]]
 
-    def _homes(self, node: VirtualNode, placed: list[str]) -> list[str]:
+    def _homes(self, node: VirtualNode, placed: list[str], taken: Iterable[str]) -> list[str]:
         if node.locations:
             return list(node.locations)
-        around = {near for home in placed for near in self._substrate[home]}.difference(placed)
-        return placed + sorted(s for s in around if not is_site(self._substrate, s))[:_SPARE_HOMES]
+        around = {near for home in placed for near in self._substrate[home]}.difference(
+            placed, taken
+        )
+        transit = self._substrate.nodes(data="transit", default=True)
+        spares = sorted(s for s in around if transit[s] and not is_site(self._substrate, s))
+        return placed + spares[:_SPARE_HOMES]
 
     def _access_switch(
         self, request: Request, node: VirtualNode, homes: list[str], nth: int

@@ -3,9 +3,13 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
+import networkx as nx
+
 from embedding import Embedding, Request, restore
+from embedding.request import endpoints
 from embedding.result import PRIMARY, EmbeddedLink
-from embedding.substrate import links_along
+from embedding.substrate import link_between, links_along
+from embedding.verifier.exposure import exposure
 from mininet_topos.plan import Plan
 from mininet_topos.probes import Stream
 from mininet_topos.testbed import Element
@@ -33,13 +37,24 @@ def find_targets(
             if kind not in ([fail] if fail else _PROMISED.get(request.protection, ["links"])):
                 continue
             embedding = embeddings[request.name]
+            spared = set() if fail else _outside_the_promise(plan, request, embedding)
             for link in embedding.links:
                 ways = (link.source, link.target), (link.target, link.source)
                 for failed in dict.fromkeys(_failures(plan, request, embedding, link, kind)):
+                    if failed[0] in spared:
+                        continue
                     target = targets.setdefault(failed, Target(failed))
                     target.streams += (Stream(request.name, *way) for way in ways)
                     target.split |= len(_primaries(link)) > 1
     return sorted(targets.values(), key=lambda target: len(target.failed) > 1)
+
+
+def _outside_the_promise(plan: Plan, request: Request, embedding: Embedding) -> set[Element]:
+    """`none` has all of its links exposed, and the controller can go round all but a bridge."""
+    if request.protection != "none":
+        return set(exposure(request, embedding))
+    own = endpoints(request).values()
+    return {link_between(*e) for e in nx.bridges(plan.substrate) if not set(e).isdisjoint(own)}
 
 
 def _failures(
@@ -50,9 +65,10 @@ def _failures(
             yield from ((embedding.nodes[end][PRIMARY],) for end in (link.source, link.target))
             yield tuple(homes[PRIMARY] for homes in embedding.nodes.values())
         return
+    own = {endpoints(request).get(end) for end in (link.source, link.target)}
     for walk in _primaries(link):
         if kind == "switches":
-            yield from ((switch,) for switch in walk if switch in plan.substrate)
+            yield from ((s,) for s in walk if s in plan.substrate and s not in own)
             continue
         if request.protection == "dedicated":  # Only with two homes is an access link covered.
             access = {node.id: node.attach.switch for node in request.nodes if node.attach}
@@ -67,12 +83,14 @@ def _worst_cuts(
     plan: Plan, request: Request, embedding: Embedding, link: EmbeddedLink, first: Element
 ) -> Failure:
     """k links, each in the middle of the way that the traffic takes without those before it."""
-    cuts = [first]
-    while len(cuts) < request.k:
+    cuts, exposed = [first], exposure(request, embedding)
+    while len(cuts) < request.k and first not in exposed:
         after = restore(plan.wiring, [(request, embedding)], cuts)[request.name].links
         ends = {link.source, link.target}
         (path,) = next(e.paths for e in after if {e.link.source, e.link.target} == ends)
-        cuts.append(links_along(path.nodes)[len(path.nodes) // 2 - 1])
+        if not (covered := [hop for hop in links_along(path.nodes) if hop not in exposed]):
+            break
+        cuts.append(covered[(len(covered) + 1) // 2 - 1])
     return tuple(cuts)
 
 

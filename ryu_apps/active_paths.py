@@ -1,6 +1,6 @@
 """The switches that a network's traffic crosses at this moment."""
 
-from collections.abc import Set
+from collections.abc import Iterable, Set
 from itertools import pairwise
 from typing import Any
 
@@ -28,15 +28,24 @@ def active_paths(network: Network) -> list[dict[str, Any]]:
 
 def _walk(crossing: Crossing, steering: Steering, broken: Set[Link]) -> Walk:
     leg, (from_standby, to_standby) = crossing.leg, crossing.to_standby
-    if crossing.fork and leg.backup:
-        return leg.backup if steering.forks[crossing.fork] else leg.primary
+    if crossing.sections:
+        return _joined(
+            backup if fork and steering.forks[fork] else primary
+            for primary, backup, fork in crossing.sections
+        )
+    if leg.is_local:
+        return leg.primary
     instead = {(path.nodes[0], path.nodes[-1]): path.nodes for path in leg.detours}
     if to_standby:
         instead[leg.primary[-2], leg.primary[-1]] = to_standby[1:]
     if from_standby:
         instead[leg.primary[0], leg.primary[1]] = from_standby[:0:-1]
-    first, *others = (
+    return _joined(
         instead.get(hop, hop) if link_between(*hop) in broken else hop
         for hop in pairwise(leg.primary)
     )
+
+
+def _joined(steps: Iterable[Walk]) -> Walk:
+    first, *others = steps
     return (*first, *(switch for step in others for switch in step[1:]))

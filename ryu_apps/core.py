@@ -251,6 +251,9 @@ class Core:
     def _insist_on_links(self, blueprint: Blueprint) -> None:
         for a, b in self.health.unusable(blueprint.links):
             raise CapacityError(f"link {a} - {b} has just failed")
+        for switch in sorted(blueprint.switches.difference(*blueprint.links)):
+            if switch in self.health.drained or not self.discovery.is_connected(switch):
+                raise CapacityError(f"switch {switch} is drained or not connected")
 
     def _forgive(self, switch: str) -> None:
         """The switch has been read, so whatever it rejected is there by now, or is sent again."""

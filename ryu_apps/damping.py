@@ -3,7 +3,7 @@
 from collections.abc import Set
 from typing import NamedTuple
 
-from ryu_apps.failover import Element
+from embedding.result import Element
 
 # An element that has served for this long since its last hold-down time starts afresh.
 CALM_SECONDS = 60

@@ -10,9 +10,10 @@ from typing import NamedTuple
 import networkx as nx
 
 from embedding.errors import InputError
+from embedding.result import Element, named
 from embedding.substrate import Link, as_substrate, datapath_ids, link_between
 from ryu_apps.damping import Damping
-from ryu_apps.failover import Element, Health, named
+from ryu_apps.failover import Health
 from ryu_apps.rules import Port
 from ryu_apps.settings import Policy
 

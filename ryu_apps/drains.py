@@ -10,9 +10,9 @@ import threading
 from typing import Any
 
 from embedding.errors import InputError, suggest
+from embedding.result import Element, named
 from ryu_apps.core import Core
 from ryu_apps.errors import CannotMove, StoreFailure, Unknown
-from ryu_apps.failover import Element, named
 from ryu_apps.network import Network
 from ryu_apps.store.keeper import Keeper
 from ryu_apps.store.records import encode_element

@@ -9,18 +9,12 @@ from collections.abc import Iterable, Mapping, Set
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from embedding.result import BACKUP, PRIMARY
+from embedding.result import BACKUP, PRIMARY, Element
 from embedding.substrate import Link, link_between
 from ryu_apps.compiler.rewriting import rewrite
 from ryu_apps.compiler.scheme import Scheme
 from ryu_apps.compiler.tracks import Fork, Way
 from ryu_apps.rules import Port, RulesBySwitch
-
-Element = Link | str  # A link or a switch.
-
-
-def named(element: Element) -> str:
-    return f"switch {element}" if isinstance(element, str) else f"link {' - '.join(element)}"
 
 
 def touches(link: Link, elements: Set[Element]) -> bool:

@@ -16,11 +16,11 @@ from collections.abc import Iterable, Mapping, Set
 from typing import Self
 
 from embedding.request import Attachment, Request
-from embedding.result import BACKUP
+from embedding.result import BACKUP, Element
 from ryu_apps.compiler.edge import MAX_MACS_PER_NODE, Edge
 from ryu_apps.compiler.scheme import Scheme
 from ryu_apps.compiler.tracks import Fork
-from ryu_apps.failover import Element, Health, Steering, steer, without_ports
+from ryu_apps.failover import Health, Steering, steer, without_ports
 from ryu_apps.rules import Port, Rule, RulesBySwitch
 
 DRAIN_SECONDS = 1

@@ -14,8 +14,17 @@ import networkx as nx
 from embedding.errors import CapacityError
 from embedding.files.fields import tidy
 from embedding.ledger import usage
-from embedding.request import Request
-from embedding.result import DETOUR, PRIMARY, EmbeddedLink, Embedding, Path, Result, short_links
+from embedding.request import LINK_PROTECTIONS, Request
+from embedding.result import (
+    DETOUR,
+    PRIMARY,
+    EmbeddedLink,
+    Embedding,
+    Path,
+    Result,
+    named,
+    short_links,
+)
 from embedding.substrate import Link, link_between, links_along
 from ryu_apps.bookings import Room
 from ryu_apps.compiler.blueprint import Blueprint
@@ -36,7 +45,7 @@ def build(blueprint: Blueprint, ports: Ports, labeller: Labeller) -> Scheme:
     """The only source of the schemes that reach the switches."""
     try:
         check_scheme(scheme := compile_scheme(blueprint, ports, labeller))
-        if blueprint.protection == "connectivity" and not blueprint.makeshift:
+        if blueprint.protection == "connectivity" and not blueprint.is_rerouted:
             _rehearse_reroutes(scheme)
     except ModelError as error:
         raise ModelError(f"its rules failed the model's check, which is a bug: {error}") from None
@@ -56,7 +65,7 @@ def admitted(
             return sparingly(partial(embed, request=request), room.substrate, left, request)
         return moving.embed_in_place_of(left, request, running.request, running.embedding)
 
-    return _rather_without(flapping, room.residual(), solve)
+    return _rather_without(flapping, room.residual(), request, solve)
 
 
 def rerouted(blueprint: Blueprint, down: Iterable[Link]) -> Blueprint:
@@ -108,24 +117,45 @@ def reconnected(room: Room, running: Blueprint) -> Blueprint:
     return Blueprint(request, result, "none", embedding, makeshift)
 
 
-def protected(room: Room, running: Blueprint, doubtful: Sequence[Link]) -> Blueprint:
+def protected(
+    room: Room, running: Blueprint, home: Blueprint, doubtful: Sequence[Link], is_damaged: bool
+) -> Blueprint:
+    """A failure can make new bridges. Protection is full only if no more is exposed than at home.
+
+    Short of that, a network that has lost its protection gets as much as it can have.
+    """
     from embedding.restoration import moving
 
     request, embedding, residual = running.request, running.embedding, room.residual()
     result = _rather_without(
-        doubtful, residual, lambda g: moving.protect_again(g, request, embedding)
+        doubtful, residual, request, lambda g: moving.protect_again(g, request, embedding)
     )
     if result.embedding is None:
         raise CapacityError(result.reason)
-    return Blueprint.full(request, result)
+    found = Blueprint.full(request, result)
+    if not (more := found.weak_points - home.weak_points):
+        return found
+    lack = f"no backup can avoid {' and '.join(named(e) for e in found.exposed if e in more)}"
+    is_gain = is_damaged or len(found.exposed) < len(running.exposed)
+    if not (is_gain and found.links.difference(found.exposed)):
+        raise CapacityError(lack)
+    return replace(found, makeshift=lack)
 
 
 def _rather_without(
-    links: Sequence[Link], residual: nx.Graph, solve: Callable[[nx.Graph], Result]
+    links: Sequence[Link], residual: nx.Graph, request: Request, solve: Callable[[nx.Graph], Result]
 ) -> Result:
-    if links and (result := solve(nx.restricted_view(residual, (), links).copy())).embedding:
-        return replace(result, status="feasible", bound=None)  # Its proofs ignore those links.
-    return solve(residual)
+    """Keep off these links, unless that leaves no embedding or a more exposed one."""
+    if not links:
+        return solve(residual)
+    result = solve(nx.restricted_view(residual, (), links).copy())
+    if result.embedding is None:
+        return solve(residual)
+    if request.protection in LINK_PROTECTIONS and (exposed := result.embedding.exposed):
+        other = solve(residual)
+        if other.embedding and len(other.embedding.exposed or ()) < len(exposed):
+            return other
+    return replace(result, status="feasible", bound=None)  # Its proofs ignore those links.
 
 
 def _carrying(damage: "Damage", before: Blueprint, after: "Restoration", means: str) -> Blueprint:
@@ -159,7 +189,7 @@ def _rehearse_reroutes(scheme: Scheme) -> None:
     """Check what the controller would install after up to k cuts, the smaller sets first."""
     blueprint, work = scheme.blueprint, 0
     paths = [set(links_along(p.nodes)) for link in blueprint.booked.links for p in link.paths]
-    core = set().union(*paths)
+    core = set().union(*paths).difference(blueprint.exposed)
     seen: set[tuple[bool, ...]] = set()
     queue: list[tuple[frozenset[Link], Blueprint]] = [(frozenset(), blueprint)]
     for before, running in queue:

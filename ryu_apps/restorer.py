@@ -75,8 +75,9 @@ class Restorer:
             if core.networks.get(network.name) is not network:
                 raise CapacityError("it has been removed")
             running, health = [its.heading.blueprint for its in networks], network.health
+            home, is_damaged = network.home.blueprint, bool(health.failed(network.heading))
             if remedy is Remedy.REWIRE:
-                return [network.home.blueprint]
+                return [home]
             room = core.room(apart_from=None if remedy is Remedy.SHARE else network.name)
         match remedy:
             case Remedy.REROUTE:
@@ -86,7 +87,7 @@ class Restorer:
             case Remedy.RECONNECT:
                 return [self._work(remedies.reconnected, room, running[0])]
         doubtful = health.in_doubt(room.substrate.edges)
-        return [self._work(remedies.protected, room, running[0], doubtful)]
+        return [self._work(remedies.protected, room, running[0], home, doubtful, is_damaged)]
 
     def _deploy(self, remedy: Remedy, network: Network, blueprint: Blueprint) -> str | None:
         """Return what stood in the way, if anything did."""

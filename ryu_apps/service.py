@@ -5,8 +5,8 @@ from collections.abc import Callable, Set
 from typing import Any
 
 from embedding.errors import CapacityError, InputError
-from embedding.request import Attachment, Request
-from embedding.result import Result
+from embedding.request import LINK_PROTECTIONS, Attachment, Request
+from embedding.result import Result, misplaced_endpoints
 from embedding.sites import claimed_ports
 from embedding.substrate import check_names
 from ryu_apps import remedies, views
@@ -42,9 +42,9 @@ class Service:
         self._changing = threading.Lock()
         self.drains = Drains(core, self.keeper, self._changing, patience)
 
-    def preview(self, request: Request) -> Result:
+    def preview(self, request: Request, replacing: Network | None = None) -> Result:
         self._await_reconnections()
-        return self._solve(request, None)
+        return self._solve(request, replacing)
 
     def add(self, request: Request) -> dict[str, Any]:
         """Embed and install a network. It is stored and on the switches when this returns."""
@@ -63,6 +63,10 @@ class Service:
                 self._add(request)
             elif network.request != request:
                 self._change(network, request)
+            elif obstacle := self._improve(network):
+                shown = views.network(self.core, request.name)
+                shown["notices"].append(f"it was left as it is: {obstacle}")
+                return shown, False
             return views.network(self.core, request.name), network is None
 
     def remove(self, name: str) -> None:
@@ -87,6 +91,21 @@ class Service:
             self._release(name)
             self.keeper.try_to_flush()
             raise
+
+    def _improve(self, network: Network) -> str | None:
+        """Embed the same request again if that may expose less. Return what stood in the way."""
+        request, home = network.request, network.home.blueprint
+        misplaced = misplaced_endpoints(request, home.embedding)
+        if not (misplaced or home.weak_points):
+            return None
+        if (result := self.preview(request, network)).embedding is None:
+            return result.reason
+        gain = len(home.exposed) - len(result.embedding.exposed or ())
+        if gain < 0 and request.protection in LINK_PROTECTIONS:
+            return "a new embedding would have more exposed now"
+        if misplaced or gain > 0:
+            self._change(network, request)
+        return None
 
     def _change(self, network: Network, request: Request) -> None:
         """The old scheme carries on until the new one has opened and is in the store."""

@@ -95,6 +95,7 @@ def _work(connection: socket.socket, niceness: int) -> None:
     os.nice(niceness)
     for module in ("ryu_apps.remedies", "embedding.restoration.moving"):
         import_module(module)  # Now, and not when the first link fails.
+    import_module("embedding.solve").load_solvers()
     gc.freeze()
     connection.setblocking(True)
     connection.sendall(pickle.dumps(True))

@@ -1,9 +1,9 @@
 """A network's state, as the API and the events tell it."""
 
-from embedding.request import Request
+from embedding.result import named
+from ryu_apps.compiler.blueprint import Blueprint
 from ryu_apps.compiler.scheme import Scheme
 from ryu_apps.fabric import Fabric
-from ryu_apps.failover import named
 from ryu_apps.journal import Journal
 from ryu_apps.triage import Triage
 
@@ -41,16 +41,16 @@ class Chronicle:
 
     def __init__(self, fabric: Fabric, journal: Journal) -> None:
         self._fabric, self._report = fabric, journal.add
-        self._ways: dict[Triage, tuple[Request, Scheme, str]] = {}
+        self._ways: dict[Triage, tuple[Blueprint, Scheme, str]] = {}
         self._states: dict[Triage, tuple[str, str | None]] = {}
 
     def note(self, triage: Triage) -> None:
         network = triage.network
         name, serving, active = network.name, network.serving, network.active
-        way = network.request, serving, active
-        old_request, was_serving, was_active = self._ways.get(triage, way)
+        way = (home := network.home.blueprint), serving, active
+        old_home, was_serving, was_active = self._ways.get(triage, way)
         self._ways[triage] = way
-        if network.request != old_request:
+        if home is not old_home and home != old_home:
             self._report("changed", f"network {name} was changed", name)
         elif serving is not was_serving:
             where = "back to its home embedding" if serving is network.home else "to a stand-in"

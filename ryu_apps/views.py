@@ -6,6 +6,8 @@ from typing import Any
 
 from embedding.errors import suggest
 from embedding.maps import node_link
+from embedding.notices import unhonoured_keys
+from embedding.result import listed, misplaced_endpoints
 from embedding.substrate import link_between
 from ryu_apps.active_paths import active_paths
 from ryu_apps.core import Core
@@ -53,12 +55,12 @@ def states(core: Core) -> dict[str, str]:
 
 def overview(core: Core, chosen: str | None) -> dict[str, Any]:
     """All that the web view shows: one network in full, by default the first."""
-    listed = [{"name": name, "state": state} for name, state in states(core).items()]
+    rows = [{"name": name, "state": state} for name, state in states(core).items()]
     with core.lock:
         shown = core.networks.get(chosen or "") or next(iter(core.networks.values()), None)
         described = shown and _describe(core, shown)
         recent = [event._asdict() for event in list(core.journal.events)[-_RECENT_EVENTS:]]
-    return {"topology": topology(core), "networks": listed, "network": described, "events": recent}
+    return {"topology": topology(core), "networks": rows, "network": described, "events": recent}
 
 
 def events(core: Core) -> list[dict[str, Any]]:
@@ -106,6 +108,13 @@ def _describe(core: Core, network: Network) -> dict[str, Any]:
     ]
     if unmetered := sorted(filter(core.fabric.lacks_meters, serving.switches)):
         notices.append(f"no meters hold it to its bandwidth on: {', '.join(unmetered)}")
+    notices += unhonoured_keys(request)
+    if misplaced := misplaced_endpoints(request, network.home.blueprint.embedding):
+        notices.append(
+            f"it has {', '.join(map(repr, misplaced))} beside their own switches, as earlier "
+            "releases placed them; 'survnet network change' with the same request moves it onto "
+            "them, with no loss"
+        )
     return {
         "name": network.name,
         "state": state,
@@ -113,8 +122,9 @@ def _describe(core: Core, network: Network) -> dict[str, Any]:
         "restoring": triage.restoring,
         "active": network.active,
         "active_paths": active_paths(network),
+        "exposed": listed(serving.blueprint.exposed),
         "notices": notices,
         "request": request.to_dict(),
-        "embedding": serving.blueprint.result.to_dict(),
-        "home": None if serving is network.home else network.home.blueprint.result.to_dict(),
+        "embedding": serving.blueprint.to_dict(),
+        "home": None if serving is network.home else network.home.blueprint.to_dict(),
     }

@@ -146,6 +146,7 @@ def _request(path: str, substrate: nx.Graph, locations: str | None = None) -> em
     request = embedding.load_request(path, locations=locations)
     with about(path):
         check_names(substrate, request)
+    summaries.tell_of_keys(request)
     return request
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import networkx as nx
 
 from embedding import Embedding
-from survnet.summaries import paths
+from survnet.summaries import exposed, paths
 
 Answer = Mapping[str, Any]
 
@@ -32,6 +32,7 @@ def network(shown: Answer) -> str:
     reason = f": {shown['reason']}" if shown["reason"] else ""
     lines = [
         f"{shown['name']} ({shown['request']['protection']}) is {shown['state']}{reason}",
+        _exposed(shown["request"]["protection"], shown["embedding"]),
         *(f"Note: {notice}" for notice in shown["notices"]),
         "Active paths" if shown["active_paths"] else "No path carries traffic.",
         *(
@@ -48,10 +49,12 @@ def network(shown: Answer) -> str:
     return "\n".join(filter(None, lines))
 
 
-def preview(name: str, result: Answer) -> str:
+def preview(request: Answer, result: Answer) -> str:
+    name = request["name"]
     if "nodes" not in result:
         return f"{name} cannot be embedded ({result['status']}): {result['reason']}."
-    return f"{name} would cost {result['cost']}. Nothing was reserved.\n{_paths(result)}"
+    lines = f"{name} would cost {result['cost']}. Nothing was reserved.", _paths(result)
+    return "\n".join((*lines, _exposed(request["protection"], result))).rstrip()
 
 
 def drains(listed: Sequence[Answer]) -> str:
@@ -68,6 +71,10 @@ def stuck(listed: Iterable[Answer]) -> list[str]:
 
 def element(drain: Answer) -> str:
     return f"link {' - '.join(drain['link'])}" if "link" in drain else f"switch {drain['switch']}"
+
+
+def _exposed(protection: str, result: Answer) -> str:
+    return exposed(nx.Graph(), protection, Embedding.from_dict(result).exposed)
 
 
 def _paths(result: Answer) -> str:

@@ -13,6 +13,7 @@ from ryu_apps.addresses import DEFAULT_API
 from ryu_apps.settings import read_token
 from survnet import listings
 from survnet.client import Client, Refusal, Unreachable, network_path
+from survnet.summaries import tell_of_keys
 
 Outcome = tuple[Any, str]  # For --json, and for people.
 
@@ -48,7 +49,7 @@ def _change(client: Client, args: Namespace) -> Outcome:
 
 def _preview(client: Client, args: Namespace) -> Outcome:
     result = client.call("POST", "/v1/preview", request := _request(args))
-    return result, listings.preview(request["name"], result)
+    return result, listings.preview(request, result)
 
 
 def _list(client: Client, args: Namespace) -> Outcome:
@@ -108,7 +109,8 @@ def _client(args: Namespace) -> Client:
 
 
 def _request(args: Namespace) -> dict[str, Any]:
-    return load_request(args.request).to_dict()
+    tell_of_keys(request := load_request(args.request))
+    return request.to_dict()
 
 
 def _element(args: Namespace) -> dict[str, Any]:

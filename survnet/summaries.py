@@ -2,6 +2,7 @@
 
 import math
 import statistics
+import sys
 import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -9,7 +10,8 @@ from typing import Any
 import networkx as nx
 
 from embedding import Embedding, Request, Result, Verdict
-from embedding.result import BACKUP, DETOUR, PARALLEL, PRIMARY
+from embedding.notices import unhonoured_keys
+from embedding.result import BACKUP, DETOUR, PARALLEL, PRIMARY, Element
 from embedding.sites import is_site
 from embedding.substrate import place_name
 from mininet_topos.report import Installed, Progress, Report, Serving, Trial, Window
@@ -64,8 +66,26 @@ def result(substrate: nx.Graph, request: Request, result: Result) -> str:
         f"{' (optimal)' if result.status == 'optimal' else quality}, "
         f"found by {result.algorithm} in {result.seconds:.2f} s and verified",
         paths(substrate, result.embedding),
+        exposed(substrate, request.protection, result.embedding.exposed),
     ]
-    return "\n".join(lines)
+    return "\n".join(filter(None, lines))
+
+
+def exposed(substrate: nx.Graph, protection: str, elements: Sequence[Element] | None) -> str:
+    """Return a line that names what is not protected, or no text if all is."""
+    if not elements:
+        return ""
+    names = ", ".join(_element(substrate, element) for element in elements)
+    until = ", until the controller finds new paths" if protection == "none" else ""
+    loss = "Its loss" if len(elements) == 1 else "The loss of any one"
+    line = f"Exposed: {names}. {loss} cuts a customer off{until}."
+    return textwrap.fill(line, 100, subsequent_indent="  ", break_on_hyphens=False)
+
+
+def tell_of_keys(request: Request) -> None:
+    """Print a line on standard error for each key that the protection does not honour."""
+    for notice in unhonoured_keys(request):
+        print(f"survnet: note on {request.name}: {notice}", file=sys.stderr)
 
 
 def headline(request: Request, embedding: Embedding) -> str:
@@ -82,10 +102,12 @@ def shortfall(share: float | None) -> str | None:
 def verdict(request: Request, verdict: Verdict) -> str:
     if not verdict.valid:
         return "\n  ".join([f"{request.name}: NOT valid", *verdict.violations])
-    if warning := shortfall(verdict.protected_share):
-        return f"{request.name}: valid as it stands, but {warning}."
     promise = _KEPT[request.protection].format(count=verdict.failures_checked, k=request.k)
-    return f"{request.name}: valid. {promise}"
+    judgement = f"valid. {promise}"
+    if warning := shortfall(verdict.protected_share):
+        judgement = f"valid as it stands, but {warning}."
+    weak = exposed(nx.Graph(), request.protection, verdict.exposed)
+    return f"{request.name}: {judgement}\n{weak}".rstrip()
 
 
 def event(substrate: nx.Graph, event: object) -> str:
@@ -95,7 +117,8 @@ def event(substrate: nx.Graph, event: object) -> str:
             return f"{message} ..."
         case Installed(network, embedding, protection):
             heading = f"Network {network} is installed {_INSTALLED[protection]}"
-            return f"\n{heading}:\n{paths(substrate, embedding)}\n"
+            weak = exposed(substrate, protection, embedding.exposed)
+            return f"\n{heading}:\n{paths(substrate, embedding)}\n{weak}".rstrip() + "\n"
         case Window(gap_ms, sent, lost):
             heading = _ROW.format("failed", "outage", "probes lost", "")
             row = _ROW.format("nothing (baseline)", f"{gap_ms} ms", f"{lost} of {sent}", "")

@@ -1,6 +1,7 @@
 """Maps and requests that several test files use."""
 
 import sysconfig
+from dataclasses import replace
 from itertools import combinations
 from pathlib import Path
 
@@ -8,7 +9,9 @@ import networkx as nx
 from hypothesis import strategies as st
 
 from embedding import Request, add_sites, embed
+from embedding.sites import sites_of
 from embedding.substrate import as_substrate
+from mininet_topos.demo import demo_request
 
 ROOT = Path(__file__).parents[1]
 ACME = str(ROOT / "examples" / "acme.yaml")
@@ -71,6 +74,51 @@ def star_on_att(name="star"):
         "s": ["ORLD", "NWOR", "HSTN"],
     }
     return request(homes, "he hw hs", name=name)
+
+
+def placed_demo(graph, protection="dedicated"):
+    """The demo's network on ATT, with nodes that are placed in place of its endpoints."""
+    asked = demo_request(graph if sites_of(graph) else add_sites(graph, graph), "site")
+    if protection == "connectivity":
+        asked = replace(asked, links=demo_request(graph, protection).links)
+    return replace(asked, protection=protection)
+
+
+def at(switch, port=1, **keys):
+    """The keys of an endpoint."""
+    return {"attach": {"switch": switch, "port": port, **keys}}
+
+
+def circuit(a, b, protection="path", partial=False, **values):
+    """x on switch a, and y on switch b."""
+    data = request_data({"x": at(a), "y": at(b, 1 + (a == b))}, protection=protection, **values)
+    return Request.from_dict({**data, "partial": partial})
+
+
+def random_with_endpoints(rng, protection, size=(4, 7)):
+    """A sparse map with spurs and bridges, and endpoints mixed with nodes of the other kinds."""
+    names = "abcdefghijklmnop"[: rng.randint(*size)]
+    graph = nx.Graph((name, rng.choice(names[:n])) for n, name in enumerate(names) if n)
+    graph.add_edges_from(rng.sample(names, 2) for _ in range(rng.randint(1, len(names) + 1)))
+    widths = rng.choice([[1000], [1000], [10, 20, 60, 1000]])
+    for *_, link in graph.edges(data=True):
+        link.update(cost=rng.randint(0, 4), delay_ms=rng.randint(1, 3))
+        link["bandwidth"] = rng.choice(widths)
+    if rng.random() < 0.3:
+        graph.nodes[rng.choice(names)]["transit"] = False
+    links = rng.choice(["xy", "xy", "xy yz", "xy yz", "xy yz zx"])
+    nodes = {}
+    for port, node in enumerate(sorted(set(links) - {" "}), 1):
+        switch, kind = rng.choice(names), rng.random()
+        nodes[node] = at(switch, port, **rng.choice([{}, {"vlan": 7 + port}]))
+        if kind < 0.25:
+            nodes[node] = {"locations": rng.sample(names, 3)}
+        elif kind < 0.32:
+            nodes[node]["locations"] = sorted(graph[switch])
+    limits = rng.choice([{}, {}, {}, {"max_hops": 3}, {"max_delay_ms": 6}])
+    k = rng.choice([1, 1, 2]) if protection == "connectivity" else 1
+    data = request_data(nodes, links, protection=protection, k=k, **limits)
+    return as_substrate(graph), Request.from_dict({**data, "partial": rng.random() < 0.5})
 
 
 def problems(*args, **options):

@@ -53,7 +53,7 @@ def test_a_seed_gives_one_answer_whatever_the_order_of_the_map(att, protection, 
 @pytest.mark.parametrize(("protection", "name"), [pair for pair in EVERY if pair[0] != "site"])
 def test_nodes_go_beside_their_access_switches(protection, name):
     graph = substrate("Aa Ae Bd Bh ab bc cd ef fg gh ae dh bf cg AB")
-    hosts = {n: {"attach": {"switch": switch, "port": 9}} for n, switch in ("xA", "yB")}
+    hosts = {n: {"attach": {"switch": switch, "port": 9}, "cpu": 1} for n, switch in ("xA", "yB")}
     embedding = placed(graph, request(hosts, protection=protection), algorithm=name)
     assert set(embedding.nodes["x"].values()) <= {"a", "e"}
     assert not {s for path in embedding.links[0].paths for s in path.nodes} & {"A", "B"}

@@ -68,7 +68,7 @@ def test_a_network_is_added_shown_and_removed(net, client, name):
 @pytest.mark.parametrize(
     ("sent", "status", "message"),
     [
-        ({"json": body(bandwidth=101)}, 409, "has 100 Mbit/s free"),
+        ({"json": body(bandwidth=101)}, 409, "held to 100 Mbit/s by link"),
         ({"json": body(bandwidth=-1)}, 400, "positive number"),
         ({"json": body(port=100)}, 400, "leads to switch 'a'"),
         ({"json": request_data({"x": "aq", "y": None})}, 400, "unknown switch 'q'"),

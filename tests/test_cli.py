@@ -36,6 +36,7 @@ def test_embed_prints_the_contract_and_verify_reads_it(survnet, write):
     status, out, _ = survnet("embed", "att", ACME, "--json")
     result = json.loads(out)
     assert (status, result["status"], result["algorithm"]) == (0, "feasible", "auto")
+    assert result.pop("exposed") == []
     assert result.keys() == {"status", "algorithm", "cost", "bound", "seconds", "nodes", "links"}
     assert result["links"][0]["paths"][0] == {
         "role": "primary",

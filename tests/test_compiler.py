@@ -8,7 +8,6 @@ from hypothesis import assume, given, settings
 
 from embedding import CapacityError, embed, load_request
 from embedding.substrate import link_between
-from mininet_topos.demo import demo_request
 from ryu_apps import network as running
 from ryu_apps.compiler import edge
 from ryu_apps.compiler.labels import LabelPool, LabelTaken
@@ -16,13 +15,23 @@ from ryu_apps.compiler.scheme import compile_scheme
 from ryu_apps.model.tables import Frame, ModelError, TableModel
 from ryu_apps.rules import IN_PORT, Match, Output, Rule
 from tests.fake_network import BROADCAST, FakeNetwork, tagged
-from tests.samples import ACME, across_ladder, ladder, problems, request, star_on_att, substrate
+from tests.samples import (
+    ACME,
+    across_ladder,
+    ladder,
+    placed_demo,
+    problems,
+    request,
+    star_on_att,
+    substrate,
+)
 
 
 def elements(net):
-    """Every link, and every switch but the access switches."""
+    """Every link, and every switch but those of the hosts."""
     graph = net.core.discovery.substrate()
-    return [*(s for s in graph if not s.startswith("access:")), *graph.edges]
+    hosts = {switch for ports in net.host_ports.values() for switch, _ in ports}
+    return [*(s for s in graph if s not in hosts), *graph.edges]
 
 
 def assert_all_pairs_talk(net, dead, model=None):
@@ -44,7 +53,7 @@ def assert_all_pairs_talk(net, dead, model=None):
 @pytest.fixture
 def three_networks(att):
     """They overlap on the map, and have the same addresses."""
-    net = FakeNetwork.running(att, load_request(ACME), demo_request(att), star_on_att())
+    net = FakeNetwork.running(att, load_request(ACME), placed_demo(att), star_on_att())
     net.announce_hosts()
     return net
 

@@ -83,12 +83,7 @@ def test_kill_9_at_random_moments_loses_nothing_and_leaves_nothing(tmp_path, way
             assert stored in (acknowledged, in_doubt)
             for network in networks:
                 assert network["state"].endswith("protected"), network["reason"]
-                embedding, homes = network["embedding"], {"x": "a", "y": "d"}
-                walks = [path["nodes"] for path in embedding["links"][0]["paths"]]
-                walks += (
-                    (homes[n], s) for n, its in embedding["nodes"].items() for s in its.values()
-                )
-                for walk in walks:
+                for walk in (path["nodes"] for path in network["embedding"]["links"][0]["paths"]):
                     paths.update(dict.fromkeys(links_along(walk), stored[network["name"]]))
             wait_until(lambda paths=paths: reserved() == paths, 10, "the ledger to balance")
             for name in stored:

@@ -14,7 +14,7 @@ from ryu_apps.errors import CannotMove, Refused, SwitchFailure
 from ryu_apps.model.tables import Frame
 from ryu_apps.service import Service
 from tests.fake_network import BROADCAST, HOLD_DOWN, here
-from tests.samples import request, substrate
+from tests.samples import placed_demo, request, substrate
 from tests.test_protections import THREE_WAYS, promised, running, way
 from tests.test_restoring import SOON, insist_on_no_loss
 
@@ -26,9 +26,9 @@ def net(store):
     return running(substrate(THREE_WAYS, bandwidth=15), asked, store=store, max_hold_down=30)
 
 
-def demo_on(att, protection):
-    graph = add_sites(att, 25)
-    return running(graph, demo_request(graph, protection))
+@pytest.fixture(params=[demo_request, placed_demo])
+def demo_on(request):
+    return lambda att, protection: running(g := add_sites(att, 25), request.param(g, protection))
 
 
 def changed(net, name="net", bandwidth=None, **keys):
@@ -39,7 +39,7 @@ def changed(net, name="net", bandwidth=None, **keys):
 
 class TestChanging:
     @pytest.mark.parametrize("protection", PROTECTIONS)
-    def test_no_frame_is_lost_and_the_nodes_stay_where_they_are(self, att, protection):
+    def test_no_frame_is_lost_and_the_nodes_stay_where_they_are(self, att, protection, demo_on):
         net = demo_on(att, protection)
         before, checks = net.status("demo"), insist_on_no_loss(net, "demo")
         with net.answering() as service:
@@ -124,7 +124,7 @@ class TestChanging:
 
 class TestDraining:
     @pytest.mark.parametrize("protection", PROTECTIONS)
-    def test_traffic_and_backups_leave_with_no_loss_and_come_back(self, att, protection):
+    def test_traffic_and_backups_leave_with_no_loss_and_come_back(self, att, protection, demo_on):
         net = demo_on(att, protection)
         before, tables = net.status("demo"), net.tables()
         longest = max((path["nodes"] for path in before["active_paths"]), key=len)

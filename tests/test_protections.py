@@ -9,14 +9,13 @@ from hypothesis import strategies as st
 
 from embedding import Ledger, add_sites, embed
 from embedding.request import PROTECTIONS
-from mininet_topos.demo import demo_request
 from ryu_apps import remedies, rules
 from ryu_apps.compiler import protections
 from ryu_apps.compiler.labels import Labeller
 from ryu_apps.compiler.tracks import Tracks
 from ryu_apps.model.tables import ModelError
 from tests.fake_network import FakeNetwork, FakeSwitch
-from tests.samples import narrow_ways, random_problem, request, substrate
+from tests.samples import narrow_ways, placed_demo, random_problem, request, substrate
 
 THREE_WAYS = "ab bc cd ae ef fd ag gh hi id"
 
@@ -37,9 +36,10 @@ def promised(net, name):
     """Each set of dead ports that the switches have to survive by themselves."""
     graph, network = net.core.discovery.substrate(), net.core.networks[name]
     core = [s for s in graph if not s.startswith("access:")]
+    own = network.serving.blueprint.endpoint_switches
     sites = [homes["primary"] for homes in network.serving.blueprint.embedding.nodes.values()]
     failures = {
-        "dedicated": [[element] for element in (*core, *graph.edges)],
+        "dedicated": [[element] for element in (*core, *graph.edges) if element not in own],
         "path": [[link] for link in graph.subgraph(core).edges],
         "detour": [[link] for link in graph.subgraph(core).edges],
         "site": [lost for n in range(len(sites)) for lost in combinations(sites, n + 1)],
@@ -183,7 +183,7 @@ class TestMeters:
 
     @pytest.mark.parametrize("protection", PROTECTIONS)
     def test_a_frame_passes_its_host_s_meter_and_that_of_each_virtual_link(self, att, protection):
-        net = running(graph := add_sites(att, 25), demo_request(graph, protection))
+        net = running(graph := add_sites(att, 25), placed_demo(graph, protection))
         over = [("east", "south"), ("south", "west")]
         over = [("east", "west")] if protection == "connectivity" else over
         host = (("host", "east"), 200_000 if protection == "connectivity" else 100_000)

@@ -63,7 +63,7 @@ def test_an_operators_first_day(controller, survnet, write, tmp_path, monkeypatc
 
     says(0, "lab would cost 900. Nothing was reserved.", "network", "preview", LAB)
     says(0, "There are no networks.", "network", "list")
-    says(0, "desk - robot  hamburg > cologne", "network", "add", LAB)
+    says(0, "desk - robot  office > hamburg > cologne > plant", "network", "add", LAB)
     says(2, "a network named 'lab' exists", "network", "add", LAB)
     says(0, "lab   dedicated   protected  primary", "network", "list")
     says(1, "cannot be embedded", "network", "preview", lab("100", "950"))

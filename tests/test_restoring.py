@@ -16,7 +16,7 @@ from ryu_apps.network import DRAIN_SECONDS
 from ryu_apps.restorer import PATIENT, URGENT, Restorer
 from ryu_apps.service import Service
 from tests.fake_network import HOLD_DOWN, here
-from tests.samples import request, substrate
+from tests.samples import placed_demo, request, substrate
 from tests.test_protections import THREE_WAYS, promised, running, way
 
 SOON = 0.4
@@ -29,7 +29,7 @@ def state(net, name="net"):
 def a_primary_element(net, name):
     blueprint = net.core.networks[name].serving.blueprint
     walk = next(p.nodes for p in blueprint.embedding.links[0].paths if p.role == "primary")
-    return walk[0] if blueprint.protection == "site" else links_along(walk)[0]
+    return walk[0] if blueprint.protection == "site" else links_along(walk)[len(walk) // 2 - 1]
 
 
 def insist_on_no_loss(net, name):
@@ -51,10 +51,11 @@ def three_ways():
     return running(substrate(THREE_WAYS), request({"x": "a", "y": "d"}, protection="path"))
 
 
+@pytest.mark.parametrize("demo", [demo_request, placed_demo])
 @pytest.mark.parametrize("protection", PROTECTIONS)
-def test_full_protection_returns_after_each_failure_and_home_after_the_repairs(att, protection):
+def test_full_protection_returns_after_each_failure_and_home_after_repairs(att, protection, demo):
     graph = add_sites(att, 25)
-    asked = demo_request(graph, protection)
+    asked = demo(graph, protection)
     anywhere = tuple(replace(node, locations=None) for node in asked.nodes)
     net = running(graph, replace(asked, nodes=anywhere) if protection == "site" else asked)
     whole = "unprotected" if protection == "none" else "protected"

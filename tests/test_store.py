@@ -24,6 +24,7 @@ from ryu_apps.store.database import Database
 from tests.fake_network import FakeNetwork, FakeSwitch
 from tests.samples import request, substrate
 from tests.test_protections import THREE_WAYS, mixed_networks, running, way
+from tests.test_upgrade import assert_holds
 
 FORMAT_1 = Path(__file__).parent / "stores" / "format-1"
 
@@ -212,7 +213,8 @@ def test_a_store_of_format_1_opens_whole_and_gives_the_rules_that_it_gave(store)
     for stored in expected["networks"]:
         shown = views.network(net.core, stored["name"])
         del shown["history"][len(stored["history"]) :]
-        assert {key: shown[key] for key in stored} == stored
+        del shown["notices"][len(stored["notices"]) :]
+        assert_holds(shown, stored)
     assert net.core.discovery.drained == {expected["drained"]}
     cookies = sorted(flow.cookie for s in net.switches.values() for flow in s.flows.values())
     assert len(cookies) == expected["rules"]

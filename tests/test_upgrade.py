@@ -6,21 +6,25 @@ That commit wrote tests/stores/7d0b9f4.*, and gave the digests below. Never writ
 import json
 import sqlite3
 from contextlib import closing
+from itertools import permutations
 from pathlib import Path
 
 import pytest
 
 from embedding.maps import node_link
-from embedding.request import PROTECTIONS, Attachment
+from embedding.request import PROTECTIONS, Attachment, endpoints
 from embedding.result import Path as EmbeddedPath
 from embedding.substrate import as_substrate
 from ryu_apps import rules, views
 from ryu_apps.compiler import digests
 from ryu_apps.compiler.routes import Leg, Route
-from tests.fake_network import FakeNetwork, FakeSwitch
+from ryu_apps.model.tables import Frame
+from survnet import listings
+from tests.fake_network import BROADCAST, FakeNetwork, FakeSwitch, tagged
 
 FILES = Path(__file__).parent / "stores" / "7d0b9f4"
 RELEASED = json.loads(FILES.with_suffix(".json").read_text(encoding="utf-8"))
+FRAME = Frame("02:00:00:00:00:99", BROADCAST)
 ACTIONS = {
     "output": rules.Output,
     "push_vlan": rules.PushVlan,
@@ -129,3 +133,40 @@ def test_label_keys_cookies_and_meter_ids_are_those_of_the_release():
     actions = *tag, rules.Failover(()), rules.PopVlan(), rules.Output(4)
     rule = rules.Rule(1, 2000, rules.Match(3, 0, eth_dst="02:00:00:00:00:01"), actions, 2, meter)
     assert digests.cookie(rule, [0x53000001], 600) == 0x535639729F0830F3
+
+
+@pytest.mark.parametrize("name", ["path", "dedicated", "connectivity", 'it\'s "détour"'])
+def test_the_same_request_moves_an_old_network_onto_its_own_switches_with_no_loss(net, name):
+    network = net.core.networks[name]
+    asked, before = network.request, views.network(net.core, name)
+    assert "with the same request moves it" in listings.network(before)
+    assert ("Exposed: link" in listings.network(before)) == (name != "dedicated")
+    hosts, checks = [node.attach for node in asked.nodes if node.attach], []
+
+    def all_hear_each_other():
+        for source, target in permutations(hosts, 2):
+            sent, wanted = (tagged(FRAME, h.vlan) if h.vlan else FRAME for h in (source, target))
+            walk = net.model().walk((source.switch, source.port), sent, net.dead)
+            assert walk.delivered.get(((target.switch, target.port), wanted)) == 1
+        checks.append(None)
+
+    net.after_each_batch = all_hear_each_other
+    with net.answering() as service:
+        after, _ = service.put(asked)
+    assert (after["state"], len(checks) > 5) == ("protected", True)
+    assert after["exposed"] == ([["S", "a"]] if name.startswith("it") else [])
+    for node, switch in endpoints(asked).items():
+        assert set(after["embedding"]["nodes"][node].values()) == {switch}
+    assert "with the same request" not in listings.network(after)
+    net.run(3)
+    tables, _ = net.tables(), net.commands()
+    net.restart()
+    assert (net.tables(), net.commands()) == (tables, [])
+
+
+def test_an_old_network_is_protected_again_in_its_old_form(net):
+    home = net.core.networks["path"].serving.blueprint.embedding.nodes["x"]["primary"]
+    net.set_carrier(("A", home), up=False)
+    net.run(3)
+    status = net.status("path")
+    assert (status["state"], status["embedding"]["nodes"]["x"]) == ("protected", {"primary": "a"})

@@ -107,4 +107,4 @@ def test_it_imports_only_the_model():
         node for tree in trees for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)
     )
     ours = {node.module.split(".")[1] for node in imports if node.module.startswith("embedding")}
-    assert ours == {"request", "result", "sites", "substrate", "verifier"}
+    assert ours == {"notices", "request", "result", "sites", "substrate", "verifier"}

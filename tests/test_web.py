@@ -18,7 +18,7 @@ from ryu_apps.api.routes import create_api
 from ryu_apps.settings import Access
 from tests.browser import page_at
 from tests.fake_network import FakeNetwork
-from tests.samples import ACME, request, substrate
+from tests.samples import ACME, circuit, request, substrate
 from tests.test_api import TOKEN
 
 HTML = """<img src=x onerror="alert('&1')">"""
@@ -129,6 +129,15 @@ def test_each_protection_is_drawn(att):
             expect(page.locator("#networks [aria-pressed=true] bdi")).to_have_text(name)
             for kind in ("primary", "traffic", spare.get(name, "backup")):
                 assert len(walks(page, kind)) >= 2, (name, kind)
+
+
+def test_a_circuit_is_drawn_from_port_to_port_with_what_is_exposed():
+    net = FakeNetwork.running(substrate("sa ab bc cd da"), circuit("s", "c", "dedicated"))
+    with viewing(net) as (page, *_):
+        assert walks(page, "traffic") == [list("sabc")]
+        expect(page.locator("#detail .exposed")).to_have_text("Exposed: switch a, link a - s.")
+        expect(page.locator("#map .exposed title")).to_contain_text(["link", "switch a, exposed"])
+        expect(page.locator("#map .exposed")).to_have_count(2)
 
 
 def test_a_map_with_no_geography_is_spread_out_and_can_be_zoomed():

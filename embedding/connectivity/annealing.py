@@ -141,8 +141,7 @@ class Annealing:
 
     def _lay(self, link: int, walks: Sequence[Walk], cost: float) -> None:
         for sign, its in ((-1, self.web.walks[link]), (1, walks)):
-            for walk in its:
-                self._problem.take(self._free, link, walk, sign)
+            self._problem.take_all(self._free, link, its, sign)
         self.web.lay(link, walks)
         self._costs[link] = cost
 

@@ -31,14 +31,16 @@ class _WellLinked(Problem):
         """A node's switch needs k + 1 links, or k failures would cut it off."""
         if reason := super().why_not(number, switch):
             return reason
-        links, k = len(self.arcs.leaving[self.index[switch]]), self.request.k
-        return f"{switch} has {links} link(s), and {k} may fail" if links <= k else None
+        arcs, k = [arc for arc, _ in self.arcs.leaving[self.index[switch]]], self.request.k
+        if len(arcs) > k or self.arcs.shared.intersection(arcs):
+            return None
+        return f"{switch} has {len(arcs)} link(s), and {k} may fail"
 
 
 class Connected(Auto):
     @staticmethod
-    def posed(residual: nx.Graph, request: Request) -> Problem:
-        return _WellLinked(residual, request)
+    def posed(residual: nx.Graph, request: Request, options: Options) -> Problem:
+        return _WellLinked(residual, request, tolerance=options.tolerance)
 
     @cached_property
     def _homes(self) -> Floats:

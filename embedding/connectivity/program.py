@@ -62,7 +62,7 @@ class Augmenting(Model):
         """A cut has k + 1 strands, as in (2), and keeps k of them when any one link fails."""
         count = sum(self.present[strand] for strand in cut)
         self.require([count], ">=", self.k + 1)
-        for edge in self.edges():
+        for edge in self.breakable_edges():
             crossing = (x for strand in cut for x in self.crossing(self.flows[strand], edge))
             self.require(crossing, "<=", count - self.k)
 

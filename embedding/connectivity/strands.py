@@ -10,7 +10,7 @@ from embedding.solving.problem import Layout, Problem, Route
 def layout_of(problem: Problem, places: Sequence[int], walks: Iterable[Iterable[Walk]]) -> Layout:
     routes = []
     for link, its in zip(problem.links, walks, strict=True):
-        ordered = sorted(its, key=lambda walk: (problem.weigh(problem.cost, walk), walk))
+        ordered = sorted(set(its), key=lambda walk: (problem.weigh(problem.cost, walk), walk))
         routes.append(
             [Route(PARALLEL if i else PRIMARY, link.bandwidth, w) for i, w in enumerate(ordered)]
         )

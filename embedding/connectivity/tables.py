@@ -25,7 +25,7 @@ class DisjointRouter(Router):
     def table(self, link: int, closed: Closed = OPEN) -> Floats:
         problem, single = self.problem, super().table(link)
         if not self._affordable:
-            return self._paths[link] * single
+            return single if problem.arcs.shared else self._paths[link] * single
         if self._paths[link] > 1 and link not in self._disjoint:
             table, weights = np.full_like(single, np.inf), problem.wide_enough(link, problem.cost)
             source, target = (problem.candidates[end].tolist() for end in problem.ends[link])

@@ -16,7 +16,7 @@ class TooTangled(Exception):
 
 
 class Web:
-    """A link with no paths yet counts as unbreakable."""
+    """A link with no paths yet counts as unbreakable, and so does a bridge that is tolerated."""
 
     def __init__(self, problem: Problem) -> None:
         self._problem, self._width = problem, problem.request.k + 1
@@ -31,7 +31,8 @@ class Web:
         for edges in self._edges[link]:
             for edge in edges:
                 self.carried[edge] &= ~self._masks[link]
-        self.walks[link], self._edges[link] = walks, [self._problem.arcs.links(w) for w in walks]
+        arcs, self.walks[link] = self._problem.arcs, walks
+        self._edges[link] = [[e for e in arcs.links(w) if e not in arcs.shared] for w in walks]
         self._masks[link] = (1 << len(walks)) - 1 << link * self._width
         for copy, edges in enumerate(self._edges[link]):
             for edge in edges:

@@ -21,7 +21,7 @@ def part(problem: Problem, both: Layout) -> list[Layout]:
 
 def embedding(problem: Problem, both: Layout) -> Embedding:
     copies = zip(COPIES, part(problem, both), strict=True)
-    places = {role: problem.named(copy.places) for role, copy in copies}
+    places = {role: problem.homes(copy.places) for role, copy in copies}
     paths = (
         [
             Path(role, route.bandwidth, problem.named(route.walk))

@@ -35,6 +35,7 @@ class Negotiation:
         self._problem, self._rng, self._options = problem, rng, options
         self._search = Search(problem, rng, options)
         self._replies: dict[frozenset[int], Layout | None] = {}
+        self._common: set[int] = set().union(*problem.common)
         self._best: Layout | None = None
         self._attempts = self._failures = self._hits = self._solves = 0
 
@@ -74,7 +75,9 @@ class Negotiation:
         if self._best and rng.random() < 0.7:
             primary, backup = (copy.switches for copy in part(problem, self._best))
             used = self._best.places if rng.random() < 0.5 else sorted(primary | backup)
-            one, other = rng.choice(used, 2, replace=False).tolist()
+            if len(movable := [switch for switch in used if switch not in self._common]) < 2:
+                return prices
+            one, other = rng.choice(movable, 2, replace=False).tolist()
             prices *= 0.25
             side = int(rng.integers(2))
             prices[side, one] = np.inf
@@ -95,24 +98,40 @@ class Negotiation:
             side, other = turn % 2, copies[1 - turn % 2]
             price = history[side].copy()
             if other:
-                price[list(other.switches)] += pressure
+                price[list(self._claimed(other))] += pressure
             copy = copies[side] = self._solve(price, copies[side])
             if copy is None or self._options.expired:
                 return None
             if other:
-                clashes = list(copy.switches & other.switches)
+                clashes = list(self._claimed(copy) & self._claimed(other))
                 if not clashes:
                     return self._polish(other, copy)
                 history[:, clashes] += 0.3 * pressure
                 pressure *= _PRESSURE_GROWTH
         return None
 
+    def _claimed(self, copy: Layout) -> set[int]:
+        """The switches that a copy keeps to itself."""
+        if not self._common:
+            return copy.switches
+        problem = self._problem
+        hosting = {place for node, place in enumerate(copy.places) if node not in problem.fixed}
+        walks = zip(copy.routes, problem.common, strict=True)
+        return hosting.union(*(set(route.walk) - common for (route,), common in walks))
+
+    def _reply(self, taken: frozenset[int], start: Layout) -> Layout | None:
+        """The best copy clear of these switches. Some links need a common one, so that is dear."""
+        price = self._problem.barring(taken)
+        price[list(taken & self._common)] = self._problem.unit * self._problem.size
+        copy = self._solve(price, start)
+        return copy if copy and taken.isdisjoint(self._claimed(copy)) else None
+
     def _polish(self, first: Layout, second: Layout) -> Layout:
         unchanged = 0
         while unchanged < 2 and not self._options.expired:
-            taken = frozenset(second.switches)
+            taken = frozenset(self._claimed(second))
             if taken not in self._replies:
-                self._replies[taken] = self._solve(self._problem.barring(taken), first)
+                self._replies[taken] = self._reply(taken, first)
             if (better := self._replies[taken]) and better.cost < first.cost - _GAIN:
                 first, unchanged = better, 0
             unchanged += 1

@@ -39,4 +39,8 @@ def _cut_switch(problem: Problem, link: int, weights: Floats) -> int:
     source, target = (problem.candidates[end].tolist() for end in problem.ends[link])
     graph = nx.DiGraph([way for way, arc in problem.arcs.number.items() if weights[arc] < np.inf])
     graph.add_edges_from([*((_SOURCE, s) for s in source), *((t, _TARGET) for t in target)])
-    return int(nx.immediate_dominators(graph, _SOURCE).get(_TARGET, _TARGET))
+    dominators = nx.immediate_dominators(graph, _SOURCE)
+    cut = dominators.get(_TARGET, _TARGET)
+    while cut in problem.common[link]:
+        cut = dominators[cut]
+    return int(cut)

@@ -33,6 +33,7 @@ class _Par:
     def __init__(self, problem: Problem) -> None:
         # For Suurballe's algorithm, switch s is an arc from s to size + s that one path may take.
         size = self._size = problem.size
+        self._terminals = set(problem.arcs.terminals)
         self._first, self._last = 2 * size, 2 * size + 1
         crossings = [(size + tail, head) for tail, head in problem.arcs.number]
         insides = [(switch, size + switch) for switch in range(size)]
@@ -65,6 +66,8 @@ class _Par:
         split, size = self._split, self._size
         weights = np.full(len(split), np.inf)
         weights[self._crossings], weights[self._insides] = costs, 0
+        for terminal in self._terminals.difference(*ends):
+            weights[self._insides[terminal]] = np.inf
         for source, target in ends:
             weights[
                 split.along((self._first, source)) + split.along((size + target, self._last))

@@ -118,8 +118,8 @@ class Backed(Unprotected):
     separate_paths = 2
 
     @staticmethod
-    def posed(residual: nx.Graph, request: Request) -> Problem:
-        return Problem(residual, request, paths=2)
+    def posed(residual: nx.Graph, request: Request, options: Options) -> Problem:
+        return Problem(residual, request, 2, options.tolerance)
 
     def shortfall(self) -> str:
         return "give every virtual link a separate backup"

@@ -29,15 +29,18 @@ class Quota:
 
     def detourable(self, free: Floats, options: Options) -> Floats:
         """What each link can carry, if all of it must be able to go round the link."""
-        arcs, free = self._problem.arcs, np.minimum(free, self._total)
+        arcs, free, bridges = self._problem.arcs, free.copy(), list(self._problem.arcs.shared)
+        free[bridges] = self._problem.bandwidth[bridges]  # No detour needs their quota.
+        free = np.minimum(free, self._total)
         ample = nx.Graph(
             [way for way, arc in arcs.number.items() if self._room[arc] >= self._total]
         )
+        ample.remove_nodes_from(arcs.terminals)
         ample.remove_edges_from(list(nx.bridges(ample)))
         part = {s: i for i, switches in enumerate(nx.connected_components(ample)) for s in switches}
         for (a, b), arc in arcs.number.items():
             if a < b and free[arc] and part.get(a, -1) != part.get(b, -2):
-                if self._in_two_hops(a, b) > 1.001 * free[arc]:
+                if arc in arcs.shared or self._in_two_hops(a, b) > 1.001 * free[arc]:
                     continue
                 options.check_time()
                 most = sum(amount for (tail, _), amount in self._most(arc).items() if tail == a)
@@ -66,7 +69,11 @@ class Quota:
     def _in_two_hops(self, a: int, b: int) -> float:
         """On a dense map that is mostly enough, and far quicker to find than a maximum flow."""
         arcs, room = self._problem.arcs, self._room.item
-        ways = ((arc, arcs.number.get((between, b))) for arc, between in arcs.leaving[a])
+        ways = (
+            (arc, arcs.number.get((between, b)))
+            for arc, between in arcs.leaving[a]
+            if between not in arcs.terminals
+        )
         return sum(min(room(first), room(second)) for first, second in ways if second is not None)
 
     def _most(self, edge: int) -> dict[tuple[int, int], float]:
@@ -74,6 +81,7 @@ class Quota:
         arcs, scale = self._problem.arcs, 10.0 ** math.floor(math.log10(5e8 / self._total))
         room = np.floor(np.minimum(self._room, 2 * self._total) * scale + 1e-3).astype(np.int32)
         room[[edge, arcs.reverse[edge]]] = 0
+        room[np.isinf(arcs.starting_at(np.zeros(len(arcs)), int(arcs.tail[edge])))] = 0
         graph = csr_array((room, (arcs.tail, arcs.head)), shape=(arcs.size, arcs.size))
         flow = maximum_flow(graph, int(arcs.tail[edge]), int(arcs.head[edge])).flow.tocoo()
         used = flow.data > 0
@@ -88,8 +96,9 @@ def with_detours(problem: Problem, layout: Layout, plan: Planner) -> Embedding:
     for link, routes in enumerate(layout.routes):
         for route in routes:
             for edge, switch in zip(problem.arcs.links(route.walk), route.walk, strict=False):
-                loads[edge][link] += route.bandwidth
-                heading.setdefault((link, edge), switch)
+                if edge not in problem.arcs.shared:
+                    loads[edge][link] += route.bandwidth
+                    heading.setdefault((link, edge), switch)
     plans = {edge: dict(zip(its, plan(edge, its), strict=True)) for edge, its in loads.items()}
 
     paths: list[list[Path]] = [[] for _ in layout.routes]

@@ -45,7 +45,7 @@ def solve(
 
 def _keep_apart(model: Model, one: Flow, other: Flow, *, split: bool, primary: list[int]) -> None:
     """No substrate link carries both flows. `primary` has the first's links in a known solution."""
-    for edge in model.edges():
+    for edge in model.breakable_edges():
         first, second = model.crossing(one, edge), model.crossing(other, edge)
         if split and first and second:
             model.require(first, "<=", side := model.variable())

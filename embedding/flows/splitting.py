@@ -16,10 +16,12 @@ def fill_paths(problem: Problem, places: Sequence[int], order: Sequence[int]) ->
     for link in order:
         routes[link] = []
         for role in COPIES[: problem.paths]:
-            used = (edge for route in routes[link] for edge in problem.arcs.links(route.walk))
-            weights = problem.arcs.closing(problem.cost, used)
+            weights = problem.arcs.apart_from(problem.cost, (r.walk for r in routes[link]))
+            held = list(problem.arcs.shared) if routes[link] else []  # By the primary, for both.
+            left, free[held] = free[held], np.inf
             if not (flow := _fill(problem, link, places, role, weights, free)):
                 return None
+            free[held] = left
             routes[link] += flow
     return problem.layout(places, (routes[link] for link in sorted(routes)))
 

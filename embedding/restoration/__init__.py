@@ -100,7 +100,8 @@ def _links_of(substrate: nx.Graph, element: object) -> list[Link]:
         if name not in substrate:
             raise InputError(f"no switch is named {name!r}; {suggest(name, substrate)}")
     if not is_link:
-        return [link_between(*link) for link in substrate.edges(names)]
+        # The loop stands for the switch itself, which is all that two endpoints on it depend on.
+        return [(names[0], names[0]), *(link_between(*link) for link in substrate.edges(names))]
     if len(names) != 2 or not substrate.has_edge(*names):
         raise InputError(
             f"there is no link {' - '.join(names)} to fail; name a link by its two switches."

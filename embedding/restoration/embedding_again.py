@@ -4,9 +4,10 @@ from collections.abc import Iterable, Sequence
 
 import networkx as nx
 
-from embedding.request import Request
+from embedding.request import Request, confined, endpoints
 from embedding.restoration.outcome import Damage, Restoration
-from embedding.result import PRIMARY, Path, short_links
+from embedding.result import PRIMARY, Embedding, Path, misplaced_endpoints, short_links
+from embedding.sites import is_site
 from embedding.solving.options import Options
 from embedding.solving.problem import Problem, assemble
 from embedding.solving.programs import Program
@@ -23,7 +24,8 @@ def restore(residual: nx.Graph, damage: Damage, options: Options) -> Restoration
 
     _add(residual, before, 1)
     switches = [damage.embedding.nodes[node.id][PRIMARY] for node in request.nodes]
-    routed = zip(request.links, route_again(residual, request, switches, options), strict=True)
+    placed = as_placed(residual, request, damage.embedding)
+    routed = zip(request.links, route_again(residual, placed, switches, options), strict=True)
     after = [damage.if_attached(link, paths) for link, paths in routed]
     _add(residual, after, -1)
     links = damage.restored(after)
@@ -32,12 +34,22 @@ def restore(residual: nx.Graph, damage: Damage, options: Options) -> Restoration
     return Restoration(links, assemble(residual, request, {PRIMARY: switches}, after))
 
 
+def as_placed(residual: nx.Graph, request: Request, embedding: Embedding) -> Request:
+    """Return the request as the embedding reads it: `misplaced_endpoints` get locations."""
+    beside, fixed = {}, endpoints(request)
+    for node in misplaced_endpoints(request, embedding):
+        near = (s for s in sorted(residual[fixed[node]]) if not is_site(residual, s))
+        beside[node] = [s for s in near if residual.nodes[s].get("transit", True)]
+    return confined(request, beside)
+
+
 def route_again(
     residual: nx.Graph, request: Request, switches: Sequence[str], options: Options
 ) -> list[list[Path]]:
     """As much of each link as fits between these switches, for the least penalty."""
     problem, program = Problem(residual, request), Program(options)
-    candidates = candidates_for(problem, [problem.index[switch] for switch in switches], options)
+    places = [problem.home_of(node, switch) for node, switch in enumerate(switches)]
+    candidates = candidates_for(problem, places, options)
     flows = PathFlows(program, problem, candidates, problem.bandwidth, full=False)
     program.minimise_in_turn(*flows.losses(), flows.cost())
     return [[problem.path(route) for route in routes] for routes in flows.routes(PRIMARY)]

@@ -8,11 +8,11 @@ from dataclasses import replace
 
 import networkx as nx
 
-from embedding.request import Request, confined
-from embedding.restoration.embedding_again import route_again
+from embedding.request import Request, confined, endpoints
+from embedding.restoration.embedding_again import as_placed, route_again
 from embedding.result import PRIMARY, EmbeddedLink, Embedding, Result, short_links
 from embedding.site.auto import Standby
-from embedding.solve import embed, insist_on_valid
+from embedding.solve import embed, verified
 from embedding.solving.options import Options
 from embedding.substrate import check_names
 
@@ -21,6 +21,7 @@ Homes = Mapping[str, Sequence[str]]
 
 def protect_again(residual: nx.Graph, request: Request, running: Embedding) -> Result:
     """The full protection that was asked for, or the reason why there is no room for it."""
+    request = as_placed(residual, request, running)
     return _near(residual, request, _alive(residual, request, running))
 
 
@@ -30,7 +31,7 @@ def embed_in_place_of(
     """For a request that replaces `before`. The nodes that it leaves as they were try to stay."""
     check_names(residual, request)
     as_before = {replace(node, cpu=0) for node in before.nodes}
-    kept = tuple(node for node in request.nodes if replace(node, cpu=0) in as_before)
+    kept = tuple(n for n in request.nodes if replace(n, cpu=0) in as_before and not n.own_switch)
     if (request.protection == "site") != (before.protection == "site"):
         kept = ()
     alive = _alive(residual, replace(request, nodes=kept), running)
@@ -39,6 +40,7 @@ def embed_in_place_of(
 
 def reconnect(residual: nx.Graph, request: Request, running: Embedding) -> Embedding:
     """Paths with no protection, for as much of each virtual link as can be carried."""
+    request = as_placed(residual, request, running)
     alive, bare = _alive(residual, request, running), replace(request, protection="none")
     places = {node: (homes or [running.nodes[node][PRIMARY]])[0] for node, homes in alive.items()}
     routed = route_again(residual, bare, list(places.values()), Options())
@@ -58,9 +60,11 @@ def _near(residual: nx.Graph, request: Request, alive: Homes) -> Result:
             result = _around_serving_sites(residual, attempt, alive)
         else:
             result = embed(residual, attempt)
+        if result.embedding and len(endpoints(request)) == len(request.nodes):
+            return result
         if result.embedding:
             # Any proof holds only among the embeddings that keep the nodes in place.
-            return Result("feasible", result.embedding, algorithm="auto", seconds=result.seconds)
+            return replace(result, status="feasible", bound=None)
     return result
 
 
@@ -68,6 +72,9 @@ def _alive(residual: nx.Graph, request: Request, running: Embedding) -> Homes:
     """Each node's places that are still of use, the primary first."""
     alive = {}
     for node in request.nodes:
+        if node.own_switch:
+            alive[node.id] = [node.own_switch]
+            continue
         homes = sorted(running.nodes[node.id].items(), key=lambda home: home[0] != PRIMARY)
         reached = residual[node.attach.switch] if node.attach else residual
         alive[node.id] = [place for _, place in homes if place in reached and residual[place]]
@@ -77,6 +84,7 @@ def _alive(residual: nx.Graph, request: Request, running: Embedding) -> Homes:
 def _ever_freer(request: Request, alive: Homes) -> list[Request]:
     needed = 2 if request.protection in ("dedicated", "site") else 1
     staying = {node: homes for node, homes in alive.items() if len(homes) == needed}
+    staying = {node: staying[node] for node in staying.keys() - endpoints(request)}
     return list(dict.fromkeys([confined(request, staying), request]))
 
 
@@ -85,5 +93,4 @@ def _around_serving_sites(residual: nx.Graph, request: Request, alive: Homes) ->
     if lost := [node for node, sites in alive.items() if not sites]:
         return Result("infeasible", reason=f"node {lost[0]!r} has lost its site and its standby")
     result = Standby.solve_around(residual, request, {n: sites[0] for n, sites in alive.items()})
-    insist_on_valid(residual, request, result, "auto")
-    return result
+    return verified(residual, request, replace(result, algorithm="auto"))

@@ -4,24 +4,28 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from embedding.files.fields import tidy
-from embedding.request import VirtualLink
+from embedding.request import VirtualLink, pieces
 from embedding.restoration.outcome import Damage, Restoration
-from embedding.result import BACKUP, COPIES, PRIMARY, Path
+from embedding.result import BACKUP, COPIES, PRIMARY, Path, misplaced_endpoints
 
 
 def dedicated(damage: Damage) -> Restoration:
-    """The network moves as a whole, to the copy that has more of it left."""
+    """Each piece of the network moves as a whole, to the copy that has more of it left."""
+    paths_of, carrying = dict(damage.links()), dict[VirtualLink, list[Path]]()
+    is_whole = misplaced_endpoints(damage.request, damage.embedding)
 
-    def left_of(role: str) -> list[list[Path]]:
-        return [
-            damage.if_attached(
-                link, (p for p in paths if p.role == role and damage.whole(p.nodes)), role
+    def left_of(role: str, links: Sequence[VirtualLink]) -> dict[VirtualLink, list[Path]]:
+        return {
+            link: damage.if_attached(
+                link, (p for p in paths_of[link] if p.role == role and damage.whole(p.nodes)), role
             )
-            for link, paths in damage.links()
-        ]
+            for link in links
+        }
 
-    copy = max(map(left_of, COPIES), key=lambda copy: sum(p.bandwidth for ps in copy for p in ps))
-    return Restoration(damage.restored(copy))
+    for piece in [damage.request] if is_whole else pieces(damage.request):
+        copies = (left_of(role, piece.links) for role in COPIES)
+        carrying |= max(copies, key=lambda its: sum(p.bandwidth for ps in its.values() for p in ps))
+    return Restoration(damage.restored(carrying[link] for link in damage.request.links))
 
 
 def path(damage: Damage) -> Restoration:

@@ -27,7 +27,7 @@ class Standby(Unsplit):
         return self._run()
 
     @staticmethod
-    def posed(residual: nx.Graph, request: Request) -> SiteProblem:
+    def posed(residual: nx.Graph, request: Request, options: Options) -> SiteProblem:
         return SiteProblem(residual, request)
 
     @staticmethod

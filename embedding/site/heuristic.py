@@ -26,7 +26,15 @@ _SITES_A_NODE = 5  # The paper's n_nm.
 _PATHS_TO_FREE = 50
 
 
-def solve(residual: nx.Graph, request: Request, options: Options, *, mesh: bool) -> Result:
+def solve_joint(residual: nx.Graph, request: Request, options: Options) -> Result:
+    return _solve(residual, request, options, mesh=False)
+
+
+def solve_mesh(residual: nx.Graph, request: Request, options: Options) -> Result:
+    return _solve(residual, request, options, mesh=True)
+
+
+def _solve(residual: nx.Graph, request: Request, options: Options, *, mesh: bool) -> Result:
     def heuristic(_: Problem) -> Embedding:
         return _embed(SiteProblem(residual, request, mesh=mesh), options)
 

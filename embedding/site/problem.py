@@ -86,7 +86,7 @@ class SiteProblem(OnSites):
 
     def embedding(self, layout: Layout) -> Embedding:
         nodes, links = len(self.asked.nodes), len(self.asked.links)
-        sites = self.named(layout.places)
+        sites = self.homes(layout.places)
         routes = [(tidy(route.bandwidth), self.named(route.walk)) for (route,) in layout.routes]
         paths = (
             [

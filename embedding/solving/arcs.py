@@ -2,7 +2,8 @@
 
 import heapq
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
 from itertools import pairwise
 from typing import Any
 
@@ -19,10 +20,20 @@ TOLERANCE = 1e-10
 
 
 class Arcs:
-    """Each link is two arcs. Searches take a weight for each arc; an infinite one closes it."""
+    """Each link is two arcs. Searches take a weight for each arc; an infinite one closes it.
 
-    def __init__(self, size: int, links: Iterable[tuple[int, int]]) -> None:
-        self.size = size
+    `shared` links are bridges that disjoint paths may have in common. A path may begin or end at
+    one of the `terminals`, or at the ports that each is given with, but not pass through it.
+    """
+
+    def __init__(
+        self,
+        size: int,
+        links: Iterable[tuple[int, int]],
+        shared: Iterable[tuple[int, int]] = (),
+        terminals: Mapping[int, Set[int]] | None = None,
+    ) -> None:
+        self.size, self.terminals = size, terminals or {}
         self.searched = 0  # Arcs, in all searches: a measure of effort that needs no clock.
         ends = sorted(way for a, b in links for way in ((a, b), (b, a)))
         self.number = {way: arc for arc, way in enumerate(ends)}
@@ -33,6 +44,7 @@ class Arcs:
             self.leaving[tail].append((arc, head))
         first = np.searchsorted(self.tail, np.arange(size + 1)).astype(np.int32)
         self._matrix = csr_array((np.ones(len(ends)), self.head, first), shape=(size, size))
+        self.shared = frozenset(self.number[way] for a, b in shared for way in ((a, b), (b, a)))
 
     def __len__(self) -> int:
         return len(self.number)
@@ -50,6 +62,24 @@ class Arcs:
         weights[closed] = weights[self.reverse[closed]] = np.inf
         return weights
 
+    def once(self, walks: Iterable[Walk]) -> list[int]:
+        """The links of one virtual link's paths. A shared link comes only once."""
+        links = [edge for walk in walks for edge in self.links(walk)]
+        return [e for e in links if e not in self.shared] + sorted(self.shared.intersection(links))
+
+    def apart_from(self, weights: Floats, walks: Iterable[Walk]) -> Floats:
+        """The weights for a path that is to be disjoint from these."""
+        return self.closing(weights, set(self.once(walks)) - self.shared)
+
+    def starting_at(self, weights: Floats, *roots: int) -> Floats:
+        """The weights with the ways out of all other terminals closed."""
+        if self.terminals:
+            weights = weights.copy()
+        for terminal, ports in self.terminals.items():
+            if terminal not in roots and ports.isdisjoint(roots):
+                weights[[a for a, head in self.leaving[terminal] if head not in ports]] = np.inf
+        return weights
+
     def matrix(self, weights: Floats) -> csr_array:
         """Good until the next search: making a matrix takes as long as searching a small map."""
         self._matrix.data = weights
@@ -57,12 +87,21 @@ class Arcs:
 
     def trees(self, weights: Floats, roots: int | Sequence[int] | Ints) -> tuple[Floats, Ints]:
         """Distances from each root, and the predecessors that give them."""
+        if not self.terminals:
+            return self._trees(weights, roots)
+        if np.ndim(roots) == 0:
+            return self._trees(self.starting_at(weights, *np.ravel(roots).tolist()), roots)
+        distances, befores = zip(*(self.trees(weights, r) for r in np.ravel(roots)), strict=True)
+        return np.array(distances), np.array(befores)
+
+    def _trees(self, weights: Floats, roots: int | Sequence[int] | Ints) -> tuple[Floats, Ints]:
         distance, before = dijkstra(self.matrix(weights), indices=roots, return_predecessors=True)
         self.searched += len(self) * distance.size // self.size
         return distance, before
 
     def nearest(self, weights: Floats, roots: Sequence[int] | Ints) -> Floats:
         """Each switch's distance from the nearest root."""
+        weights = self.starting_at(weights, *roots) if self.terminals else weights
         distance: Floats = dijkstra(self.matrix(weights), indices=roots, min_only=True)
         return distance
 
@@ -71,7 +110,7 @@ class Arcs:
 
     def cheapest(self, weights: Floats, source: int, target: int, count: int) -> list[Walk]:
         """Yen's k shortest paths."""
-        usable = weights < np.inf
+        usable = self.starting_at(weights, source) < np.inf
         ends = (self.tail[usable], self.head[usable])
         graph = csr_array((weights[usable], ends), shape=(self.size, self.size))
         trees = yen(graph, source, target, count, return_predecessors=True)[1]
@@ -81,29 +120,32 @@ class Arcs:
         """The lightest paths that share no link. As a min-cost flow, it falls into no trap."""
         if count == 1:
             return [walk] if (walk := self.shortest(weights, source, target)) else None
-        used: set[int] = set()
+        used: Counter[int] = Counter()
+        weights = self.starting_at(weights, source)
         signed, reduced, potential = weights.copy(), weights, np.zeros(self.size)
         for _ in range(count):
-            distance, before = self.trees(reduced, source)
+            distance, before = self._trees(reduced, source)
             if not (walk := walk_back(before, target)):
                 return None
             for arc in self.along(walk):
                 back = int(self.reverse[arc])
-                if back in used:
-                    used.remove(back)
+                if arc in self.shared:
+                    used[arc] += 1
+                elif used[back]:
+                    used[back] = 0
                     signed[arc], signed[back] = weights[arc], weights[back]
                 else:
-                    used.add(arc)
+                    used[arc] = 1
                     signed[arc], signed[back] = np.inf, -weights[arc]
             potential += np.minimum(distance, distance[target])
             reduced = np.maximum(signed + potential[self.tail] - potential[self.head], 0)
         return sorted((self._take(used, source, target) for _ in range(count)), key=len)
 
-    def _take(self, used: set[int], source: int, target: int) -> Walk:
+    def _take(self, used: Counter[int], source: int, target: int) -> Walk:
         walk = [source]
         while walk[-1] != target:
-            arc, head = next(step for step in self.leaving[walk[-1]] if step[0] in used)
-            used.remove(arc)
+            arc, head = next(step for step in self.leaving[walk[-1]] if used[step[0]])
+            used[arc] -= 1
             walk = walk[: walk.index(head) + 1] if head in walk else [*walk, head]
         return tuple(walk)
 
@@ -113,10 +155,13 @@ class Arcs:
         After Suurballe and Tarjan (1984). Settling a switch cuts the tree of shortest paths there.
         A link whose ends that parts can then end a second path to either of them.
         """
-        distance, before = self.trees(weights, root)
+        weights = self.starting_at(weights, root)
+        distance, before = self._trees(weights, root)
         level = np.where(np.isfinite(distance), distance, 0)
         slack = np.maximum(weights + level[self.tail] - level[self.head], 0)
-        slack[(before[self.head] == self.tail) | np.isinf(distance[self.tail])] = np.inf
+        in_tree = before[self.head] == self.tail
+        in_tree[list(self.shared)] = False  # The second path may take such a link again.
+        slack[in_tree | np.isinf(distance[self.tail])] = np.inf
         forth, back = slack.tolist(), slack[self.reverse].tolist()
         children: list[list[int]] = [[] for _ in range(self.size)]
         for switch, parent in enumerate(before.tolist()):

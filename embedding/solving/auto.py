@@ -34,11 +34,11 @@ class Auto(ABC):
     def __init__(self, residual: nx.Graph, request: Request, options: Options) -> None:
         self.residual, self.request, self.options = residual, request, options
         self.rng = np.random.default_rng(options.seed)
-        self.problem = self.posed(residual, request)
+        self.problem = self.posed(residual, request, options)
 
     @staticmethod
-    def posed(residual: nx.Graph, request: Request) -> Problem:
-        return Problem(residual, request)
+    def posed(residual: nx.Graph, request: Request, options: Options) -> Problem:
+        return Problem(residual, request, tolerance=options.tolerance)
 
     @abstractmethod
     def search(self) -> Layout | None:
@@ -100,7 +100,7 @@ class Auto(ABC):
         options: Options,
     ) -> Result:
         """A paper's heuristic alone. If it gives up, look for a proof that it had to."""
-        problem = cls.posed(residual, request)
+        problem = cls.posed(residual, request, options)
         if reason := cls.crowding(problem):
             return Result("infeasible", reason=reason)
         try:

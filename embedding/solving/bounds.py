@@ -18,5 +18,6 @@ def lower_bound(problem: Problem, *, split: bool = False) -> float:
     total = float(problem.home_cost.min(axis=1).sum())
     for number, link in enumerate(problem.links):
         weights = problem.cost if split else problem.wide_enough(number, problem.cost)
+        weights = problem.per_path(weights, problem.paths)
         total += problem.paths * link.bandwidth * problem.least(number, weights)
     return total

@@ -22,7 +22,7 @@ def limits(problem: Problem, link: int) -> Iterator[tuple[float, Floats, str]]:
     """Each limit of the link, with the measure of each arc that counts against it, and its unit."""
     asked = problem.links[link]
     if asked.max_hops is not None:
-        yield asked.max_hops, np.ones_like(problem.cost), "hops"
+        yield asked.max_hops, problem.hops, "hops"
     if asked.max_delay_ms is not None:
         yield asked.max_delay_ms, problem.delay, "ms"
 
@@ -79,7 +79,7 @@ def separate(
     choices += [[walk] for walk in walks if within(problem, link, walk)]
     for chosen in choices:
         while 0 < len(chosen) < number:
-            rest = arcs.closing(weights, (e for walk in chosen for e in arcs.links(walk)))
+            rest = arcs.apart_from(weights, chosen)
             if not (walk := lightest(problem, link, rest, source, target)):
                 break
             chosen.append(walk)
@@ -94,7 +94,7 @@ def _search(
     problem: Problem, link: int, weights: Floats, source: int, target: int, *, every: bool
 ) -> Iterator[Walk]:
     """A* over (weight, measures). Distances to the target cut off what cannot end within limits."""
-    arcs, weight = problem.arcs, weights.tolist()
+    arcs, weight = problem.arcs, problem.arcs.starting_at(weights, source).tolist()
     closed = np.where(np.isfinite(weights), 0, np.inf)
     ahead = arcs.nearest(weights, [target]).tolist()
     rules = [

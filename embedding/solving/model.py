@@ -37,6 +37,7 @@ class Model(Program):
         self._complete = True  # False once a flow that might be split has had to stay whole.
         self._flows: list[Flow] = []
         self._costs: list[tuple[Variable, float]] = []
+        self._unshared_cost = problem.per_path(problem.cost, np.inf)  # See `_reserve_once`.
 
     def place(self, room: Sequence[Term] | None = None, *, whole: bool = True) -> list[Placed]:
         """Each node takes one switch, and no two take the same. `room` is each switch's limit."""
@@ -84,8 +85,9 @@ class Model(Program):
         usable = (
             problem.bandwidth > 0 if split else problem.wide_enough(link, problem.cost) < np.inf
         )
+        cost = self._unshared_cost.item
         flow.arcs = {arc: self.variable(whole=not split) for arc in np.flatnonzero(usable).tolist()}
-        self._costs += [(x, asked.bandwidth * problem.cost.item(a)) for a, x in flow.arcs.items()]
+        self._costs += [(x, asked.bandwidth * cost(a)) for a, x in flow.arcs.items()]
         reverse = problem.arcs.reverse.tolist()
         for switch, steps in enumerate(problem.arcs.leaving):
             out = [flow.arcs[arc] for arc, _ in steps if arc in flow.arcs]
@@ -98,6 +100,10 @@ class Model(Program):
                 self.require(into + starts, "<=", room[switch])
             if starts:  # Implied for integers, but it tightens the relaxation a great deal.
                 self.require(out, ">=", starts[0])
+        for terminal, ports in problem.arcs.terminals.items():
+            onward = (arc for arc, head in problem.arcs.leaving[terminal] if head not in ports)
+            if out := [flow.arcs[arc] for arc in onward if arc in flow.arcs]:
+                self.require(out, "<=", sum(source.get(s, 0) for s in (terminal, *ports)))
         for limit, measure, _ in limits.limits(problem, link):
             self.require([self.weighed(flow, measure)], "<=", limit, DUST)
         return flow
@@ -118,7 +124,7 @@ class Model(Program):
                 self.require((y for walk, y in flow.walks.items() if walk[end] == switch), "==", x)
         crossing = defaultdict(list)
         for walk, x in flow.walks.items():
-            cost = problem.links[flow.link].bandwidth * problem.weigh(problem.cost, walk)
+            cost = problem.links[flow.link].bandwidth * problem.weigh(self._unshared_cost, walk)
             self._costs.append((x, cost))
             for arc in problem.arcs.along(walk):
                 crossing[arc].append(x)
@@ -139,6 +145,10 @@ class Model(Program):
     def edges(self) -> list[int]:
         arcs = self.problem.arcs
         return [int(arc) for arc in np.flatnonzero(arcs.tail < arcs.head)]
+
+    def breakable_edges(self) -> list[int]:
+        """Those whose loss the promise covers."""
+        return [edge for edge in self.edges() if edge not in self.problem.arcs.shared]
 
     def at_least(
         self, flows: Sequence[Flow], source: Placed, target: Placed, router: Router
@@ -166,11 +176,23 @@ class Model(Program):
         problem = self.problem
         widths = [problem.links[flow.link].bandwidth for flow in self._flows]
         for edge in self.edges():
-            if (free := problem.bandwidth.item(edge)) < sum(widths):
+            if edge in problem.arcs.shared:
+                self._reserve_once(edge)
+            elif (free := problem.bandwidth.item(edge)) < sum(widths):
                 pairs = zip(self._flows, widths, strict=True)
                 self.require(
                     (x * w for f, w in pairs for x in self.crossing(f, edge)), "<=", free, DUST
                 )
+
+    def _reserve_once(self, edge: int) -> None:
+        """On a shared link, a virtual link takes what the largest of its flows does."""
+        problem = self.problem
+        crosses = [self.variable(whole=False) for _ in problem.links]
+        for flow in self._flows:
+            self.require(self.crossing(flow, edge), "<=", crosses[flow.link])
+        load = [(x, link.bandwidth) for x, link in zip(crosses, problem.links, strict=True)]
+        self.require([weighted(load)], "<=", problem.bandwidth.item(edge), DUST)
+        self._costs += [(x, width * problem.cost.item(edge)) for x, width in load]
 
     def suggest_places(self, places: Sequence[Placed], chosen: Sequence[int]) -> None:
         for placed, place in zip(places, chosen, strict=True):

@@ -1,7 +1,7 @@
 """Quick proofs that a request cannot be met. Each names what is in the way."""
 
 from bisect import bisect_left
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from itertools import islice, product
 
 import networkx as nx
@@ -13,16 +13,20 @@ from embedding.files.fields import tidy
 from embedding.solving.arcs import TOLERANCE, Floats
 from embedding.solving.limits import limits
 from embedding.solving.problem import Problem
+from embedding.weak_points import PARTIAL_HINT
 
 _MOST_PAIRS = 400
 _PLURALS = {"switch": "switches", "site": "sites"}
 
 
 def too_few_homes(problem: Problem, copies: int = 1, kind: str = "switch") -> str | None:
-    """Each copy of each node needs a switch, or a site, of its own."""
+    """Each copy of each placed node needs a switch, or a site, of its own."""
     nodes, kinds = problem.request.nodes, _PLURALS[kind]
     for number, (node, candidates) in enumerate(zip(nodes, problem.candidates, strict=True)):
-        if len(candidates) < copies:
+        if node.own_switch and not len(candidates):
+            cause = problem.why_not(number, node.own_switch)
+            return f"endpoint {node.id!r} cannot be protected: {cause}"
+        if not node.own_switch and len(candidates) < copies:
             near = sorted(problem.residual[node.attach.switch]) if node.attach else []
             places = near if node.locations is None and near else problem.locations(node)
             causes = [why for place in places if (why := problem.why_not(number, place))]
@@ -33,7 +37,9 @@ def too_few_homes(problem: Problem, copies: int = 1, kind: str = "switch") -> st
             needs = f"two {kinds}" if copies == 2 else f"a {kind}"
             return f"node {node.id!r} needs {needs}, and can use {usable}{detail}"
 
-    allowed = np.repeat(np.isfinite(problem.home_cost), copies, axis=0)
+    if not (placed := [number for number in range(len(nodes)) if number not in problem.fixed]):
+        return None
+    allowed = np.repeat(np.isfinite(problem.home_cost[placed]), copies, axis=0)
     match = maximum_bipartite_matching(csr_array(allowed), perm_type="column")
     if match.min() >= 0:
         return None
@@ -41,8 +47,8 @@ def too_few_homes(problem: Problem, copies: int = 1, kind: str = "switch") -> st
     crowd = np.arange(len(match)) == match.argmin()
     for _ in match:
         crowd |= (match >= 0) & allowed[crowd].any(axis=0)[match]
-    names = dict.fromkeys(repr(nodes[row // copies].id) for row in np.flatnonzero(crowd))
-    first = int(np.flatnonzero(crowd)[0]) // copies
+    names = dict.fromkeys(repr(nodes[placed[row // copies]].id) for row in np.flatnonzero(crowd))
+    first = placed[int(np.flatnonzero(crowd)[0]) // copies]
     barred = (problem.why_not(first, place) for place in problem.locations(nodes[first]))
     return (
         f"nodes {', '.join(list(names)[:8])}{', …' * (len(names) > 8)} need {copies * len(names)} "
@@ -87,18 +93,21 @@ def blocked_links(problem: Problem, paths: int, *, split: bool = False) -> Itera
 def thin_cut(problem: Problem, link: int, paths: int) -> Iterator[str]:
     everything, asked = np.ones_like(problem.cost), problem.links[link]
     between = f"{asked.source!r} and {asked.target!r}"
+    hint = "" if problem.request.partial else f"; {PARTIAL_HINT}"
     if _joiner(problem, link, paths)(everything):
         return
     for most in range(paths - 1, 0, -1):
         for pair in _pairs(problem, link):
             if problem.arcs.disjoint(everything, *pair, most):
-                cut = nx.minimum_edge_cut(nx.Graph(list(problem.arcs.number)), *pair)
-                names = sorted(f"link {problem.hop_name(problem.arcs.number[e])}" for e in cut)
+                widths = problem.per_path(everything, 1 / paths)
+                widths[np.isinf(problem.arcs.starting_at(everything, pair[0]))] = 0
+                _, cut = _narrowest(problem, widths, pair[:1], pair[1:])
+                names = sorted(f"link {problem.hop_name(arc)}" for arc in cut if widths[arc])
                 source, target = (problem.switches[end] for end in pair)
                 yield (
                     f"{between} need {paths} separate paths between them, and their locations have "
                     f"at most {most}: every path from {source} to {target} crosses "
-                    + (f"{names[0]}, a bridge" if most == 1 else " or ".join(names))
+                    + (f"{names[0]}, a bridge{hint}" if most == 1 else " or ".join(names))
                 )
                 return
     yield f"no path joins the locations of {between}"
@@ -111,17 +120,27 @@ def narrow_cut(problem: Problem, link: int) -> Iterator[str]:
     source, target = (problem.candidates[end].tolist() for end in problem.ends[link])
     if problem.bandwidth.min(initial=needed) >= needed or not set(source).isdisjoint(target):
         return
-    graph = nx.DiGraph([*((-1, s) for s in source), *((t, -2) for t in target)])
-    for way, arc in problem.arcs.number.items():
-        graph.add_edge(*way, capacity=round(problem.bandwidth[arc] * 1e9))
-    free, (near, _) = nx.minimum_cut(graph, -1, -2)
-    if free / 1e9 < needed - 1e-6:
-        cut = [arc for (a, b), arc in problem.arcs.number.items() if a in near and b not in near]
+    free, cut = _narrowest(problem, problem.capacity, source, target)
+    if free < needed - 1e-6:
+        if cut and problem.arcs.shared.issuperset(cut):  # A bridge is reserved once.
+            needed, free = asked.bandwidth, free / problem.paths
         names = [f"link {problem.hop_name(arc)}" for arc in cut[:4]] + ["…"] * (len(cut) > 4)
         yield (
             f"virtual link {asked} needs {tidy(needed)} Mbit/s across {' and '.join(names)}, and "
-            f"there is room for {tidy(free / 1e9)}{problem.room_note}"
+            f"there is room for {tidy(free)}{problem.room_note}"
         )
+
+
+def _narrowest(
+    problem: Problem, widths: Floats, sources: Sequence[int], targets: Sequence[int]
+) -> tuple[float, list[int]]:
+    """The width and the arcs of a minimum cut."""
+    graph = nx.DiGraph([*((-1, s) for s in sources), *((t, -2) for t in targets)])
+    for way, arc in problem.arcs.number.items():
+        graph.add_edge(*way, capacity=round(widths[arc] * 1e9))
+    width, (near, _) = nx.minimum_cut(graph, -1, -2)
+    ways = problem.arcs.number.items()
+    return width / 1e9, [arc for (a, b), arc in ways if a in near and b not in near]
 
 
 def bottleneck(problem: Problem, link: int, joined: Callable[[Floats], bool]) -> int:

@@ -3,9 +3,10 @@
 import math
 import os
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from embedding.result import Result
+from embedding.weak_points import Tolerance
 
 PLACEMENTS = ("greedy", "d-vine")
 
@@ -37,6 +38,7 @@ class Options:
     max_seeds: int = 256
     workers: int | None = None
     quick: bool = False
+    tolerance: Tolerance = field(default_factory=Tolerance)
 
     @property
     def timed(self) -> bool:

@@ -1,19 +1,23 @@
 """A request and its substrate, with switches and nodes numbered for array work."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from copy import copy
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import networkx as nx
 import numpy as np
 
 from embedding.files.fields import tidy
 from embedding.ledger import usage
-from embedding.request import Request, VirtualNode
+from embedding.request import Request, VirtualNode, endpoints, pieces
 from embedding.result import PRIMARY, EmbeddedLink, Embedding, Path
 from embedding.sites import is_site
-from embedding.solving.arcs import TOLERANCE, Arcs, Floats, Walk
+from embedding.solving.arcs import TOLERANCE, Floats, Walk
+from embedding.solving.ground import Ground
+from embedding.substrate import Link
+from embedding.weak_points import Tolerance
 
 
 class Route(NamedTuple):
@@ -39,32 +43,39 @@ class Problem:
 
     room_note = ""  # For a refusal: what `bandwidth` is, if it is not all that is free.
 
-    def __init__(self, residual: nx.Graph, request: Request, paths: int = 1) -> None:
-        self.residual, self.request, self.links = residual, request, request.links
-        self.paths = paths
-        access = request.access_switches
-        # Sorted, so that the answer does not depend on the order of a file or of discovery.
-        self.switches: list[str] = sorted(
-            switch
-            for switch, transit in residual.nodes(data="transit", default=True)
-            if transit and switch not in access
-        )
+    def __init__(
+        self,
+        residual: nx.Graph,
+        request: Request,
+        paths: int = 1,
+        tolerance: Tolerance | None = None,
+    ) -> None:
+        self.residual, self.paths, tolerance = residual, paths, tolerance or Tolerance()
+        self._ground = ground = Ground(residual, request, tolerance)
+        self.switches, self.index, self.arcs = ground.names, ground.index, ground.arcs
         self.size = len(self.switches)
-        self.index = index = {switch: i for i, switch in enumerate(self.switches)}
-        core = {
-            (index[a], index[b]): link
-            for a, b, link in residual.edges(data=True)
-            if a in index and b in index
-        }
-        self.arcs = Arcs(self.size, core)
-        self.attributes = [core.get(way) or core[way[::-1]] for way in self.arcs.number]
+        self.attributes = [stretch.values for stretch in ground.stretches]
         self.cost, self.bandwidth, self.delay = (
             np.array([link.get(key, 0) for link in self.attributes], dtype=float)
             for key in ("cost", "bandwidth", "delay_ms")
         )
+        self.hops = np.array([stretch.hops for stretch in ground.stretches], dtype=float)
         # Prices and noise are in units of a typical link's cost.
         self.unit = float(self.cost.mean()) if self.cost.any() else 1.0
+        # A node goes on a site, a switch with no transit or an endpoint's only if it names it.
+        special = {*endpoints(request).values(), *(self.switches[s] for s in self.arcs.terminals)}
+        self._anywhere = [s for s in self.index if s not in special and not is_site(residual, s)]
+        self._tolerated = {
+            link: {self.index[switch] for switch in switches}
+            for piece, switches in zip(
+                pieces(request) if tolerance.switches else (), tolerance.switches, strict=True
+            )
+            for link in piece.links
+        }
+        self._pose(request, taken=())
 
+    def _pose(self, request: Request, taken: Collection[int]) -> None:
+        self.request, self.links = request, request.links
         number = {node.id: i for i, node in enumerate(request.nodes)}
         self.ends = [(number[link.source], number[link.target]) for link in self.links]
         self.neighbours: list[list[tuple[int, int]]] = [[] for _ in number]  # (link, other node)
@@ -72,28 +83,57 @@ class Problem:
             self.neighbours[u].append((link, v))
             self.neighbours[v].append((link, u))
         self.demand = np.array([request.demand(node.id) for node in request.nodes], dtype=float)
-        self._anywhere = [s for s in self.switches if not is_site(residual, s)]
+        self.fixed = {number[node] for node in endpoints(request)}
         # The cost of each node on each switch: that of its access link, or inf where it cannot go.
-        self.home_cost = np.array([self._home_costs(node) for node in range(len(number))])
+        self.home_cost = np.array([self._home_costs(n, taken) for n in range(len(number))])
         self.candidates = [np.flatnonzero(np.isfinite(row)) for row in self.home_cost]
+        # For each link: the switches that both copies of it may use under `dedicated`.
+        self.common = [set(self._tolerated.get(link, ())) for link in self.links]
+        for node in self.fixed:
+            home = self._ground.homes[request.nodes[node].id]
+            for link, _ in self.neighbours[node]:
+                self.common[link] |= {home, self.index[self.switches[home]]}
+
+    def restricted(
+        self, piece: Request, free: Floats | None = None, taken: Collection[int] = ()
+    ) -> Self:
+        """The problem of a part of the request, in the `free` bandwidth and on other switches."""
+        part = copy(self)
+        part.bandwidth = self.bandwidth if free is None else free
+        part._pose(piece, taken)
+        return part
+
+    def numbers_in(self, piece: Request) -> tuple[list[int], list[int]]:
+        """The numbers of a part's nodes, and of its links."""
+        nodes = [self.request.nodes.index(node) for node in piece.nodes]
+        return nodes, [self.links.index(link) for link in piece.links]
 
     def locations(self, node: VirtualNode) -> Sequence[str]:
+        if node.own_switch:
+            return [node.own_switch]
         if node.locations is None and node.attach:
             return [s for s in self._anywhere if s in self.residual[node.attach.switch]]
         return self._anywhere if node.locations is None else node.locations
 
-    def _home_costs(self, number: int) -> Floats:
+    def _home_costs(self, number: int, taken: Collection[int]) -> Floats:
         node, costs = self.request.nodes[number], np.full(self.size, np.inf)
+        access = node.access_switch
         for switch in self.locations(node):
             if not self.why_not(number, switch):
-                unit = self.residual[node.attach.switch][switch]["cost"] if node.attach else 0
-                costs[self.index[switch]] = unit * self.demand[number]
+                unit = self.residual[access][switch]["cost"] if access else 0
+                costs[self.home_of(number, switch)] = unit * self.demand[number]
+        if not node.own_switch:
+            costs[list(taken)] = np.inf
         return costs
 
     def why_not(self, number: int, switch: str) -> str | None:
         """What keeps a node off one of its locations, if anything does."""
         node = self.request.nodes[number]
-        if switch not in self.index:
+        if node.own_switch:
+            return None
+        if switch not in self.index or (
+            self.index[switch] in self.arcs.terminals and switch in self.request.access_switches
+        ):
             return f"{switch} is an access switch"
         if node.cpu and (cpu := self.residual.nodes[switch].get("cpu", math.inf)) < node.cpu:
             return f"{switch} has {cpu} CPU free"
@@ -105,6 +145,23 @@ class Problem:
                 return f"link {node.attach.switch} - {switch} has {link['bandwidth']} Mbit/s free"
         return None
 
+    def home_of(self, node: int, switch: str) -> int:
+        """The number of a switch as a node's place. An endpoint may live on a port of it."""
+        return self._ground.homes.get(self.request.nodes[node].id, self.index[switch])
+
+    def per_path(self, weights: Floats, paths: float) -> Floats:
+        """Each path's part of the weights, as so many paths pay for a shared link only once."""
+        if not self.arcs.shared:
+            return weights
+        weights = weights.copy()
+        weights[list(self.arcs.shared)] /= paths
+        return weights
+
+    @property
+    def capacity(self) -> Floats:
+        """What each arc can carry of a link's paths together. They reserve a shared link once."""
+        return self.per_path(self.bandwidth, 1 / self.paths)
+
     def room(self, share: Callable[[Mapping[str, float]], float]) -> Floats:
         """A part of each arc's bandwidth, such as `primary_room`."""
         return np.array([share(link) for link in self.attributes], dtype=float)
@@ -112,7 +169,7 @@ class Problem:
     @property
     def outlet(self) -> Floats:
         """The free bandwidth of all of each switch's links."""
-        return np.bincount(self.arcs.tail, self.bandwidth, self.size).astype(float)
+        return np.bincount(self.arcs.tail, self.capacity, self.size).astype(float)
 
     @property
     def tight(self) -> bool:
@@ -143,6 +200,11 @@ class Problem:
         both = self.arcs.along(walk) + self.arcs.along(walk[::-1])
         free[both] -= times * self.links[link].bandwidth
 
+    def take_all(self, free: Floats, link: int, walks: Iterable[Walk], times: float = 1) -> None:
+        """The same for all of the link's paths, which take a shared link's bandwidth once."""
+        for edge in self.arcs.once(walks):
+            free[[edge, self.arcs.reverse.item(edge)]] -= times * self.links[link].bandwidth
+
     def share(self, unprotected: float) -> float:
         """The protected share of the network's bandwidth, rounded down."""
         share = 1 - unprotected / sum(link.bandwidth for link in self.links)
@@ -155,15 +217,21 @@ class Problem:
         least = self.arcs.nearest(weights, source)[target].min()
         return float(max(least, weights.min(initial=np.inf)))
 
+    def link_of(self, arc: int) -> Link | None:
+        """The substrate's link under an arc. A port's has none."""
+        return self._ground.stretches[arc].link
+
     def hop_name(self, arc: int) -> str:
-        ends = (self.switches[end[arc]] for end in (self.arcs.tail, self.arcs.head))
-        return " - ".join(sorted(ends))
+        return " - ".join(self.link_of(arc) or ())
 
     def layout(self, places: Sequence[int], routes: Iterable[Iterable[Route]]) -> Layout:
         listed = tuple(map(tuple, routes))
         cost = sum(self.home_cost.item(node, place) for node, place in enumerate(places))
-        for route in (route for routes in listed for route in routes):
-            cost += route.bandwidth * self.weigh(self.cost, route.walk)
+        for its in listed:
+            for route in its:
+                is_spare = route.role != its[0].role
+                weights = self.per_path(self.cost, math.inf) if is_spare else self.cost
+                cost += route.bandwidth * self.weigh(weights, route.walk)
         return Layout(tuple(places), listed, cost)
 
     def unsplit(self, places: Sequence[int], walks: Iterable[Walk]) -> Layout:
@@ -175,14 +243,18 @@ class Problem:
         return float(sum(map(weights.item, self.arcs.along(walk))))
 
     def named(self, walk: Walk) -> tuple[str, ...]:
-        return tuple(self.switches[switch] for switch in walk)
+        """The switches of a path, with none of the added ones."""
+        return tuple(self.switches[switch] for switch in walk if switch < len(self.index))
+
+    def homes(self, places: Iterable[int]) -> tuple[str, ...]:
+        return tuple(self.switches[place] for place in places)
 
     def path(self, route: Route) -> Path:
         return Path(route.role, tidy(route.bandwidth), self.named(route.walk))
 
     def embedding(self, layout: Layout) -> Embedding:
         paths = (map(self.path, routes) for routes in layout.routes)
-        return assemble(self.residual, self.request, {PRIMARY: self.named(layout.places)}, paths)
+        return assemble(self.residual, self.request, {PRIMARY: self.homes(layout.places)}, paths)
 
 
 def assemble(

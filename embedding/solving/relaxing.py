@@ -10,7 +10,6 @@ from embedding.ledger import usage
 from embedding.request import Request, VirtualLink
 from embedding.result import Embedding
 from embedding.solving.problem import Problem
-from embedding.substrate import link_between
 
 Searcher = Callable[[nx.Graph, Request], Embedding | None]
 
@@ -19,15 +18,18 @@ def full_link(problem: Problem, request: Request, search: Searcher) -> str | Non
     """The link that an embedding with ample bandwidth would overfill most."""
     roomy, ample = problem.residual.copy(), 100 * sum(link.bandwidth for link in request.links)
     room = {
-        link_between(*problem.named(way)): problem.bandwidth.item(arc)
-        for way, arc in problem.arcs.number.items()
+        link: problem.bandwidth.item(arc)
+        for arc in range(len(problem.arcs))
+        if (link := problem.link_of(arc))
     }
     for a, b in room:
         roomy[a][b].update(bandwidth=ample, backup_bandwidth=ample / 2)
     if not (embedding := search(roomy, request)):
         return None
     needs = usage(request, embedding).bandwidth
-    a, b = max(sorted(needs.keys() & room), key=lambda link: needs[link] - room[link])
+    if not (crossed := sorted(needs.keys() & room)):
+        return None
+    a, b = max(crossed, key=lambda link: needs[link] - room[link])
     if needs[a, b] <= room[a, b]:
         return None
     return (

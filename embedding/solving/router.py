@@ -61,7 +61,8 @@ class Router:
             distance = self._tree(link, closed, root)[0]
         else:
             if (key := (self._width[link], closed, root)) not in self._pairs:
-                self._pairs[key] = problem.arcs.pair_distances(self._open(link, closed), root)
+                weights = problem.per_path(self._open(link, closed), problem.paths)
+                self._pairs[key] = problem.arcs.pair_distances(weights, root)
             distance = self._pairs[key]
         row = problem.links[link].bandwidth * distance
         if problem.links[link].limited:
@@ -102,8 +103,9 @@ class Router:
         return walks
 
     def value(self, link: int, walks: Sequence[Walk]) -> float:
-        weigh = self.problem.weigh
-        return self.problem.links[link].bandwidth * sum(weigh(self.weights, w) for w in walks)
+        problem = self.problem
+        weights = problem.per_path(self.weights, len(walks))  # They all cross the same bridges.
+        return problem.links[link].bandwidth * sum(problem.weigh(weights, w) for w in walks)
 
     def _candidates(self, link: int) -> tuple[Ints, Ints]:
         ends, side = self.problem.ends[link], self._from[link]

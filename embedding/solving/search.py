@@ -171,10 +171,9 @@ class Search:
         problem = self.problem
         users: dict[int, list[int]] = defaultdict(list)
         for link, its in enumerate(walks):
-            for walk in its:
-                for edge in problem.arcs.links(walk):
-                    if problem.bandwidth.item(edge) < self._total:
-                        users[edge].append(link)
+            for edge in problem.arcs.once(its):
+                if problem.bandwidth.item(edge) < self._total:
+                    users[edge].append(link)
         for edge, links in users.items():
             load = 0.0
             links.sort(key=lambda link: -problem.links[link].bandwidth)
@@ -227,7 +226,6 @@ def route_in_turn(
             walks = limits.separate(problem, link, wide, source, target, problem.paths)
         if not walks:
             break
-        for walk in walks:
-            problem.take(free, link, walk)
+        problem.take_all(free, link, walks)
         routed[link] = walks
     return routed

@@ -4,12 +4,16 @@ This package shares no logic with the solvers or the ledger, on purpose: a mista
 be able to hide itself here. It does its own sums.
 """
 
+from dataclasses import replace
+
 import networkx as nx
 
+from embedding.notices import unhonoured_keys
 from embedding.request import Request
-from embedding.result import Embedding
+from embedding.result import Embedding, named
 from embedding.substrate import as_substrate, check_names
 from embedding.verifier.claim import Claim
+from embedding.verifier.exposure import exposure
 from embedding.verifier.form import check_form
 from embedding.verifier.promises import PROMISES
 from embedding.verifier.resources import check_resources
@@ -22,7 +26,7 @@ def verify(substrate: nx.Graph, request: Request, embedding: Embedding) -> Verdi
     """Does the embedding fit the substrate, meet the request, and keep its promise?"""
     substrate = as_substrate(substrate)
     check_names(substrate, request)
-    return verify_checked(substrate, request, embedding)
+    return replace(verify_checked(substrate, request, embedding), notices=unhonoured_keys(request))
 
 
 def verify_checked(substrate: nx.Graph, request: Request, embedding: Embedding) -> Verdict:
@@ -31,4 +35,9 @@ def verify_checked(substrate: nx.Graph, request: Request, embedding: Embedding) 
     # The later checks take a well-formed embedding for granted.
     if malformed := tuple(check_form(claim)):
         return Verdict(malformed)
-    return PROMISES[request.protection](claim).adding(check_resources(claim))
+    verdict, exposed = PROMISES[request.protection](claim), exposure(request, embedding)
+    verdict = verdict.adding(check_resources(claim, set(exposed)))
+    if embedding.exposed is not None:
+        unnamed = (e for e in exposed if e not in (*embedding.exposed, *verdict.broken_by))
+        verdict = verdict.adding(f"{named(e)} is exposed, and 'exposed' omits it" for e in unnamed)
+    return replace(verdict, exposed=exposed)

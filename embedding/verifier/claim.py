@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 
 import networkx as nx
 
 from embedding.request import Request, VirtualLink
-from embedding.result import Embedding, Path
+from embedding.result import PRIMARY, Embedding, Path
 
 Hop = tuple[str, str]
 
@@ -19,19 +20,31 @@ def hops(nodes: Sequence[str]) -> list[Hop]:
     return [(min(hop), max(hop)) for hop in pairwise(nodes)]
 
 
-def name(element: str | Hop) -> str:
-    return f"switch {element}" if isinstance(element, str) else f"link {' - '.join(element)}"
-
-
 @dataclass(frozen=True)
 class Claim:
     substrate: nx.Graph
     request: Request
     embedding: Embedding
 
-    @property
-    def access(self) -> set[str]:
-        return {node.attach.switch for node in self.request.nodes if node.attach}
+    @cached_property
+    def endpoints(self) -> dict[str, str]:
+        """The switch of each node that lives on its host's own switch."""
+        return {
+            node.id: node.own_switch
+            for node in self.request.nodes
+            if node.own_switch
+            and node.own_switch == self.embedding.nodes.get(node.id, {}).get(PRIMARY)
+        }
+
+    @cached_property
+    def access(self) -> dict[str, str]:
+        """The switch of each host whose node is placed beside it."""
+        hosted = (node for node in self.request.nodes if node.id not in self.endpoints)
+        return {node.id: node.attach.switch for node in hosted if node.attach}
+
+    def carries_transit(self, switch: str) -> bool:
+        is_access = switch in self.access.values()
+        return not is_access and bool(self.substrate.nodes[switch].get("transit", True))
 
     def load(self, node: str) -> float:
         return sum(e.bandwidth for e in self.request.links if node in (e.source, e.target))
@@ -42,12 +55,11 @@ class Claim:
             yield asked[frozenset((link.source, link.target))], link.paths
 
     def access_paths(self) -> Iterator[Path]:
-        for node in self.request.nodes:
-            if node.attach:
-                for role, switch in self.embedding.nodes[node.id].items():
-                    yield Path(role, self.load(node.id), (node.attach.switch, switch))
+        for node, access in self.access.items():
+            for role, switch in self.embedding.nodes[node].items():
+                yield Path(role, self.load(node), (access, switch))
 
     def core_links(self) -> list[Hop]:
         """The links that a promise about links covers: all but those of the access switches."""
-        access = self.access
+        access = set(self.access.values())
         return [(min(hop), max(hop)) for hop in self.substrate.edges if access.isdisjoint(hop)]

@@ -6,21 +6,25 @@ failure, and the search goes on from there, k deep. It misses no set.
 """
 
 from collections import defaultdict
+from collections.abc import Set
 from math import comb
 
 import networkx as nx
 
-from embedding.verifier.claim import Claim, Hop, hops, name
+from embedding.result import named
+from embedding.verifier.claim import Claim, Hop, hops
+from embedding.verifier.exposure import is_excused, splitting_links
 from embedding.verifier.verdict import Verdict
 
 
 def stays_connected(claim: Claim) -> Verdict:
-    k, links = claim.request.k, len(claim.core_links())
+    excused = {hop for hop, cut in splitting_links(claim).items() if is_excused(claim, hop, cut)}
+    k, links = claim.request.k, len(set(claim.core_links()) - excused)
     covered = sum(comb(links, size) for size in range(1, k + 1))
-    if not (found := _Network(claim).first_cut(k)):
+    if not (found := _Network(claim, excused).first_cut(k)):
         return Verdict((), covered)
     failed, node, others = found
-    violation = f"the failure of {' and '.join(map(name, failed))} cuts node {node} off {others}"
+    violation = f"the failure of {' and '.join(map(named, failed))} cuts node {node} off {others}"
     if len(failed) == 1:
         return Verdict((violation,), covered, broken_by=failed)
     return Verdict((violation,), covered, broken_by_sets=(failed,))
@@ -29,10 +33,15 @@ def stays_connected(claim: Claim) -> Verdict:
 class _Network:
     """The virtual network, with an edge for each path. Sets of paths are bit masks."""
 
-    def __init__(self, claim: Claim) -> None:
+    def __init__(self, claim: Claim, spared: Set[Hop]) -> None:
+        """The `spared` links never fail."""
         self._graph = nx.MultiGraph()
         self._crossing: dict[Hop, int] = defaultdict(int)
-        routes = [(link, hops(path.nodes)) for link, paths in claim.links() for path in paths]
+        routes = [
+            (link, [hop for hop in hops(path.nodes) if hop not in spared])
+            for link, paths in claim.links()
+            for path in paths
+        ]
         for number, (link, crossed) in enumerate(routes):
             self._graph.add_edge(link.source, link.target, number)
             for hop in crossed:

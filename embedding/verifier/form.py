@@ -3,8 +3,8 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
-from embedding.result import BACKUP, COPIES, DETOUR, PARALLEL, PRIMARY, EmbeddedLink, Path
-from embedding.verifier.claim import Claim, hops, name
+from embedding.result import BACKUP, COPIES, DETOUR, PARALLEL, PRIMARY, EmbeddedLink, Path, named
+from embedding.verifier.claim import Claim, hops
 
 _TWO_HOMES = ("dedicated", "site")
 _ONE_PRIMARY = ("dedicated", "site", "connectivity")
@@ -26,7 +26,7 @@ def check_form(claim: Claim) -> Iterator[str]:
             yield f"{title} is not in the request, or is listed twice"
         yield from _check_roles(claim.request.protection, link.paths, title)
         for path in link.paths:
-            if len(path.nodes) < 2 or not _joins_its_ends(claim, link, path):
+            if not path.nodes or not _joins_its_ends(claim, link, path):
                 ends = "a link of a primary path" if path.role == DETOUR else "its nodes"
                 yield f"the {path.role} path of {title} does not join the switches of {ends}"
             yield from _check_walk(claim, path.nodes, f"the {path.role} path of {title}")
@@ -49,6 +49,9 @@ def _check_nodes(claim: Claim) -> Iterator[str]:
                 yield f"node {node.id} has no {role} switch"
             elif switch not in claim.substrate:
                 yield f"the {role} of node {node.id} is on {switch}, which is not in the substrate"
+            elif node.id in claim.endpoints:
+                if switch != node.own_switch:
+                    yield f"the {role} of endpoint {node.id} is not on its own switch"
             elif node.attach and not claim.substrate.has_edge(node.attach.switch, switch):
                 yield f"the {role} of node {node.id} has no link to its access switch"
 
@@ -84,7 +87,7 @@ def _check_walk(claim: Claim, nodes: Sequence[str], title: str) -> Iterator[str]
         yield f"{title} visits a switch twice"
     for hop in hops(nodes):
         if not claim.substrate.has_edge(*hop):
-            yield f"{title} uses {name(hop)}, which does not exist"
+            yield f"{title} uses {named(hop)}, which does not exist"
 
 
 def _check_pairs(claim: Claim) -> Iterator[str]:

@@ -3,29 +3,20 @@
 from collections.abc import Callable, Collection, Sequence
 
 from embedding.request import VirtualLink
-from embedding.result import BACKUP, COPIES, DETOUR, PRIMARY, Path
-from embedding.verifier.claim import TOLERANCE, Claim, Hop, hops, name
+from embedding.result import BACKUP, COPIES, PRIMARY, Path, named
+from embedding.verifier.claim import TOLERANCE, Claim, Hop, hops
 from embedding.verifier.connectivity import stays_connected
-from embedding.verifier.verdict import Element, Verdict
+from embedding.verifier.exposure import is_excused, left_after, shared_by_the_copies
+from embedding.verifier.verdict import Verdict
 
 
 def _a_copy_survives(claim: Claim) -> Verdict:
-    touched: dict[str, set[Element]] = {role: set() for role in COPIES}
-    for path in (*(path for _, paths in claim.links() for path in paths), *claim.access_paths()):
-        touched[path.role].update(path.nodes, hops(path.nodes))
-    access = claim.access
-    failures = [switch for switch in claim.substrate if switch not in access]
-    failures += claim.substrate.edges
-    broken_by = tuple(
-        failure
-        for failure in failures
-        if all(
-            (failure if isinstance(failure, str) else hops(failure)[0]) in copy
-            for copy in touched.values()
-        )
-    )
-    violations = tuple(f"the failure of {name(f)} breaks both copies" for f in broken_by)
-    return Verdict(violations, len(failures), broken_by)
+    shared = shared_by_the_copies(claim)
+    broken_by = tuple(f for f, links in shared.items() if not is_excused(claim, f, links))
+    violations = tuple(f"the failure of {named(f)} breaks both copies" for f in broken_by)
+    switches = claim.substrate.nodes - {*claim.access.values(), *claim.endpoints.values()}
+    covered = len(switches) + len(claim.substrate.edges)
+    return Verdict(violations, covered - len(shared.keys() - broken_by), broken_by)
 
 
 def _standbys_take_over(claim: Claim) -> Verdict:
@@ -78,15 +69,19 @@ def _bandwidth_survives(claim: Claim) -> Verdict:
     """An embedding may state that only a share is protected, and is then held to that share."""
     violations: dict[Hop, str] = {}
     asked = kept = 0.0
+    excused = set()
     for link, paths in claim.links():
         least = link.bandwidth
         for failed in sorted({hop for path in paths for hop in hops(path.nodes)}):
-            left = _left_after(failed, paths)
+            left = left_after(failed, paths)
+            if left < TOLERANCE and is_excused(claim, failed, [link]):
+                excused.add(failed)
+                continue
             least = min(least, left)
             if left < link.bandwidth - TOLERANCE:
                 violations.setdefault(
                     failed,
-                    f"the failure of {name(failed)} leaves virtual link {link} with "
+                    f"the failure of {named(failed)} leaves virtual link {link} with "
                     f"{left:.12g} of its {link.bandwidth} Mbit/s",
                 )
         asked, kept = asked + link.bandwidth, kept + least
@@ -95,18 +90,10 @@ def _bandwidth_survives(claim: Claim) -> Verdict:
         violations.clear()
     return Verdict(
         tuple(violations.values()),
-        len(claim.core_links()),
+        len(set(claim.core_links()) - excused),
         tuple(violations),
         protected_share=round(kept / asked, 6),
     )
-
-
-def _left_after(failed: Hop, paths: Sequence[Path]) -> float:
-    whole = [path for path in paths if failed not in hops(path.nodes)]
-    flowing = sum(path.bandwidth for path in whole if path.role != DETOUR)
-    broken = sum(path.bandwidth for path in paths if path.role == PRIMARY and path not in whole)
-    around = [p for p in whole if p.role == DETOUR and {p.nodes[0], p.nodes[-1]} == set(failed)]
-    return flowing + min(broken, sum(path.borrows for path in around))
 
 
 PROMISES: dict[str, Callable[[Claim], Verdict]] = {

@@ -2,18 +2,18 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Sequence, Set
 
 from embedding.request import DEFAULT_PAIR_HOPS, MIN_PAIR_HOPS, VirtualLink, VirtualNode
-from embedding.result import BACKUP, DETOUR, PRIMARY, Path
+from embedding.result import BACKUP, DETOUR, PRIMARY, Element, Path, named
 from embedding.sites import is_site
 from embedding.substrate import detour_room
-from embedding.verifier.claim import TOLERANCE, Claim, Hop, hops, name
+from embedding.verifier.claim import TOLERANCE, Claim, Hop, hops
 
 _SPLITTABLE = ("path", "detour", "none")
 
 
-def check_resources(claim: Claim) -> Iterator[str]:
+def check_resources(claim: Claim, exposed: Set[Element]) -> Iterator[str]:
     yield from _check_nodes(claim)
     for link, paths in claim.links():
         yield from _check_amounts(claim, link, paths)
@@ -24,18 +24,22 @@ def check_resources(claim: Claim) -> Iterator[str]:
             yield from _check_transit(claim, path.nodes, title)
     if claim.request.protection == "site":
         yield from _check_pairs(claim)
-    yield from _check_bandwidth(claim)
+    yield from _check_bandwidth(claim, exposed)
 
 
 def _check_nodes(claim: Claim) -> Iterator[str]:
     guests: dict[str, str] = {}
     for node in claim.request.nodes:
+        if node.id in claim.endpoints:
+            continue  # It takes nothing of its switch.
         for role, switch in claim.embedding.nodes[node.id].items():
             guest = f"the {role} of node {node.id}"
             if claim.request.protection == "site" and not is_site(claim.substrate, switch):
                 yield f"{guest} is on {switch}, which is not a site"
             elif not _among_locations(claim, node, switch):
                 yield f"{guest} is on {switch}, which is not among its locations"
+            elif switch in claim.access.values():
+                yield f"{guest} is on {switch}, which is an access switch"
             if guests.setdefault(switch, guest) != guest:
                 yield f"switch {switch} hosts both {guests[switch]} and {guest}"
             free = claim.substrate.nodes[switch].get("cpu", math.inf)
@@ -72,9 +76,10 @@ def _check_limits(claim: Claim, link: VirtualLink, path: Path, title: str) -> It
 
 
 def _check_transit(claim: Claim, nodes: Sequence[str], title: str) -> Iterator[str]:
-    access = claim.access
-    for switch in nodes:
-        if switch in access or not claim.substrate.nodes[switch].get("transit", True):
+    no_ends = set(claim.access.values()).difference(claim.endpoints.values())
+    for position, switch in enumerate(nodes):
+        passes = 0 < position < len(nodes) - 1
+        if switch in no_ends or (passes and not claim.carries_transit(switch)):
             yield f"{title} uses {switch}, an access switch, which carries no transit"
 
 
@@ -93,7 +98,7 @@ def _check_pairs(claim: Claim) -> Iterator[str]:
         yield from _check_transit(claim, pair.nodes, title)
 
 
-def _check_bandwidth(claim: Claim) -> Iterator[str]:
+def _check_bandwidth(claim: Claim, exposed: Set[Element]) -> Iterator[str]:
     paths = [path for _, paths in claim.links() for path in paths] + [*claim.access_paths()]
     paths += [Path(BACKUP, pair.bandwidth, pair.nodes) for pair in claim.embedding.pairs]
     load: Counter[Hop] = Counter()
@@ -103,18 +108,23 @@ def _check_bandwidth(claim: Claim) -> Iterator[str]:
         if path.role == DETOUR:
             (failed,) = hops((path.nodes[0], path.nodes[-1]))
             borrowed[failed].update(dict.fromkeys(hops(path.nodes), path.borrows))
+    # On an exposed link that all of a virtual link's paths cross, the primary's bandwidth serves.
+    for _, own in claim.links():
+        for hop in exposed:
+            if isinstance(hop, tuple) and all(hop in hops(path.nodes) for path in own):
+                load.subtract({hop: sum(p.bandwidth for p in own if p.role != PRIMARY)})
 
     links = claim.substrate.edges
     for hop, carried in load.items():
         if carried > (free := links[hop]["bandwidth"]) + TOLERANCE:
-            yield f"{name(hop)} would carry {carried:.12g} Mbit/s, and has {free}"
+            yield f"{named(hop)} would carry {carried:.12g} Mbit/s, and has {free}"
     for failed, lent in borrowed.items():
         for hop, amount in lent.items():
             spare = links[hop]["bandwidth"] + links[hop].get("detour_bandwidth", 0) - load[hop]
             if amount > (quota := max(0, min(detour_room(links[hop]), spare))) + TOLERANCE:
                 yield (
-                    f"the detours around {name(failed)} would borrow {amount:.12g} Mbit/s "
-                    f"on {name(hop)}, whose backup quota has {quota:.12g}"
+                    f"the detours around {named(failed)} would borrow {amount:.12g} Mbit/s "
+                    f"on {named(hop)}, whose backup quota has {quota:.12g}"
                 )
     cost, stated = (
         sum(links[hop]["cost"] * used for hop, used in load.items()),

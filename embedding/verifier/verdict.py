@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
-Element = str | tuple[str, str]  # A switch or site, or a link.
+from embedding.result import Element, listed
 
 
 @dataclass(frozen=True)
@@ -14,6 +14,8 @@ class Verdict:
     broken_by: tuple[Element, ...] = ()  # Each of these failures, alone, breaks the promise.
     broken_by_sets: tuple[tuple[Element, ...], ...] = ()  # Each of these sets does, together.
     protected_share: float | None = None  # As measured, for `path` and `detour`.
+    exposed: tuple[Element, ...] = ()  # The loss of any one of these cuts a customer off.
+    notices: tuple[str, ...] = ()  # On keys of the request that its protection does not honour.
 
     @property
     def valid(self) -> bool:
@@ -27,14 +29,13 @@ class Verdict:
             "valid": self.valid,
             "failures_checked": self.failures_checked,
             "violations": list(self.violations),
-            "broken_by": _listed(self.broken_by),
+            "broken_by": listed(self.broken_by),
+            "exposed": listed(self.exposed),
         }
+        if self.notices:
+            data["notices"] = list(self.notices)
         if self.broken_by_sets:
-            data["broken_by_sets"] = [_listed(failed) for failed in self.broken_by_sets]
+            data["broken_by_sets"] = [listed(failed) for failed in self.broken_by_sets]
         if self.protected_share is not None:
             data["protected_share"] = self.protected_share
         return data
-
-
-def _listed(elements: Iterable[Element]) -> list[str | list[str]]:
-    return [element if isinstance(element, str) else list(element) for element in elements]

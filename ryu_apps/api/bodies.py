@@ -14,8 +14,8 @@ from embedding.files.fields import Record
 from embedding.files.limits import Limits
 from embedding.files.text import about, decode
 from embedding.request import Request
+from embedding.result import Element
 from embedding.substrate import link_between
-from ryu_apps.failover import Element
 
 MAX_BYTES = 2**20
 MAX_DEPTH = 16

@@ -66,7 +66,7 @@ paths:
       summary: Change a running network, make before break, or add it
       requestBody:
         required: true
-        description: Its `name` may be left out.
+        description: Its `name` may be left out. The same request again moves it only to expose less.
         content:
           application/json: {schema: {$ref: "#/components/schemas/Request"}}
       responses:
@@ -294,6 +294,10 @@ components:
   schemas:
     Id: {type: string, minLength: 1, maxLength: 200}
     Ends: {type: array, items: *id, minItems: 2, maxItems: 2}
+    Exposed:
+      description: The switches, and the links as pairs of switches, whose loss cuts a customer off
+      type: array
+      items: {oneOf: [*id, {$ref: "#/components/schemas/Ends"}]}
     Request:
       type: object
       additionalProperties: false
@@ -303,6 +307,7 @@ components:
         protection: {enum: [dedicated, site, path, detour, connectivity, none]}
         k: {type: integer, minimum: 1, maximum: 100, default: 1}
         max_pair_hops: {type: integer, minimum: 3, maximum: 1000000, default: 4}
+        partial: {type: boolean, default: false, description: "Accept bridges, and name them"}
         nodes:
           type: array
           minItems: 2
@@ -316,6 +321,7 @@ components:
               locations: {type: array, minItems: 1, items: *id}
               cpu: &amount {type: number, minimum: 0}
               attach:
+                description: With neither `locations` nor `cpu`, the node is an endpoint on this switch
                 type: object
                 additionalProperties: false
                 required: [switch, port]
@@ -358,6 +364,8 @@ components:
         cost: *amount
         bound: {type: number}
         protected_share: *amount
+        exposed: {$ref: "#/components/schemas/Exposed"}
+        notices: {type: array, items: *text}
         nodes:
           type: object
           additionalProperties:
@@ -392,7 +400,8 @@ components:
     Network:
       type: object
       required:
-        [name, state, reason, restoring, active, active_paths, notices, request, embedding, home]
+        [name, state, reason, restoring, active, active_paths, exposed, notices, request, embedding,
+         home]
       properties:
         name: *id
         state: {enum: [protected, unprotected, installing, degraded, down]}
@@ -405,6 +414,7 @@ components:
             type: object
             required: [source, target, nodes]
             properties: {source: *id, target: *id, nodes: *switches}
+        exposed: {$ref: "#/components/schemas/Exposed"}
         notices: {type: array, items: *text}
         request: {$ref: "#/components/schemas/Request"}
         embedding: {$ref: "#/components/schemas/Result"}

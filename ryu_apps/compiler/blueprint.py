@@ -1,13 +1,15 @@
 """What is to be compiled: an embedding, and how far it protects."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Container, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
-from embedding.request import Attachment, Request
-from embedding.result import PRIMARY, Embedding, Result, short_links
-from embedding.substrate import Link, links_along
+from embedding.notices import unhonoured_keys
+from embedding.request import LINK_PROTECTIONS, Attachment, Request, endpoints
+from embedding.result import PRIMARY, Element, Embedding, Result, short_links
+from embedding.substrate import Link, link_between, links_along
+from embedding.verifier.exposure import exposure
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,31 @@ class Blueprint:
         short = short_links(self.request, self.embedding)
         return sum(link.bandwidth - carried for link, carried in short.items())
 
+    @property
+    def is_rerouted(self) -> bool:
+        """Whether it only carries traffic within an earlier embedding, and promises nothing."""
+        return self.booked != self.embedding
+
+    @cached_property
+    def exposed(self) -> tuple[Element, ...]:
+        """The links and switches whose loss would cut a customer off."""
+        stated = self.embedding.exposed
+        protected_as = replace(self.request, protection=self.protection)
+        return exposure(protected_as, self.embedding) if stated is None else stated
+
+    @property
+    def weak_points(self) -> set[Element]:
+        """What is exposed, apart from access links: any place of a node has one of those."""
+        if self.request.protection not in LINK_PROTECTIONS:
+            return set()
+        return set(self.exposed) - self._access_links(self.embedding.nodes)
+
+    @property
+    def endpoint_switches(self) -> set[str]:
+        """The switches on which a node lives together with its host."""
+        homes = self.embedding.nodes
+        return {s for node, s in endpoints(self.request).items() if homes[node][PRIMARY] == s}
+
     @cached_property
     def links(self) -> frozenset[Link]:
         """Those that its traffic or its protection depends on. A spare detour is not among them."""
@@ -44,10 +71,27 @@ class Blueprint:
         for link in embedding.links:
             walks += (path.nodes for path in link.paths if path.bandwidth or path.borrows)
             joined |= {link.source, link.target} if link.paths else set()
-        for node in self.request.nodes:
-            if node.attach and node.id in joined:
-                walks += ((node.attach.switch, home) for home in embedding.nodes[node.id].values())
-        return frozenset(link for walk in walks for link in links_along(walk))
+        return frozenset(self._access_links(joined).union(*map(links_along, walks)))
+
+    @cached_property
+    def switches(self) -> frozenset[str]:
+        """The ends of its links, and any switch on which two nodes talk with no link."""
+        local = (path.nodes[0] for link in self.embedding.links for path in link.paths)
+        return frozenset(local).union(*self.links)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return its result as the API shows it."""
+        embedding = replace(self.embedding, exposed=self.exposed)
+        notices = unhonoured_keys(self.request)
+        return replace(self.result, embedding=embedding, notices=notices).to_dict()
+
+    def _access_links(self, nodes: Container[str]) -> set[Link]:
+        return {
+            link_between(node.attach.switch, home)
+            for node in self.request.nodes
+            for home in self.embedding.nodes[node.id].values()
+            if node.attach and node.id in nodes and home != node.attach.switch
+        }
 
     @cached_property
     def hosts(self) -> dict[str, tuple[Attachment, ...]]:

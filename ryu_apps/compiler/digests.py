@@ -42,7 +42,9 @@ def _leg(leg: Leg) -> str:
     return (
         f"Leg(ends={leg.ends!r}, part={leg.part}, rate={leg.rate!r}, classes={leg.classes!r}, "
         f"primary={leg.primary!r}, backup={leg.backup!r}, "
-        f"detours={_tuple(map(_path, leg.detours))})"
+        f"detours={_tuple(map(_path, leg.detours))}"
+        + ("" if leg.ingress_rate is None else f", ingress_rate={leg.ingress_rate!r}")
+        + (", fails_over_whole=True)" if leg.fails_over_whole else ")")
     )
 
 

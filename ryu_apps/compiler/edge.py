@@ -1,17 +1,22 @@
 """The rules for frames from hosts: meter them, learn their addresses, label and start them."""
 
-from collections.abc import Iterator, Mapping
+from collections import Counter
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from embedding.request import Attachment
 from ryu_apps.compiler import classes
 from ryu_apps.compiler.tracks import ENTRY_TABLE, GENERAL, SPECIFIC, meter
 from ryu_apps.rules import (
     CONTROLLER,
+    IN_PORT,
     UNTAGGED,
     Actions,
     Match,
+    Meter,
     Output,
+    PopVlan,
     PushVlan,
     Rule,
     SetPcp,
@@ -25,6 +30,14 @@ _HOST_TABLE, _CLASSED_TABLE = 1, 2
 _INTERIM_VLAN = 1
 
 
+class Onward(NamedTuple):
+    """How a frame gets from a host towards another node. With all left out, it gets nowhere."""
+
+    actions: Actions = ()  # They start it on a route.
+    meter: Meter | None = None  # For the route's first link.
+    beside: Attachment | None = None  # The other node's host, if no link lies between the two.
+
+
 @dataclass(frozen=True)
 class Edge:
     network: str
@@ -32,7 +45,7 @@ class Edge:
     host: Attachment
     rate: float  # That of all of the node's links together.
     classed: bool
-    ways: Mapping[str, Actions]  # What starts a frame towards each other node that has a host.
+    ways: Mapping[str, Onward]  # To each other node that has a host.
 
     def rules(self, macs: Mapping[str, str]) -> frozenset[Rule]:
         """`macs` has the node at which each address was last seen."""
@@ -61,16 +74,30 @@ class Edge:
         table, vlan = _HOST_TABLE, self._vlan
         if self.classed:
             table, vlan = _CLASSED_TABLE, self.host.vlan or _INTERIM_VLAN
-        tag = () if self.classed else self._tag(0)
-        to_all = tuple(action for way in self.ways.values() for action in way)
-        copies = len(self.ways)
-        limit = meter(self.rate / copies, self.network, "flood", self.node) if copies > 1 else None
-        yield Rule(
-            table, GENERAL, Match(self.host.port, vlan), to_all and tag + to_all, meter=limit
-        )
+        to_all = self._to(self.ways.values())
+        yield Rule(table, GENERAL, Match(self.host.port, vlan), to_all, meter=self._flood_meter())
         for mac, node in macs.items():
-            way = self.ways.get(node, ())
-            yield Rule(table, SPECIFIC, Match(self.host.port, vlan, eth_dst=mac), way and tag + way)
+            way, match = self.ways.get(node, Onward()), Match(self.host.port, vlan, eth_dst=mac)
+            yield Rule(table, SPECIFIC, match, self._to([way]), meter=way.meter)
+
+    def _to(self, ways: Collection[Onward]) -> Actions:
+        """The untagged hosts on this switch come last, as the tag is gone after that."""
+        actions = [action for way in ways for action in way.actions]
+        hosts = [way.beside for way in ways if way.beside]
+        for host in hosts:
+            if host.vlan is not None:
+                port = IN_PORT if host.port == self.host.port else host.port
+                actions += SetVlan(host.vlan), SetPcp(0), Output(port)
+        if untagged := [Output(host.port) for host in hosts if host.vlan is None]:
+            actions += PopVlan(), *untagged
+        return (*(() if self.classed else self._tag(0)), *actions) if actions else ()
+
+    def _flood_meter(self) -> Meter | None:
+        """All copies of a frame together keep to the node's rate, and to each first link's."""
+        first_links = Counter(way.meter for way in self.ways.values())
+        rates = [its.kbps / 1000 / copies for its, copies in first_links.items() if its]
+        rates += [self.rate / len(self.ways)] if len(self.ways) > 1 else []
+        return meter(min(rates), self.network, "flood", self.node) if rates else None
 
     @property
     def _vlan(self) -> int:

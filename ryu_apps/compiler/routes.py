@@ -32,6 +32,15 @@ class Leg:
     primary: Walk
     backup: Walk | None
     detours: tuple[Path, ...]  # The best for each link of the primary that has any.
+    # Set if it begins on an endpoint's switch: the Mbit/s that all its parts may send from there.
+    ingress_rate: float | None = None
+    # Its limits hold for the primary and for the backup, and not for a mix of the two.
+    fails_over_whole: bool = False
+
+    @property
+    def is_local(self) -> bool:
+        """Whether its two nodes are on one switch, so that it crosses no link."""
+        return len(self.primary) == 1 and len(self.backup or ()) <= 1
 
 
 @dataclass(frozen=True)
@@ -59,7 +68,7 @@ def plan_routes(blueprint: Blueprint) -> dict[Pair, list[tuple[float, Route]]]:
     }
     shortest = dict(nx.all_pairs_shortest_path(nx.Graph(list(legs))))
     to_standby = {
-        pair.node: _leaving([embedding.nodes[pair.node][PRIMARY]], pair.nodes)
+        pair.node: _leaving(embedding.nodes[pair.node][PRIMARY], pair.nodes)
         for pair in embedding.pairs
     }
     routes: dict[Pair, list[tuple[float, Route]]] = {}
@@ -76,12 +85,42 @@ def plan_routes(blueprint: Blueprint) -> dict[Pair, list[tuple[float, Route]]]:
     return routes
 
 
+def sections(leg: Leg, *, at_switches: bool) -> list[tuple[Walk, Walk]]:
+    """Cut a leg's primary and backup at the links that they share, or `at_switches` too.
+
+    Each section fails over by itself, so no frame that turns back crosses a bridge again.
+
+    >>> leg = Leg(("x", "y"), 0, 1, (), tuple("abcd"), tuple("abed"), ())
+    >>> [tuple(map("".join, section)) for section in sections(leg, at_switches=False)]
+    [('ab', 'ab'), ('bcd', 'bed')]
+    """
+    primary, backup = leg.primary, leg.backup or ()
+    cuts = set(primary) & set(backup)
+    if not at_switches:
+        cuts = set().union(*set(pairwise(primary)) & set(pairwise(backup)))
+    marks = [(0, 0)]
+    for i, switch in enumerate(primary):
+        if switch in cuts and i > marks[-1][0] and (j := backup.index(switch)) > marks[-1][1]:
+            marks.append((i, j))
+    if marks == [(0, 0)] or marks[-1] != (len(primary) - 1, len(backup) - 1):
+        marks.append((len(primary) - 1, len(backup) - 1))
+
+    def between(marks: list[tuple[int, int]]) -> list[tuple[Walk, Walk]]:
+        return [(primary[i : k + 1], backup[j : m + 1]) for (i, j), (k, m) in pairwise(marks)]
+
+    apart = [n for n, (one, other) in enumerate(between(marks)) if one != other]
+    if leg.fails_over_whole and apart:
+        del marks[apart[0] + 1 : apart[-1] + 1]
+    return between(marks)
+
+
 def _legs(blueprint: Blueprint, link: VirtualLink, ends: Pair, paths: Sequence[Path]) -> list[Leg]:
-    starts = list(blueprint.embedding.nodes[ends[0]].values())
+    homes = blueprint.embedding.nodes[ends[0]]
     roles = [PRIMARY, BACKUP] if blueprint.protection in ("dedicated", "path") else [PRIMARY]
     splits = [
-        [(p.bandwidth, _leaving(starts, p.nodes)) for p in paths if p.role == role and p.bandwidth]
+        [(p.bandwidth, _leaving(start, p.nodes)) for p in paths if p.role == role and p.bandwidth]
         for role in roles
+        for start in [homes.get(role, homes[PRIMARY])]
     ]
     if not splits[0]:
         return []
@@ -89,15 +128,20 @@ def _legs(blueprint: Blueprint, link: VirtualLink, ends: Pair, paths: Sequence[P
     classes = blueprint.classes.get(frozenset(ends), ())
     by_merit = sorted((p for p in paths if p.borrows), key=lambda path: -path.borrows)
     best = {link_between(p.nodes[0], p.nodes[-1]): p for p in reversed(by_merit)}
+    ingress_rate = None
+    if not blueprint.endpoint_switches.isdisjoint(homes.values()):
+        ingress_rate = link.bandwidth if classes else rate  # The classes' meters come after it.
+    whole = link.limited and bool(blueprint.request.partial or blueprint.endpoint_switches)
     legs = []
     for part, (share, (primary, *backup)) in enumerate(_side_by_side(splits)):
         detours = (
-            Path(DETOUR, 0, _leaving([a], detour.nodes), detour.borrows)
+            Path(DETOUR, 0, _leaving(a, detour.nodes), detour.borrows)
             for a, b in pairwise(primary)
             if (detour := best.get(link_between(a, b)))
         )
         other = backup[0] if backup else None
-        legs.append(Leg(ends, part, share * rate, classes, primary, other, tuple(detours)))
+        ways = primary, other, tuple(detours)
+        legs.append(Leg(ends, part, share * rate, classes, *ways, ingress_rate, whole))
     return legs
 
 
@@ -116,5 +160,5 @@ def _side_by_side(
         yield high - low, tuple(split[i][1] for split, i in zip(splits, positions, strict=True))
 
 
-def _leaving(starts: Sequence[str], walk: Walk) -> Walk:
-    return walk if walk[0] in starts else walk[::-1]
+def _leaving(start: str, walk: Walk) -> Walk:
+    return walk if walk[0] == start else walk[::-1]

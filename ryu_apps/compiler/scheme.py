@@ -1,18 +1,18 @@
 """A scheme: all the rules that run one blueprint on one wiring."""
 
-from collections.abc import Mapping, Set
+from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass
 from functools import cached_property
 
-from embedding.request import Attachment
+from embedding.request import Attachment, Request
 from embedding.substrate import Link
 from ryu_apps.compiler.blueprint import Blueprint
-from ryu_apps.compiler.edge import Edge
+from ryu_apps.compiler.edge import Edge, Onward
 from ryu_apps.compiler.labels import Label, Labeller
-from ryu_apps.compiler.protections import compile_route
-from ryu_apps.compiler.routes import Pair, plan_routes
+from ryu_apps.compiler.protections import compile_route, ingress_meter
+from ryu_apps.compiler.routes import Pair, Route, plan_routes
 from ryu_apps.compiler.tracks import Crossing, Fork, Gate, Need, Ports, Tracks, Way, split
-from ryu_apps.rules import Actions, RulesBySwitch
+from ryu_apps.rules import Meter, RulesBySwitch
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,9 +31,9 @@ class Scheme:
     def links(self) -> frozenset[Link]:
         return self.blueprint.links
 
-    @cached_property
+    @property
     def switches(self) -> frozenset[str]:
-        return frozenset(switch for link in self.links for switch in link)
+        return self.blueprint.switches
 
     @cached_property
     def elements(self) -> frozenset[Link | str]:
@@ -50,7 +50,7 @@ class Scheme:
 
 def compile_scheme(blueprint: Blueprint, ports: Ports, labeller: Labeller) -> Scheme:
     request, hosts, tracks = blueprint.request, blueprint.hosts, Tracks(ports, labeller)
-    ways: dict[Attachment, dict[str, Actions]] = {h: {} for its in hosts.values() for h in its}
+    ways: dict[Attachment, dict[str, Onward]] = {h: {} for its in hosts.values() for h in its}
     needs: dict[Pair, set[Need]] = {}
     for (source, target), routes in plan_routes(blueprint).items():
         starts = []
@@ -59,7 +59,11 @@ def compile_scheme(blueprint: Blueprint, ports: Ports, labeller: Labeller) -> Sc
             starts.append((share, compile_route(tracks, route)))
             needs[source, target] |= tracks.needs
         for number, host in enumerate(hosts[source]):
-            ways[host][target] = split([(share, its[number]) for share, its in starts])
+            actions = split([(share, its[number]) for share, its in starts])
+            if routes and not actions:
+                ways[host][target] = Onward(beside=hosts[target][0])
+            else:
+                ways[host][target] = Onward(actions, _first_meter(request, source, routes))
     classed = request.protection == "connectivity"
     forwards = {(link.source, link.target) for link in request.links}
     return Scheme(
@@ -77,3 +81,13 @@ def compile_scheme(blueprint: Blueprint, ports: Ports, labeller: Labeller) -> Sc
         needs,
         tuple(crossing for crossing in tracks.crossings if crossing.leg.ends in forwards),
     )
+
+
+def _first_meter(
+    request: Request, node: str, routes: Sequence[tuple[float, Route]]
+) -> Meter | None:
+    """That of the first leg to leave an endpoint's switch, unless the host's own does its work."""
+    leg = next((leg for _, route in routes for leg in route.legs if not leg.is_local), None)
+    if leg is None or (leg.ends[0] == node and leg.ingress_rate == request.demand(node)):
+        return None
+    return ingress_meter(request.name, leg)

@@ -64,11 +64,19 @@ Gate = tuple[Link, frozenset[Link]]  # A primary site's link, and those that lea
 Need = frozenset[frozenset[Link]]  # Sets of links, of which one has to be whole.
 
 
+class Section(NamedTuple):
+    """A part of a leg, and the group that chooses between its two walks if they differ."""
+
+    primary: Walk
+    backup: Walk
+    fork: Fork | None
+
+
 class Crossing(NamedTuple):
     """A leg, with what decides the way that its traffic takes."""
 
     leg: Leg
-    fork: Fork | None = None
+    sections: tuple[Section, ...] = ()
     to_standby: tuple[Walk | None, Walk | None] = (None, None)
 
 
@@ -88,6 +96,8 @@ class Tracks:
         self.network, self.needs = route.network, set()
         self._digest = label_key(route)
         self._serial = count()
+        self.start: Actions = ()  # What becomes of a frame from the host. None of it: no link.
+        self._deferred: dict[Hop, Limits] = {}
 
     def lay(self, walk: Walk) -> Track:
         """A walk that crosses a link again, even straight back, goes on under another label."""
@@ -125,22 +135,35 @@ class Tracks:
         return buckets[0].actions if len(buckets) == 1 else (Failover(buckets),)
 
     def on(
-        self, arrival: Hop, actions: Actions, limits: Limits | None = None, pcp: int | None = None
+        self,
+        arrival: Hop | None,
+        actions: Actions,
+        limits: Limits | None = None,
+        pcp: int | None = None,
     ) -> None:
-        """What becomes of the frames that arrive over a hop, or of those with one priority."""
+        """What becomes of the frames from a hop or from the host, or of those with one priority."""
+        if arrival is None:
+            self.start = actions
+            return
+        limits = limits or self._deferred.get(arrival)
         for only, meter in limits.items() if limits else [(pcp, None)]:
             match = Match(self.port(arrival.back), arrival.label, only)
             priority = SPECIFIC if limits and only is not None else GENERAL
             self.rules[arrival.head].add(Rule(ENTRY_TABLE, priority, match, actions, meter=meter))
+
+    def meter_after(self, hop: Hop, limits: Limits) -> None:
+        """Meter frames at the far end of a hop, unless that rule has a meter of its own."""
+        self._deferred[hop] = limits
 
     def relay(self, track: Track, limit: Limits | None = None) -> None:
         """Pass frames along. They meet `limit` at the first switch that does so."""
         for position, (arrival, onward) in enumerate(pairwise(track)):
             self.on(arrival, self.step(arrival, onward), None if position else limit)
 
-    def deliver(self, arrivals: Iterable[Hop], host: Attachment) -> None:
+    def deliver(self, arrivals: Iterable[Hop | None], host: Attachment) -> None:
+        """A frame that has crossed no link is left to the edge."""
         unlabel = (PopVlan(),) if host.vlan is None else (SetVlan(host.vlan), SetPcp(0))
-        for arrival in arrivals:
+        for arrival in filter(None, arrivals):
             self.on(arrival, (*unlabel, Output(host.port)))
 
 

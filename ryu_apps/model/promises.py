@@ -5,11 +5,11 @@ of the scheme's own labels, and the rules may match no others. As no two network
 label on a link, nothing can then leak from one into another.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Set
 from itertools import combinations
 
-from embedding.request import Attachment
+from embedding.request import Attachment, endpoints
 from embedding.result import PRIMARY
 from embedding.substrate import Link, link_between
 from ryu_apps.compiler.rewriting import rewrite
@@ -60,7 +60,7 @@ class _Check:
             for dscp in _ONE_OF_EACH_CLASS if classed else (0,):
                 frame = Frame(self._macs[source], self._macs[target], dscp=dscp)
                 consulted = self._send(source, [target], frame, ())
-            for failure in self._promised(consulted):
+            for failure in self._promised(consulted, source, target):
                 self._send(source, [target], frame, failure)
         # A broadcast takes the same ways, so it needs no failures of its own.
         for source in self._hosts:
@@ -79,18 +79,23 @@ class _Check:
             forks[switch].add(group)
         return {switch: rewrite(held, forks[switch], set()) for switch, held in rules.items()}
 
-    def _promised(self, consulted: Set[Port]) -> Iterator[Failure]:
+    def _promised(self, consulted: Set[Port], *ends: str) -> Iterator[Failure]:
         """The promised failures that make any difference to a frame."""
         blueprint = self._scheme.blueprint
-        access = blueprint.request.access_switches
+        request, exposed = blueprint.request, set(blueprint.exposed)
+        own = blueprint.endpoint_switches
         links = {link_between(p[0], self._cables[p][0]) for p in consulted if p in self._cables}
         switches = {switch for link in links for switch in link}
         match blueprint.protection:
             case "dedicated":
-                yield from ((link,) for link in sorted(links))
-                yield from ((switch,) for switch in sorted(switches - access))
-            case "path" | "detour" if not blueprint.makeshift:
-                yield from ((link,) for link in sorted(links) if access.isdisjoint(link))
+                # An endpoint with several virtual links may relay the frame.
+                degree = Counter(end for e in request.links for end in (e.source, e.target))
+                relays = (n for n, s in endpoints(request).items() if degree[n] > 1 and s in own)
+                needed = {self._hosts[node][0].switch for node in (*ends, *relays)}
+                yield from ((link,) for link in sorted(links - exposed))
+                yield from ((switch,) for switch in sorted(switches - needed - exposed))
+            case "path" | "detour" if not blueprint.is_rerouted:
+                yield from ((link,) for link in sorted(links - exposed))
             case "site":
                 primaries = {homes[PRIMARY] for homes in blueprint.embedding.nodes.values()}
                 sites = sorted(switches & primaries)

@@ -14,10 +14,10 @@ from dataclasses import replace
 from itertools import takewhile
 from typing import Any
 
+from embedding.result import Element
 from ryu_apps.core import Core
 from ryu_apps.discovery import Survey
 from ryu_apps.errors import StoreFailure
-from ryu_apps.failover import Element
 from ryu_apps.journal import Event
 from ryu_apps.solver_process import Work, here
 from ryu_apps.store import records

@@ -8,14 +8,14 @@ from collections.abc import Iterable, Mapping, Set
 from typing import Any, NamedTuple, Self
 
 from embedding.request import Attachment, Request, SitePort, VirtualLink, VirtualNode
-from embedding.result import EmbeddedLink, Embedding, Pair, Path, Result
+from embedding.result import Element, EmbeddedLink, Embedding, Pair, Path, Result
 from embedding.substrate import link_between
 from ryu_apps.compiler.blueprint import Blueprint
 from ryu_apps.compiler.labels import Label
 from ryu_apps.compiler.scheme import Scheme
 from ryu_apps.compiler.tracks import Ports
 from ryu_apps.discovery import Survey
-from ryu_apps.failover import Element, Health
+from ryu_apps.failover import Health
 from ryu_apps.network import Network
 
 Record = dict[str, Any]

@@ -92,7 +92,7 @@ export class Picture {
       const has = (role) => homes.some((its) => its[role] === node.id);
       set(element, { transform: `translate(${this.at(node.id)})` });
       mark(element, { primary: has("primary"), backup: has("backup") });
-      describe(element, node, node.connected, `switch ${node.id}${node.city ? `, ${node.city}` : ""}`);
+      describe(element, { ...node, exposed: this.isExposed(element) }, node.connected, `switch ${node.id}${node.city ? `, ${node.city}` : ""}`);
     });
     const lines = (walks) => walks.map(([name, ids]) => [name, ids.map((id) => this.at(id))]);
     const polylines = (rows) =>
@@ -110,7 +110,12 @@ export class Picture {
     for (const line of [reach, wire]) set(line, { x1, y1, x2, y2 });
     set(middle, { transform: `translate(${(x1 + x2) / 2} ${(y1 + y2) / 2}) scale(.6)` });
     const load = `${link.reserved} of ${link.bandwidth} Mbit/s reserved`;
-    describe(element, link, link.up, `link ${link.source} - ${link.target}, ${load}`);
+    describe(element, { ...link, exposed: this.isExposed(element) }, link.up, `link ${link.source} - ${link.target}, ${load}`);
+  }
+
+  isExposed(element) {
+    const key = (its) => JSON.stringify(Array.isArray(its) ? [...its].sort() : its);
+    return (this.network?.exposed ?? []).some((its) => key(its) === element.dataset.element);
   }
 
   labels() {
@@ -124,7 +129,11 @@ export class Picture {
         : [...cities].map(([city, ids]) => ["", city, midmost(ids.map((id) => this.at(id))), 18]);
     for (const node of this.network?.request.nodes ?? []) {
       const place = this.at(node.attach?.switch ?? this.network.embedding.nodes[node.id].primary);
-      if (place) rows.push(["node", node.id, place, node.attach ? 22 : -13]);
+      if (!place) continue;
+      // An endpoint's name goes above its switch, and above any others that are there.
+      const above = rows.filter(([kind, , at, dy]) => kind && dy < 0 && `${at}` === `${place}`).length;
+      const isBelow = accessSwitch(this.network, node.id).length;
+      rows.push(["node", node.id, place, isBelow ? 22 : -13 - 14 * above]);
     }
     return rows;
   }
@@ -136,20 +145,21 @@ function midmost(points) {
   return points.reduce((best, point) => (away(point) < away(best) ? point : best));
 }
 
-function describe(element, { drained, flapping }, works, what) {
-  const states = { failed: !works, drained, flapping };
+function describe(element, { drained, flapping, exposed }, works, what) {
+  const states = { failed: !works, drained, flapping, exposed };
   mark(element, states);
   const text = [what, ...Object.keys(states).filter((state) => states[state])].join(", ");
   if (element.lastChild.textContent !== text) element.lastChild.textContent = text;
 }
 
 // Each walk that the network holds, with its classes. The primaries come last, to lie on top.
-function reserved({ request, embedding }) {
+function reserved(network) {
+  const { embedding } = network;
   const walks = embedding.links.flatMap((link) => link.paths.map((p) => [p.role, p.nodes]));
   for (const pair of embedding.pairs ?? []) walks.push(["pair", pair.nodes]);
-  for (const { id, attach } of request.nodes.filter((node) => node.attach)) {
-    for (const [role, home] of Object.entries(embedding.nodes[id])) {
-      walks.push([role, [attach.switch, home]]);
+  for (const [id, homes] of Object.entries(embedding.nodes)) {
+    for (const access of accessSwitch(network, id)) {
+      walks.push(...Object.entries(homes).map(([role, home]) => [role, [access, home]]));
     }
   }
   walks.sort(([a], [b]) => (a === "primary") - (b === "primary"));
@@ -157,7 +167,13 @@ function reserved({ request, embedding }) {
 }
 
 // Each walk that carries traffic, from host to host.
-function carrying({ request, active_paths }) {
-  const access = (id) => request.nodes.find((node) => node.id === id)?.attach?.switch ?? [];
-  return active_paths.map((p) => ["traffic", [access(p.source), p.nodes, access(p.target)].flat()]);
+function carrying(network) {
+  const access = (id) => accessSwitch(network, id);
+  return network.active_paths.map((p) => ["traffic", [access(p.source), p.nodes, access(p.target)].flat()]);
+}
+
+// The switch of a node's host, in a list, if the node is placed beside it. An endpoint has none.
+function accessSwitch({ request, embedding }, id) {
+  const hosts = request.nodes.find((node) => node.id === id)?.attach?.switch;
+  return hosts === undefined || hosts === embedding.nodes[id].primary ? [] : [hosts];
 }

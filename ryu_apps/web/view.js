@@ -49,9 +49,11 @@ function networkRows([networks, more, current]) {
   return note ? [...rows, html("li", { class: "hint" }, note)] : rows;
 }
 
+const named = (element) => (Array.isArray(element) ? `link ${element.join(" - ")}` : `switch ${element}`);
+
 function detail(network) {
   if (!network) return [];
-  const { request, embedding, active, home, state, reason, notices } = network;
+  const { request, embedding, active, home, state, reason, exposed, notices } = network;
   const protection = request.protection === "none" ? "no" : request.protection;
   const way = active === "both" ? "primary and backup" : active;
   const text =
@@ -60,6 +62,7 @@ function detail(network) {
   return [
     html("p", {}, text),
     ...(reason ? [html("p", { class: URGENCY.includes(state) ? "bad" : "hint" }, reason)] : []),
+    ...(exposed.length ? [html("p", { class: "exposed" }, `Exposed: ${exposed.map(named).join(", ")}.`)] : []),
     ...notices.map((notice) => html("p", { class: "hint" }, notice)),
   ];
 }

@@ -43,6 +43,16 @@ def test_every_stream_recovers_from_each_failure_of_the_primary_copy(controller)
 
 
 @pytest.mark.parametrize("controller", ["up", "stopped"])
+def test_a_circuit_recovers_from_each_link_the_first_and_the_last_included(controller):
+    report = emulate("att", ROOT / "examples" / "circuit.yaml", "--controller", controller)
+    path = report["networks"]["circuit"]["links"][0]["paths"][0]["nodes"]
+    assert (path[0], path[-1], report["networks"]["circuit"]["exposed"]) == ("NY54", "SNFN", [])
+    assert [(trial["failed"], trial["recovered"]) for trial in report["trials"]] == [
+        ([sorted(link)], True) for link in pairwise(path)
+    ]
+
+
+@pytest.mark.parametrize("controller", ["up", "stopped"])
 def test_so_do_two_nodes_that_talk_through_a_third(att, controller):
     plan = make_plan(att, [load_request(ROOT / "examples" / "three-offices.yaml")])
     trials = sandbox.run(scenarios.every_failure, plan, controller)

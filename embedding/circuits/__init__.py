@@ -1,0 +1,1 @@
+"""Networks whose nodes are all endpoints. With room on the links, they need no search."""

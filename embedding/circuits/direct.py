@@ -1,0 +1,151 @@
+"""Give each virtual link the paths that it would have with the map to itself.
+
+No embedding can cost less. So if these paths fit together and keep to their limits, they are
+optimal. If they do not, the search takes over.
+"""
+
+from collections import Counter
+from dataclasses import replace
+from itertools import pairwise
+
+import networkx as nx
+
+from embedding.circuits.disjoint_paths import Walk, cheapest_paths
+from embedding.ledger import usage
+from embedding.request import Request, VirtualLink, endpoints
+from embedding.result import (
+    BACKUP,
+    COPIES,
+    DETOUR,
+    PARALLEL,
+    PRIMARY,
+    EmbeddedLink,
+    Embedding,
+    Path,
+    Result,
+)
+from embedding.substrate import Link, detour_room, link_between, links_along, primary_room
+from embedding.weak_points import Tolerance, refusal
+
+_DUST = 1e-10
+
+
+class _NeedsSearch(Exception):
+    pass
+
+
+def solve_directly(residual: nx.Graph, request: Request) -> Result | None:
+    """Return the optimum, or a refusal for a bridge; or None if it takes a search to tell."""
+    has_cycle = len(request.links) >= len(request.nodes)
+    if len(endpoints(request)) < len(request.nodes):
+        return None
+    if request.protection == "connectivity" and has_cycle:
+        return None  # Its virtual links can stand in for each other, which is cheaper.
+    try:
+        return _Circuits(residual, request).solve()
+    except _NeedsSearch:
+        return None
+
+
+class _Circuits:
+    def __init__(self, residual: nx.Graph, request: Request) -> None:
+        self._residual, self._request, self._homes = residual, request, endpoints(request)
+        self._protection = request.protection
+        self._closed = {s for s, transit in residual.nodes(data="transit") if transit is False}
+        self._bridges: set[Link] = set()
+
+    def solve(self) -> Result:
+        request, links = self._request, []
+        for link in request.links:
+            walks = self._walks(link)
+            if refused := refusal(request, shared := self._shared(walks)):
+                return refused
+            self._bridges |= shared.links
+            paths = self._paths(link, walks, shared)
+            links.append(EmbeddedLink(link.source, link.target, tuple(paths)))
+        roles = COPIES if self._protection == "dedicated" else (PRIMARY,)
+        nodes = {node: dict.fromkeys(roles, switch) for node, switch in self._homes.items()}
+        share = 1 if self._protection in ("path", "detour") else None
+        embedding = Embedding(nodes, tuple(links), protected_share=share)
+        needs = usage(request, embedding)
+        if any(amount > self._room(link) + _DUST for link, amount in needs.bandwidth.items()):
+            raise _NeedsSearch
+        cost = needs.cost(self._residual)
+        return Result("optimal", replace(embedding, cost=cost), bound=cost)
+
+    def _is_passable(self, switch: str) -> bool:
+        return switch not in self._closed
+
+    def _walks(self, link: VirtualLink) -> list[Walk]:
+        """A pair is sought for `detour` too, as what the two share are the bridges."""
+        count = {"none": 1, "connectivity": self._request.k + 1}.get(self._protection, 2)
+        walks = cheapest_paths(
+            self._residual,
+            self._homes[link.source],
+            self._homes[link.target],
+            count,
+            passable=self._is_passable,
+            switch_disjoint=self._protection == "dedicated",
+        )
+        if walks is None:
+            raise _NeedsSearch
+        return walks
+
+    def _shared(self, walks: list[Walk]) -> Tolerance:
+        crossings = Counter(hop for walk in walks for hop in links_along(walk))
+        if any(1 < paths < len(walks) for paths in crossings.values()):
+            raise _NeedsSearch  # A cut of several links, but fewer than k + 1.
+        links = frozenset(hop for hop, paths in crossings.items() if paths > 1)
+        if self._protection != "dedicated":
+            return Tolerance(links)
+        return Tolerance(links, (frozenset(walks[0][1:-1]).intersection(walks[1]),))
+
+    def _paths(self, link: VirtualLink, walks: list[Walk], shared: Tolerance) -> list[Path]:
+        if self._protection == "detour":
+            source, target = walks[0][0], walks[0][-1]
+            shortest = cheapest_paths(self._residual, source, target, 1, passable=self._is_passable)
+            walks = shortest or []
+        elif self._protection == "connectivity":
+            walks = list(dict.fromkeys(walks))
+        if not all(self._is_within_limits(link, walk) for walk in walks):
+            raise _NeedsSearch
+        spare = PARALLEL if self._protection == "connectivity" else BACKUP
+        paths = [Path(spare if i else PRIMARY, link.bandwidth, w) for i, w in enumerate(walks)]
+        for a, b in pairwise(walks[0]) if self._protection == "detour" else ():
+            if link_between(a, b) not in shared.links:
+                paths += self._detours(link, a, b)
+        return paths
+
+    def _detours(self, link: VirtualLink, a: str, b: str) -> list[Path]:
+        """The cheapest way round a link that has quota for the whole network, and a spare."""
+        total, taken = sum(e.bandwidth for e in self._request.links), {link_between(a, b)}
+        detours: list[Path] = []
+        for borrows in (link.bandwidth, 0):
+            found = cheapest_paths(
+                self._residual,
+                a,
+                b,
+                1,
+                passable=self._is_passable,
+                usable=lambda u, v, its: (
+                    link_between(u, v) not in taken and detour_room(its) + _DUST >= total
+                ),
+            )
+            for walk in found or ():
+                detours.append(Path(DETOUR, 0, walk, borrows))
+                taken.update(links_along(walk))
+            if not detours:
+                raise _NeedsSearch
+        return detours
+
+    def _is_within_limits(self, link: VirtualLink, walk: Walk) -> bool:
+        if link.max_hops is not None and len(walk) - 1 > link.max_hops:
+            return False
+        delays = (self._residual.edges[hop]["delay_ms"] for hop in pairwise(walk))
+        return link.max_delay_ms is None or sum(delays) <= link.max_delay_ms + _DUST
+
+    def _room(self, link: Link) -> float:
+        """No detour can cross a bridge, so a bridge keeps no quota for them."""
+        free = self._residual.edges[link]
+        keeps_quota = self._protection == "detour" and link not in self._bridges
+        return primary_room(free) if keeps_quota else float(free["bandwidth"])

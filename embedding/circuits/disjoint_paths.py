@@ -1,0 +1,134 @@
+"""The cheapest disjoint paths between two switches, as a minimum-cost flow (Suurballe, 1974).
+
+It is plain Python on whole numbers: loading SciPy would take far longer than the search does.
+"""
+
+import heapq
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping
+from itertools import pairwise
+
+import networkx as nx
+
+Walk = tuple[str, ...]
+_Vertex = tuple[str, bool]  # A switch, and whether the flow has passed through it.
+_Arc = tuple[_Vertex, _Vertex]
+
+# A weight is the link's cost, with its delay in the low bits to settle ties. The price of sharing
+# is above any sum of weights, so paths share only what they must.
+_COST, _SHARING = 1 << 96, 1 << 256
+
+
+def cheapest_paths(
+    substrate: nx.Graph,
+    source: str,
+    target: str,
+    count: int,
+    *,
+    passable: Callable[[str], bool],
+    usable: Callable[[str, str, Mapping[str, float]], bool] = lambda *_: True,
+    switch_disjoint: bool = False,
+) -> list[Walk] | None:
+    """Return `count` paths, the cheapest first, or None if no path joins the two switches.
+
+    They share as few links as they can, and with `switch_disjoint` as few switches.
+
+    >>> ring = nx.cycle_graph("abcd")
+    >>> ring.add_edge("d", "e")
+    >>> nx.set_edge_attributes(ring, 1, "cost")
+    >>> ["".join(path) for path in cheapest_paths(ring, "a", "e", 2, passable=bool)]
+    ['ade', 'abcde']
+    """
+    if source == target:
+        return [(source,)] * count
+    flow = _Flow(substrate, source, target, passable, usable, switch_disjoint)
+    if not all(flow.augment() for _ in range(count)):
+        return None
+    return [flow.take_cheapest() for _ in range(count)]
+
+
+class _Flow:
+    """To keep paths off each other's switches, a switch is two vertices with an arc between."""
+
+    def __init__(
+        self,
+        substrate: nx.Graph,
+        source: str,
+        target: str,
+        passable: Callable[[str], bool],
+        usable: Callable[[str, str, Mapping[str, float]], bool],
+        switch_disjoint: bool,
+    ) -> None:
+        self._adjacent = dict(substrate.adjacency())
+        self._passable, self._usable, self._split = passable, usable, switch_disjoint
+        self._start, self._end = (source, True), (target, not switch_disjoint)
+        self._arcs: dict[_Vertex, dict[_Vertex, int]] = {}
+        self._carried: Counter[_Arc] = Counter()
+        self._potential: Counter[_Vertex] = Counter()
+
+    def augment(self) -> bool:
+        """Add one path to the flow, if there is one. It may undo parts of the earlier ones."""
+        backwards: dict[_Vertex, list[tuple[_Vertex, int]]] = {}
+        for (tail, head), paths in self._carried.items():
+            refund = self._leaving(tail)[head] + _SHARING * (paths > 1)
+            backwards.setdefault(head, []).append((tail, -refund))
+        carried, potential = dict(self._carried), self._potential.get
+
+        def steps(here: _Vertex) -> Iterator[tuple[_Vertex, int]]:
+            level = potential(here, 0)
+            for there, weight in self._leaving(here).items():
+                shared = _SHARING if (here, there) in carried else 0
+                yield there, weight + shared + level - potential(there, 0)
+            for there, weight in backwards.get(here, ()):
+                yield there, weight + level - potential(there, 0)
+
+        distance, walk = self._dijkstra(steps)
+        for vertex, reached in distance.items() if walk else ():
+            self._potential[vertex] += reached - distance[self._end]
+        for tail, head in pairwise(walk):
+            if (head, tail) in self._carried:
+                self._carried -= Counter([(head, tail)])
+            else:
+                self._carried[tail, head] += 1
+        return bool(walk)
+
+    def take_cheapest(self) -> Walk:
+        """Take the cheapest path out of the flow."""
+        _, walk = self._dijkstra(
+            lambda here: (s for s in self._leaving(here).items() if (here, s[0]) in self._carried)
+        )
+        self._carried -= Counter(pairwise(walk))
+        return tuple(dict.fromkeys(switch for switch, _ in walk))
+
+    def _leaving(self, vertex: _Vertex) -> dict[_Vertex, int]:
+        if vertex not in self._arcs:
+            switch, passed = vertex
+            self._arcs[vertex] = {(switch, True): 0} if not passed else self._links_of(switch)
+        return self._arcs[vertex]
+
+    def _links_of(self, switch: str) -> dict[_Vertex, int]:
+        return {
+            (near, not self._split): round(link["cost"] * 1e9) * _COST
+            + round(link.get("delay_ms", 0) * 1e6)
+            + 1
+            for near, link in self._adjacent[switch].items()
+            if (near == self._end[0] or self._passable(near)) and self._usable(switch, near, link)
+        }
+
+    def _dijkstra(
+        self, steps: Callable[[_Vertex], Iterator[tuple[_Vertex, int]]]
+    ) -> tuple[dict[_Vertex, int], list[_Vertex]]:
+        """Return the distances that were settled, and the way to the end. Ties go by name."""
+        settled: dict[_Vertex, int] = {}
+        before, heap = {}, [(0, self._start, self._start)]
+        while heap and self._end not in settled:
+            distance, here, previous = heapq.heappop(heap)
+            if here not in settled:
+                settled[here], before[here] = distance, previous
+                for there, weight in steps(here):
+                    if there not in settled:
+                        heapq.heappush(heap, (distance + weight, there, here))
+        walk = [self._end] if self._end in settled else []
+        while walk and walk[-1] != self._start:
+            walk.append(before[walk[-1]])
+        return settled, walk[::-1]
