@@ -135,12 +135,14 @@ def measure(bench: Bench, requests: Iterator[Body], networks: int, cuts: int, re
     controller, switches = bench.controller, bench.switches
     yardsticks = list(islice(requests, _YARDSTICKS))
     bench.add_and_remove(yardsticks[:5])  # The worker has yet to warm up.
+    circuits = list(islice((body for body in requests if len(body["nodes"]) == 2), _YARDSTICKS))
     empty = bench.add_and_remove(yardsticks)
     added = sum(1 for _ in islice(filter(None, map(bench.add, requests)), networks))
     print(f"{added} networks: {bench.states()}; on the switches: {dict(switches.held())}")
     full = bench.add_and_remove(yardsticks)
     ratio = statistics.median(full) / statistics.median(empty)
     print(f"adding, empty: {_ms(empty)}; full: {_ms(full)}; ratio of medians {ratio:.2f}")
+    print(f"adding a circuit, full: {_ms(bench.add_and_remove(circuits))}")
 
     busiest = bench.busiest_links()
     for link, users in (*busiest[:cuts], busiest[len(busiest) // 2]):

@@ -8,6 +8,7 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, TypeVar
 
 import networkx as nx
@@ -16,7 +17,7 @@ from embedding.errors import CapacityError, InputError
 from embedding.files.fields import tidy
 from embedding.request import Request
 from embedding.result import BACKUP, PRIMARY, EmbeddedLink, Embedding
-from embedding.substrate import Link, as_substrate, backup_room, link_between, links_along
+from embedding.substrate import Graph, Link, as_substrate, backup_room, link_between, links_along
 
 Key = TypeVar("Key")
 
@@ -121,13 +122,7 @@ class Ledger:
                 return self.residual(substrate)
             finally:
                 self._enter(own, 1)
-        residual = as_substrate(substrate)
-        for a, b, link in residual.edges(data=True):
-            self._deduct(link_between(a, b), link)
-        for switch, data in residual.nodes(data=True):
-            if "cpu" in data:
-                data["cpu"] = max(0, tidy(data["cpu"] - self.reserved(switch)))
-        return residual
+        return self._deducted(as_substrate(substrate))
 
     def reserve(self, substrate: nx.Graph, request: Request, embedding: Embedding) -> None:
         """Take all that the embedding needs, or raise `CapacityError` and take nothing."""
@@ -177,16 +172,35 @@ class Ledger:
         for (link, failed), amount in needs.borrowed.items():
             self._borrowed[link][failed] += sign * round(amount * _UNITS)
 
+    def _deducted(self, residual: Graph) -> Graph:
+        for a, b, link in residual.edges(data=True):
+            self._deduct(link_between(a, b), link)
+        for switch, data in residual.nodes(data=True):
+            if "cpu" in data:
+                data["cpu"] = max(0, tidy(data["cpu"] - self.reserved(switch)))
+        return residual
+
     def _deduct(self, name: Link, link: dict[str, float]) -> None:
-        wanted = max(self._borrowed.get(name, Counter()).values(), default=0) / _UNITS
-        if not (wanted or self._total[name]):
+        wanted = max(self._borrowed[name].values(), default=0) if name in self._borrowed else 0
+        if not (total := self._total.get(name, 0)) and not wanted:
             return
-        free = max(0, link["bandwidth"] - self.reserved(name))
-        quota = max(0, min(free, backup_room(link) - self._backup[name] / _UNITS))
-        held = min(quota, wanted)
-        link.update(bandwidth=tidy(free - held), backup_bandwidth=tidy(quota - held))
+        sizes = link["bandwidth"], link.get("backup_bandwidth")
+        free, quota, held = _left(*sizes, total, self._backup.get(name, 0), wanted)
+        link.update(bandwidth=free, backup_bandwidth=quota)
         if held:
             link["detour_bandwidth"] = tidy(link.get("detour_bandwidth", 0) + held)
+
+
+@lru_cache(maxsize=4096)  # From one request to the next, few links change.
+def _left(
+    bandwidth: float, quota: float | None, total: int, backup: int, wanted: int
+) -> tuple[float, float, float]:
+    """A link's free bandwidth and free quota, and what it holds for the detours `wanted`."""
+    link = {"bandwidth": bandwidth} | ({} if quota is None else {"backup_bandwidth": quota})
+    free = max(0, bandwidth - tidy(total / _UNITS))
+    quota = max(0, min(free, backup_room(link) - backup / _UNITS))
+    held = min(quota, wanted / _UNITS)
+    return tidy(free - held), tidy(quota - held), held
 
 
 def _check_room(residual: nx.Graph, bandwidth: dict[Link, float], cpu: dict[str, float]) -> None:

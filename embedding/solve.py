@@ -20,7 +20,7 @@ from embedding.request import LINK_PROTECTIONS, Request, endpoints
 from embedding.result import Result
 from embedding.scarcity import sparingly
 from embedding.solving.options import PLACEMENTS, GaveUp, Options
-from embedding.substrate import as_substrate, check_names
+from embedding.substrate import Checked, as_substrate, check_names
 from embedding.verifier import verify_checked
 from embedding.weak_points import Tolerance, least_exposed
 
@@ -128,7 +128,10 @@ def embed(
         sparing=sparing or None,
         quick=quick or None,
     )
-    residual = as_substrate(substrate) if ledger is None else ledger.residual(substrate)
+    if ledger is not None:
+        residual = ledger.residual(substrate)
+    else:
+        residual = substrate if isinstance(substrate, Checked) else as_substrate(substrate)
     check_names(residual, request)
 
     attempt = _Attempt(request, algorithm, Options(seed, **given), time_limit or math.inf)

@@ -12,7 +12,7 @@ import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
+from typing import Any, TypeVar
 
 import networkx as nx
 
@@ -23,6 +23,7 @@ from embedding.request import Request
 from embedding.sites import check_sites, hang_sites, sites_of
 
 Link = tuple[str, str]
+Graph = TypeVar("Graph", bound=nx.Graph)
 
 # Other tools' names for a link's values. Their units vary, so they are pointed out, not read.
 _FOREIGN_KEYS = {
@@ -79,7 +80,7 @@ def as_substrate(graph: nx.Graph, defaults: LinkDefaults | None = None) -> nx.Gr
     Loops are dropped, and of parallel links the widest is kept. The result's `notices` says so.
     """
     if isinstance(graph, Checked):
-        return nx.Graph(graph)
+        return _copy(graph, nx.Graph())
     defaults = defaults or LinkDefaults()
     substrate = nx.Graph(notices=list(graph.graph.get("notices", ())))
     ids = {node: fields.identifier(node, "a switch's id") for node in graph}
@@ -112,6 +113,18 @@ def as_substrate(graph: nx.Graph, defaults: LinkDefaults | None = None) -> nx.Gr
     if loops:
         substrate.graph["notices"].append(f"links from a switch to itself: {loops} dropped")
     return substrate
+
+
+def checked_copy(substrate: Checked) -> Checked:
+    return _copy(substrate, Checked())
+
+
+def _copy(substrate: nx.Graph, copy: Graph) -> Graph:
+    """NetworkX's own copy visits each link from both ends, which takes twice as long."""
+    copy.graph.update(substrate.graph)
+    copy.add_nodes_from(substrate.nodes(data=True))
+    copy.add_edges_from(substrate.edges(data=True))
+    return copy
 
 
 def add_sites(substrate: nx.Graph, sites: int | Iterable[object]) -> nx.Graph:

@@ -7,7 +7,7 @@ import networkx as nx
 
 from embedding.errors import CapacityError
 from embedding.ledger import Ledger, Usage, usage
-from embedding.substrate import Link
+from embedding.substrate import Checked, Link, checked_copy
 from ryu_apps.compiler.labels import LabelPool
 from ryu_apps.compiler.scheme import Scheme
 
@@ -15,12 +15,12 @@ from ryu_apps.compiler.scheme import Scheme
 class Room(NamedTuple):
     """What is free at one moment. It is quick to make, and leaves the costly part to a worker."""
 
-    substrate: nx.Graph
+    substrate: Checked
     unusable: Sequence[Link]
     totals: Ledger
 
     def residual(self) -> nx.Graph:
-        residual = self.totals.residual(self.substrate)
+        residual = self.totals._deducted(checked_copy(self.substrate))
         residual.remove_edges_from(self.unusable)
         return residual
 
@@ -30,7 +30,7 @@ class Bookings(Ledger):
         super().__init__()
         self.labels = LabelPool()
 
-    def room(self, substrate: nx.Graph, unusable: Sequence[Link], apart_from: str | None) -> Room:
+    def room(self, substrate: Checked, unusable: Sequence[Link], apart_from: str | None) -> Room:
         """What the network named by `apart_from` holds counts as free."""
         totals = Ledger()
         totals._total, totals._backup = self._total.copy(), self._backup.copy()

@@ -129,7 +129,10 @@ class Core:
         self._insist_on_links(blueprint)
         own = network.installed if (network := self.networks.get(blueprint.request.name)) else []
         labels = (label for s in own if not self.health.rewired(s) for label in s.labels)
-        return self.health.ports, self.ledger.labels.labeller(labels)
+        known = self.health.ports
+        ways = (way for link in blueprint.links for way in (link, link[::-1]))
+        ports = {way: known[way] for way in ways if way in known}
+        return ports, self.ledger.labels.labeller(labels, blueprint.links)
 
     def install(self, scheme: Scheme, claims: Set[Attachment]) -> Network:
         """Reserve for a network and send its rules, or raise `CapacityError` and change nothing."""

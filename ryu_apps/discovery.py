@@ -4,14 +4,23 @@ A link goes down on the word of either port, or when it loses the probes. It com
 probe has crossed it, in each direction in which they were lost.
 """
 
+import pickle
 from collections.abc import Callable, Mapping, Set
-from typing import NamedTuple
+from functools import cached_property, lru_cache
+from typing import Any, NamedTuple, cast
 
 import networkx as nx
 
 from embedding.errors import InputError
 from embedding.result import Element, named
-from embedding.substrate import Link, as_substrate, datapath_ids, link_between
+from embedding.substrate import (
+    Checked,
+    Link,
+    as_substrate,
+    checked_copy,
+    datapath_ids,
+    link_between,
+)
 from ryu_apps.damping import Damping
 from ryu_apps.failover import Health
 from ryu_apps.rules import Port
@@ -24,6 +33,22 @@ class Survey(NamedTuple):
     dpids: Mapping[str, int]  # Of the switches that have ever connected.
     links: Set[Link]
     health: Health
+
+
+class _Drawn(Checked):
+    """The map goes to a worker with every request, and seldom changes. So it is packed once."""
+
+    @cached_property
+    def _packed(self) -> bytes:
+        return pickle.dumps(checked_copy(self))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _unpacked, (self._packed,)
+
+
+@lru_cache(maxsize=1)
+def _unpacked(packed: bytes) -> Checked:
+    return cast(Checked, nx.freeze(pickle.loads(packed)))
 
 
 class Discovery:
@@ -43,7 +68,7 @@ class Discovery:
         # The one cable in use for each link. It is replaced and never changed, so it can be kept.
         self.ports: Mapping[tuple[str, str], int] = {}
         self._lossy: set[Port] = set()  # The probes that leave by these do not arrive.
-        self._substrate: nx.Graph | None = None
+        self._substrate: Checked | None = None
 
     def name(self, dpid: int) -> str:
         return self._names.get(dpid) or f"{dpid:016x}"
@@ -175,10 +200,10 @@ class Discovery:
             if link_between(near[0], far[0]) in self._down and self.is_live(near)
         ]
 
-    def substrate(self) -> nx.Graph:
+    def substrate(self) -> Checked:
         """Every switch that is known, and every link that was ever discovered."""
         if self._substrate is None:
-            self._substrate = nx.freeze(self._draw())
+            self._substrate = nx.freeze(_Drawn(self._draw()))
         return self._substrate
 
     def _may_exist(self, link: Link) -> bool:

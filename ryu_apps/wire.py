@@ -1,6 +1,7 @@
 """Our plain rules and commands as the framework's OpenFlow 1.3 messages."""
 
 from collections.abc import Iterable, Iterator
+from functools import lru_cache
 from struct import Struct
 from typing import Any
 
@@ -112,6 +113,7 @@ def is_live(port: Any) -> bool:
     return bool(port.state & ofproto.OFPPS_LIVE)
 
 
+@lru_cache(maxsize=1024)  # Ports and labels recur from switch to switch.
 def _match(match: rules.Match) -> Any:
     fields = {key: value for key in match.__slots__ if (value := getattr(match, key)) is not None}
     if (vlan := fields.pop("vlan", None)) is not None:

@@ -4,8 +4,8 @@ It is plain Python on whole numbers: loading SciPy would take far longer than th
 """
 
 import heapq
-from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections import Counter, defaultdict
+from collections.abc import Callable, Mapping
 from itertools import pairwise
 
 import networkx as nx
@@ -64,25 +64,18 @@ class _Flow:
         self._start, self._end = (source, True), (target, not switch_disjoint)
         self._arcs: dict[_Vertex, dict[_Vertex, int]] = {}
         self._carried: Counter[_Arc] = Counter()
-        self._potential: Counter[_Vertex] = Counter()
+        self._potential: dict[_Vertex, int] = defaultdict(int)
 
     def augment(self) -> bool:
         """Add one path to the flow, if there is one. It may undo parts of the earlier ones."""
-        backwards: dict[_Vertex, list[tuple[_Vertex, int]]] = {}
+        changed: dict[_Vertex, dict[_Vertex, int]] = defaultdict(dict)
         for (tail, head), paths in self._carried.items():
-            refund = self._leaving(tail)[head] + _SHARING * (paths > 1)
-            backwards.setdefault(head, []).append((tail, -refund))
-        carried, potential = dict(self._carried), self._potential.get
-
-        def steps(here: _Vertex) -> Iterator[tuple[_Vertex, int]]:
-            level = potential(here, 0)
-            for there, weight in self._leaving(here).items():
-                shared = _SHARING if (here, there) in carried else 0
-                yield there, weight + shared + level - potential(there, 0)
-            for there, weight in backwards.get(here, ()):
-                yield there, weight + level - potential(there, 0)
-
-        distance, walk = self._dijkstra(steps)
+            weight = self._leaving(tail)[head]
+            changed[tail][head] = weight + _SHARING
+            changed[head][tail] = -weight - _SHARING * (paths > 1)
+        distance, walk = self._dijkstra(
+            lambda here: self._leaving(here) | changed.get(here, {}), self._potential
+        )
         for vertex, reached in distance.items() if walk else ():
             self._potential[vertex] += reached - distance[self._end]
         for tail, head in pairwise(walk):
@@ -95,7 +88,10 @@ class _Flow:
     def take_cheapest(self) -> Walk:
         """Take the cheapest path out of the flow."""
         _, walk = self._dijkstra(
-            lambda here: (s for s in self._leaving(here).items() if (here, s[0]) in self._carried)
+            lambda here: {
+                v: w for v, w in self._leaving(here).items() if (here, v) in self._carried
+            },
+            defaultdict(int),
         )
         self._carried -= Counter(pairwise(walk))
         return tuple(dict.fromkeys(switch for switch, _ in walk))
@@ -116,7 +112,7 @@ class _Flow:
         }
 
     def _dijkstra(
-        self, steps: Callable[[_Vertex], Iterator[tuple[_Vertex, int]]]
+        self, leaving: Callable[[_Vertex], Mapping[_Vertex, int]], potential: Mapping[_Vertex, int]
     ) -> tuple[dict[_Vertex, int], list[_Vertex]]:
         """Return the distances that were settled, and the way to the end. Ties go by name."""
         settled: dict[_Vertex, int] = {}
@@ -125,9 +121,10 @@ class _Flow:
             distance, here, previous = heapq.heappop(heap)
             if here not in settled:
                 settled[here], before[here] = distance, previous
-                for there, weight in steps(here):
+                level = distance + potential[here]
+                for there, weight in leaving(here).items():
                     if there not in settled:
-                        heapq.heappush(heap, (distance + weight, there, here))
+                        heapq.heappush(heap, (level + weight - potential[there], there, here))
         walk = [self._end] if self._end in settled else []
         while walk and walk[-1] != self._start:
             walk.append(before[walk[-1]])

@@ -57,7 +57,7 @@ class Blueprint:
             return set()
         return set(self.exposed) - self._access_links(self.embedding.nodes)
 
-    @property
+    @cached_property
     def endpoint_switches(self) -> set[str]:
         """The switches on which a node lives together with its host."""
         homes = self.embedding.nodes

@@ -62,8 +62,10 @@ class LabelPool:
         self._taken: dict[Link, int] = defaultdict(int)  # A bit for each id.
         self._held: dict[str, Set[Label]] = {}
 
-    def labeller(self, reusing: Iterable[Label] = ()) -> Labeller:
-        return Labeller(self._taken, reusing, self._vlans)
+    def labeller(self, reusing: Iterable[Label] = (), on: Iterable[Link] | None = None) -> Labeller:
+        """Return one for all links, or a smaller one that is good only `on` these."""
+        taken = self._taken if on is None else {link: self._taken[link] for link in on}
+        return Labeller(taken, reusing, self._vlans)
 
     def held_by(self, network: str) -> Set[Label]:
         return self._held.get(network, frozenset())

@@ -105,7 +105,10 @@ class Keeper:
         lasting = replace(survey.health, settling=frozenset(), awaited=frozenset())
         states: dict[Key, object] = {_SURVEY: survey._replace(health=lasting)}
         # In their order, since a restart lists them as they were first written.
-        for name in (*filter(touched.__contains__, core.networks), *touched - core.networks.keys()):
+        for name in (
+            *filter(touched.__contains__, core.networks),
+            *touched.difference(core.networks),
+        ):
             network = core.networks.get(name)
             states["network", name] = network and Kept.of(network)
             states["history", name] = network and tuple(core.journal.histories[name])
