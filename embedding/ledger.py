@@ -17,7 +17,16 @@ from embedding.errors import CapacityError, InputError
 from embedding.files.fields import tidy
 from embedding.request import Request
 from embedding.result import BACKUP, PRIMARY, EmbeddedLink, Embedding
-from embedding.substrate import Graph, Link, as_substrate, backup_room, link_between, links_along
+from embedding.substrate import (
+    Checked,
+    Graph,
+    Link,
+    as_substrate,
+    backup_room,
+    checked_copy,
+    link_between,
+    links_along,
+)
 
 Key = TypeVar("Key")
 
@@ -189,6 +198,37 @@ class Ledger:
         link.update(bandwidth=free, backup_bandwidth=quota)
         if held:
             link["detour_bandwidth"] = tidy(link.get("detour_bandwidth", 0) + held)
+
+
+class Accounts(Ledger):
+    """A ledger for a controller, whose networks change their requests and outlive their links."""
+
+    def hold(self, name: str, each: Sequence[Usage], within: nx.Graph | None = None) -> None:
+        """Have a network hold enough for any one of these; with none, it is released.
+
+        Raise `CapacityError`, and change nothing, if that does not fit `within` a substrate.
+        """
+        if within is not None:
+            ends = (switch for its in each for link in its.bandwidth for switch in link)
+            within = within.subgraph(set(ends).union(*(its.cpu for its in each)))
+        self._held.setdefault(name, nothing := Usage({}, {}, {}, {}))
+        try:
+            self._rebook(within, name, each)
+        finally:
+            if self._held[name] is nothing or not each:
+                self.release(name)
+
+    def totals(self, apart_from: str | None = None) -> "Accounts":
+        """Return a copy of the sums alone, which is quick to make and to send to a process."""
+        totals = Accounts()
+        totals._total, totals._backup = self._total.copy(), self._backup.copy()
+        totals._borrowed.update((link, its.copy()) for link, its in self._borrowed.items())
+        if apart_from is not None:
+            totals._enter(self._find(apart_from), -1)
+        return totals
+
+    def checked_residual(self, substrate: Checked) -> Checked:
+        return self._deducted(checked_copy(substrate))
 
 
 @lru_cache(maxsize=4096)  # From one request to the next, few links change.

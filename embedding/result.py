@@ -150,6 +150,14 @@ def short_links(request: Request, embedding: Embedding) -> dict[VirtualLink, flo
     return {link: amount for link, amount in amounts if amount < link.bandwidth - 1e-6}
 
 
+def shortfalls(request: Request, embedding: Embedding) -> list[str]:
+    """Return a sentence for each of the `short_links`."""
+    return [
+        f"virtual link {link} has {carried:.6g} of its {link.bandwidth} Mbit/s"
+        for link, carried in short_links(request, embedding).items()
+    ]
+
+
 def load_embedding(path: FilePath) -> Embedding:
     """Read an embedding from a JSON or YAML file."""
     with about(path):

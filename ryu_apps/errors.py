@@ -30,7 +30,11 @@ class TookTooLong(Exception):
 
 
 class SolverCrashed(Exception):
-    pass
+    """A solver raised an error, or its process died."""
+
+
+class ModelError(Exception):
+    """The rules break a promise, or ask for something that OpenFlow leaves undefined."""
 
 
 class SwitchFailure(Exception):

@@ -43,7 +43,7 @@ _TOKEN = re.compile(r"[A-Za-z0-9._~+/=-]{16,}")
 
 @dataclass(frozen=True)
 class Policy:
-    """What the core goes by."""
+    """What the owner of the state goes by."""
 
     known: nx.Graph  # A map that names the switches and gives the links' values. It may be empty.
     hold_down: float

@@ -76,7 +76,8 @@ def simulate(args: Namespace) -> int:
 
 
 def controller(args: Namespace) -> int:
-    from ryu_apps import addresses, framework
+    from ryu_apps import addresses
+    from ryu_apps.openflow import framework
 
     listener: dict[str, object] = {}
     if args.openflow:

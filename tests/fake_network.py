@@ -1,4 +1,4 @@
-"""The real controller core, wired to switches that exist only as tables."""
+"""The real owner of the state, wired to switches that exist only as tables."""
 
 import threading
 from collections import Counter, defaultdict, deque
@@ -8,21 +8,22 @@ from dataclasses import replace
 from itertools import count, permutations
 
 from embedding import embed
-from embedding.sites import claimed_ports
 from embedding.substrate import datapath_ids
 from mininet_topos.plan import make_plan
-from ryu_apps import remedies, rules, views
-from ryu_apps.compiler.blueprint import Blueprint
-from ryu_apps.core import Core
-from ryu_apps.lldp import CATCH_PROBES
-from ryu_apps.model.tables import Frame, TableModel
-from ryu_apps.restorer import PATIENT, URGENT, Restorer
-from ryu_apps.service import Service
+from ryu_apps.api import views
+from ryu_apps.compiler.spec import NetworkSpec
+from ryu_apps.compiler.table_model import Frame, TableModel
+from ryu_apps.openflow import rules
+from ryu_apps.openflow.switch_tables import Inventory
+from ryu_apps.protections import build
+from ryu_apps.recovery.runner import PATIENT, URGENT, recover
+from ryu_apps.service.networks import Service
 from ryu_apps.settings import read_settings
-from ryu_apps.solver_process import here
+from ryu_apps.state.owner import Owner
 from ryu_apps.store.database import Database
-from ryu_apps.store.keeper import Keeper
-from ryu_apps.tables import Inventory
+from ryu_apps.store.writer import StoreWriter
+from ryu_apps.topology.lldp import CATCH_PROBES
+from ryu_apps.workers import here
 
 BROADCAST = "ff:ff:ff:ff:ff:ff"
 HOLD_DOWN = 5
@@ -35,7 +36,7 @@ def policy(known, **settings):
 
 
 def either_way(group):
-    return {group, group.turned()} if isinstance(group, rules.Failover) else {group}
+    return {group, group.switched_over()} if isinstance(group, rules.Failover) else {group}
 
 
 class FakeSwitch:
@@ -59,7 +60,7 @@ class FakeSwitch:
                     self.hold_group(number, group, ids)
                     new.add(number)
                 case rules.ModifyGroup(number, group):
-                    assert group == self.groups[number].turned()
+                    assert group == self.groups[number].switched_over()
                     self.groups[number] = group
                 case rules.AddMeter(number, meter):
                     assert number not in self.meters
@@ -134,7 +135,7 @@ class FakeChannel:
     def read_tables(self):
         net, switch = self._network, self._switch
         net.in_flight.append(
-            lambda: net.tell(net.core.tables_read, switch, net.switches[switch].inventory())
+            lambda: net.tell(net.owner.tables_read, switch, net.switches[switch].inventory())
         )
 
 
@@ -150,7 +151,7 @@ class FakeNetwork:
         numbers = {switch: count(100) for switch in wiring}
         for a, b in wiring.edges:
             self.plug((a, next(numbers[a])), (b, next(numbers[b])))
-        self.dropping = set()
+        self.dropping, self.lock = set(), threading.RLock()  # For the switches and the cables.
         self.after_each_batch = lambda: None
         self.restart()
 
@@ -160,10 +161,10 @@ class FakeNetwork:
             self._database = None
             database.close()
         self.in_flight.clear()
-        self.core, self.connected = Core(self.policy, lambda: self.now), set()
+        self.owner, self.connected = Owner(self.policy, lambda: self.now), set()
         self._database = self.store and Database(self.store)
-        self.keeper = Keeper(self.core, self._database)
-        self.restorers = [Restorer(self.core, here, its) for its in (URGENT, PATIENT)]
+        self.writer = StoreWriter(self.owner, self._database)
+        self.recoveries = [(here, URGENT), (here, PATIENT)]
         for switch in self.switches:
             if switch not in away:
                 self.connect(switch)
@@ -186,17 +187,25 @@ class FakeNetwork:
     def plug(self, near, far):
         self.cables[near], self.cables[far] = far, near
 
+    # What tests look at. The last four are parts that the owner keeps to itself.
+    networks = property(lambda self: self.owner.snapshot().networks)
+    discovery = property(lambda self: self.owner._discovery)
+    flows = property(lambda self: self.owner._flows)
+    reservations = property(lambda self: self.owner._networks.reservations)
+    hosts = property(lambda self: self.owner._networks.hosts)
+
     def settle(self):
-        with self.core.lock:
-            while self.in_flight or self.core.behind or any(r.step() for r in self.restorers):
-                self.core.catch_up()
+        with self.lock:
+            while self.owner.catch_up() or self.in_flight or self._recover():
                 if self.in_flight:
                     self.in_flight.popleft()()
 
+    def _recover(self):
+        return any(recover(self.owner, *its) for its in self.recoveries)
+
     def tell(self, event, switch, *args):
         if switch in self.connected:
-            with self.core.lock:
-                event(self.dpids[switch], *args)
+            event(self.dpids[switch], *args)
 
     def take_batch(self, switch, commands):
         self.switches[switch].apply(commands)
@@ -204,30 +213,29 @@ class FakeNetwork:
         if switch not in self.silent:
             adds = any(isinstance(command, rules.AddRule) for command in commands)
             errors = ["table full"] if adds and switch in self.rejecting else []
-            self.tell(self.core.batch_confirmed, switch, errors)
+            self.tell(self.owner.batch_confirmed, switch, errors)
 
     def carry(self, port, frame):
         if port in self.cables and port not in self.dead | self.dropping:
-            self.tell(self.core.frame_received, *self.cables[port], frame)
+            self.tell(self.owner.frame_received, *self.cables[port], frame)
 
     def connect(self, switch):
         self.connected.add(switch)
         ports = {n: (s, n) not in self.dead for s, n in self.cables if s == switch}
         found = self.switches[switch].inventory()
-        self.tell(self.core.switch_connected, switch, FakeChannel(self, switch), ports, found)
+        self.tell(self.owner.switch_connected, switch, FakeChannel(self, switch), ports, found)
         self.settle()
 
     def disconnect(self, switch):
-        self.tell(self.core.switch_disconnected, switch)
+        self.tell(self.owner.switch_disconnected, switch)
         self.connected.remove(switch)
         self.settle()
 
     def wait(self, seconds):
         self.now += seconds
-        with self.core.lock:
-            self.core.tick()
+        self.owner.tick()
         self.settle()
-        self.keeper.try_to_flush()
+        self.writer.try_to_flush()
 
     def run(self, seconds):
         """Let time pass at the pace of the controller's clock."""
@@ -246,7 +254,7 @@ class FakeNetwork:
         with ThreadPoolExecutor(1) as pool:
             answers = pool.submit(answer)
             try:
-                yield Service(self.core, work, self.keeper, **options)
+                yield Service(self.owner, work, self.writer, **options)
             finally:
                 done.set()
                 answers.result()
@@ -264,17 +272,19 @@ class FakeNetwork:
         return sent
 
     def reserved(self):
-        return {e: self.core.ledger.reserved(e) for e in self.core.discovery.substrate().edges}
+        now = self.owner.map()
+        return {link: now.totals.reserved(link) for link in now.substrate.edges}
 
     def status(self, name="net"):
-        return {k: v for k, v in views.network(self.core, name).items() if k != "history"}
+        with self.lock:
+            return views.describe(self.owner.snapshot(), name)
+
+    def view(self, name="net"):
+        return views.network(self.owner.snapshot(), name)
 
     def add(self, request):
-        core, substrate = self.core, self.core.room().residual()
-        blueprint = Blueprint.full(request, embed(substrate, request))
-        with core.lock:
-            scheme = remedies.build(blueprint, *core.materials(blueprint))
-            core.install(scheme, {host for host, _ in claimed_ports(substrate, request)})
+        spec = NetworkSpec.full(request, embed(self.owner.residual().graph(), request))
+        self.owner.add(build(spec, *self.owner.materials(spec)))
         self.settle()
 
     def ports_of(self, element):
@@ -283,22 +293,23 @@ class FakeNetwork:
         return {near for near, far in self.cables.items() if ends <= {near[0], far[0]}}
 
     def set_carrier(self, element, up):
-        ports = self.ports_of(element)
-        self.dead = self.dead - ports if up else self.dead | ports
-        for port in sorted(ports):
-            self.tell(self.core.port_changed, *port, up)
-        self.settle()
+        with self.lock:
+            ports = self.ports_of(element)
+            self.dead = self.dead - ports if up else self.dead | ports
+            for port in sorted(ports):
+                self.tell(self.owner.port_changed, *port, up)
+            self.settle()
 
     def model(self):
         return TableModel({name: s.rules for name, s in self.switches.items()}, self.cables)
 
     def port(self, network, node):
         """That of the node's host, or of the one in its primary site."""
-        attach = self.core.networks[network].serving.blueprint.hosts[node][0]
+        attach = self.networks[network].serving.spec.hosts[node][0]
         return attach.switch, attach.port
 
     def messages(self):
-        return [event.message for event in self.core.journal.events]
+        return [event.message for event in self.owner.snapshot().events]
 
     def frame(self, network, source, target=None):
         to = self.macs[network, target] if target else BROADCAST
@@ -310,7 +321,7 @@ class FakeNetwork:
         for at, copy in walk.to_controller:
             tags = b"".join(b"\x81\x00" + vlan.to_bytes(2) for vlan, _ in copy.tags)
             head = bytes.fromhex((copy.eth_dst + copy.eth_src).replace(":", ""))
-            self.tell(self.core.frame_received, *at, head + tags + copy.eth_type.to_bytes(2))
+            self.tell(self.owner.frame_received, *at, head + tags + copy.eth_type.to_bytes(2))
         self.settle()
         return walk
 
@@ -344,3 +355,8 @@ class FakeNetwork:
 
 def tagged(frame, *vlans):
     return frame._replace(tags=tuple((vlan, 0) for vlan in vlans))
+
+
+def put(service, request):
+    """The network as the answer to a PUT shows it."""
+    return views.network(service.put(request)[0], request.name)

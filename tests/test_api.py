@@ -6,7 +6,7 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from ryu_apps.api.routes import create_api
-from ryu_apps.service import Service
+from ryu_apps.service.networks import Service
 from ryu_apps.settings import Access
 from tests.fake_network import FakeNetwork, here
 from tests.samples import request_data, substrate
@@ -23,7 +23,7 @@ def net():
 
 
 def client_of(net, work=here, access=None, **options):
-    return create_api(Service(net.core, work, **options), "fake", access).test_client()
+    return create_api(Service(net.owner, work, **options), "fake", access).test_client()
 
 
 @pytest.fixture
@@ -136,7 +136,7 @@ def test_a_link_that_fails_during_the_solve_is_heard_and_not_used(net):
 
 
 def test_requests_at_once_never_overbook(net):
-    api = create_api(Service(net.core, here), "fake")
+    api = create_api(Service(net.owner, here), "fake")
 
     def post(n):
         return api.test_client().post("/v1/networks", json=body(n, name=f"n{n}", bandwidth=30))
@@ -171,7 +171,7 @@ def test_put_adds_or_changes_and_takes_its_name_from_the_path(net, client):
 
 
 def test_changes_and_adds_at_once_never_overbook(net):
-    api = create_api(Service(net.core, here), "fake")
+    api = create_api(Service(net.owner, here), "fake")
 
     def put(n):
         asked = body(1 + n % 4, name=f"n{n % 4}", bandwidth=10 + 5 * n)
@@ -181,7 +181,7 @@ def test_changes_and_adds_at_once_never_overbook(net):
     net.after_each_batch = lambda: peaks.append(max(net.reserved().values()))
     with ThreadPoolExecutor(8) as pool:
         statuses = set(pool.map(put, range(12)))
-    total = sum(network.request.links[0].bandwidth for network in net.core.networks.values())
+    total = sum(network.request.links[0].bandwidth for network in net.networks.values())
     assert (statuses, max(peaks) <= 100) == ({200, 201, 409}, True)
     assert set(net.reserved().values()) == {total}
 

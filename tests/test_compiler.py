@@ -8,12 +8,12 @@ from hypothesis import assume, given, settings
 
 from embedding import CapacityError, embed, load_request
 from embedding.substrate import link_between
-from ryu_apps import network as running
-from ryu_apps.compiler import edge
+from ryu_apps.compiler import ingress
 from ryu_apps.compiler.labels import LabelPool, LabelTaken
-from ryu_apps.compiler.scheme import compile_scheme
-from ryu_apps.model.tables import Frame, ModelError, TableModel
-from ryu_apps.rules import IN_PORT, Match, Output, Rule
+from ryu_apps.compiler.table_model import Frame, ModelError, TableModel
+from ryu_apps.networks import lifecycle
+from ryu_apps.openflow.rules import IN_PORT, Match, Output, Rule
+from ryu_apps.protections import build
 from tests.fake_network import BROADCAST, FakeNetwork, tagged
 from tests.samples import (
     ACME,
@@ -29,7 +29,7 @@ from tests.samples import (
 
 def elements(net):
     """Every link, and every switch but those of the hosts."""
-    graph = net.core.discovery.substrate()
+    graph = net.discovery.substrate()
     hosts = {switch for ports in net.host_ports.values() for switch, _ in ports}
     return [*(s for s in graph if s not in hosts), *graph.edges]
 
@@ -37,15 +37,15 @@ def elements(net):
 def assert_all_pairs_talk(net, dead, model=None):
     """Each frame arrives once, unchanged, at its own host and at no other."""
     model = model or net.model()
-    for name, network in net.core.networks.items():
-        for source, target in permutations(network.serving.blueprint.hosts, 2):
+    for name, network in net.networks.items():
+        for source, target in permutations(network.serving.spec.hosts, 2):
             frame = net.frame(name, source, target)
             walk = model.walk(net.port(name, source), frame, dead)
             assert walk.delivered == {(net.port(name, target), frame): 1}, (source, target, dead)
-        for source in network.serving.blueprint.hosts:
+        for source in network.serving.spec.hosts:
             walk = model.walk(net.port(name, source), net.frame(name, source), dead)
             others = sorted(
-                net.port(name, node) for node in network.serving.blueprint.hosts if node != source
+                net.port(name, node) for node in network.serving.spec.hosts if node != source
             )
             assert sorted(port for port, _ in walk.delivered) == others, (source, dead)
 
@@ -84,10 +84,10 @@ def test_the_controller_ends_every_hairpin_and_then_restores_the_tables(three_ne
 def test_traffic_on_the_backup_survives_every_single_failure(att):
     net = FakeNetwork.running(att, star_on_att())
     net.announce_hosts()
-    hub = net.core.networks["star"].home.blueprint.embedding.nodes["h"]["primary"]
+    hub = net.networks["star"].nominal.spec.embedding.nodes["h"]["primary"]
     net.set_carrier(hub, up=False)
     net.set_carrier(hub, up=True)
-    assert net.core.networks["star"].active == "backup"
+    assert net.status("star")["active"] == "backup"
     model = net.model()
     for element in elements(net):
         assert_all_pairs_talk(net, net.ports_of(element), model)
@@ -138,7 +138,7 @@ def test_with_nothing_failed_a_frame_uses_only_reserved_links(three_networks):
     net = three_networks
     for name, node in net.macs:
         crossed = net.send(net.port(name, node), net.frame(name, node)).crossed
-        assert {link_between(*hop) for hop in crossed} <= net.core.networks[name].home.links
+        assert {link_between(*hop) for hop in crossed} <= net.networks[name].nominal.links
 
 
 def test_a_frame_that_imitates_a_label_gets_nowhere(three_networks):
@@ -166,7 +166,7 @@ def test_networks_share_a_port_by_vlan():
 
 
 def test_addresses_are_learned_at_the_edge_alone(monkeypatch):
-    for module in (edge, running):
+    for module in (ingress, lifecycle):
         monkeypatch.setattr(module, "MAX_MACS_PER_NODE", 3)
     net = spur()
     core_rules = net.switches["b"].rules
@@ -188,10 +188,10 @@ def test_addresses_are_learned_at_the_edge_alone(monkeypatch):
 
 def test_labels_run_out_cleanly_and_come_back():
     net = FakeNetwork.running(ladder(), across_ladder())
-    home, pool = net.core.networks["net"].home, LabelPool(range(2, 5))
+    home, pool = net.networks["net"].nominal, LabelPool(range(2, 5))
 
     def labels():
-        return compile_scheme(home.blueprint, home.ports, pool.labeller()).labels
+        return build(home.spec, home.ports, pool.labeller()).labels
 
     pool.hold("first", first := labels())
     with pytest.raises(CapacityError, match="no VLAN id left"):

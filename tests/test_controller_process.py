@@ -15,7 +15,7 @@ import pytest
 from benchmarks.deployment import free_port
 from embedding import InputError, embed
 from mininet_topos.errors import wait_until
-from ryu_apps.solver_process import SolverProcess
+from ryu_apps.workers import Worker
 from tests.samples import ACME, SCRIPTS, across_ladder, ladder, request
 
 HTTP = urllib.request.build_opener(urllib.request.ProxyHandler({}))
@@ -99,7 +99,7 @@ def test_it_will_not_share_its_openflow_port():
 
 
 def test_the_solver_is_another_process_and_is_replaced_when_it_dies():
-    solve = SolverProcess()
+    solve = Worker()
     try:
         with pytest.raises(InputError, match="unknown switch"):
             solve(embed, ladder(), request({"x": "aq", "y": None}))
@@ -111,7 +111,7 @@ def test_the_solver_is_another_process_and_is_replaced_when_it_dies():
 
 
 def test_a_slow_start_of_the_solver_is_no_part_of_a_solve():
-    with closing(SolverProcess(seconds=2)) as solve:
+    with closing(Worker(seconds=2)) as solve:
         solve.process.send_signal(signal.SIGSTOP)
         threading.Timer(2.5, solve.process.send_signal, [signal.SIGCONT]).start()
         assert solve(abs, -1) == 1

@@ -13,7 +13,7 @@ from embedding.result import EmbeddedLink, Path
 from embedding.solve import ALGORITHMS
 from embedding.substrate import link_between
 from embedding.verifier import verify_checked
-from ryu_apps.model.tables import Frame
+from ryu_apps.compiler.table_model import Frame
 from tests.fake_network import BROADCAST, HOLD_DOWN, FakeNetwork, tagged
 from tests.samples import random_with_endpoints
 
@@ -129,7 +129,7 @@ def test_only_what_is_named_cuts_a_customer_off(protection, rng):
     net = FakeNetwork(graph)
     net.add(asked)
     before, tables = net.status(), net.tables()
-    embedding = net.core.networks["net"].home.blueprint.embedding
+    embedding = net.networks["net"].nominal.spec.embedding
     exposed = set(embedding.exposed)
     assert deliveries(net, asked, set())
     assert len(before["active_paths"]) >= sum(bool(node.attach) for node in asked.nodes) - 1
@@ -137,7 +137,7 @@ def test_only_what_is_named_cuts_a_customer_off(protection, rng):
     links = sorted(link_between(*link) for link in graph.edges)
     in_the_switches = {"path": links, "detour": links}
     in_the_switches["dedicated"] = links + sorted(
-        graph.nodes - {h.switch for h in net.core.networks["net"].claims}
+        graph.nodes - {h.switch for h in net.networks["net"].claims}
     )
     is_circuit = len(asked.nodes) == 2 and all(node.attach for node in asked.nodes)
     for element in in_the_switches.get(protection, ()):

@@ -4,12 +4,12 @@ import pytest
 
 from embedding import Request
 from embedding.request import LINK_PROTECTIONS
-from ryu_apps import remedies
-from ryu_apps.compiler import protections
+from ryu_apps.compiler import crankback
 from ryu_apps.compiler.labels import Labeller
+from ryu_apps.compiler.table_model import Frame, ModelError
 from ryu_apps.errors import CannotMove, Refused
-from ryu_apps.model.tables import Frame, ModelError
-from tests.fake_network import BROADCAST, HOLD_DOWN, FakeNetwork, tagged
+from ryu_apps.protections import build
+from tests.fake_network import BROADCAST, HOLD_DOWN, FakeNetwork, put, tagged
 from tests.samples import at, circuit, request, request_data, substrate
 from tests.test_endpoints import RING, TWO_RINGS
 from tests.test_protections import running, way
@@ -20,22 +20,22 @@ from tests.test_restoring import SOON, insist_on_no_loss
 def test_the_first_and_the_last_link_fail_over_in_the_switches(protection):
     net = running(substrate(RING), circuit("a", "c", protection))
     assert way(net, "x", "y") == "bc"
-    for link in net.core.discovery.substrate().edges:
+    for link in net.discovery.substrate().edges:
         assert net.all_talk("net", net.ports_of(link)), link
 
 
 @pytest.mark.parametrize("protection", ["dedicated", "path"])
 def test_the_model_notices_a_first_link_with_no_backup(protection, monkeypatch):
-    home = running(substrate(RING), circuit("a", "b", protection)).core.networks["net"].home
-    fork = protections._fork
+    home = running(substrate(RING), circuit("a", "b", protection)).networks["net"].nominal
+    protection_group = crankback._protection_group
 
     def one_bucket(*args):
-        group = fork(*args)
+        group = protection_group(*args)
         return type(group)(group.buckets[:1])
 
-    monkeypatch.setattr(protections, "_fork", one_bucket)
+    monkeypatch.setattr(crankback, "_protection_group", one_bucket)
     with pytest.raises(ModelError, match="with a - b failed, a frame is lost"):
-        remedies.build(home.blueprint, home.ports, Labeller())
+        build(home.spec, home.ports, Labeller())
 
 
 @pytest.mark.parametrize("protection", ["dedicated", "path"])
@@ -125,7 +125,7 @@ def test_a_flapping_link_is_used_if_it_saves_a_link_from_being_exposed():
     net = FakeNetwork(substrate(f"{RING} sa sb"), max_hold_down=600)
     for up in (False, True) * 6:
         net.set_carrier(("b", "s"), up)
-    assert net.core.discovery.damping.flapping()
+    assert net.discovery.damping.flapping()
     with net.answering() as service:
         assert service.preview(circuit("s", "d")).embedding.exposed == ()
 
@@ -134,9 +134,9 @@ def test_the_same_request_again_moves_a_network_only_to_expose_less():
     net = FakeNetwork(substrate(f"{RING} sa sb"))
     net.set_carrier(("b", "s"), up=False)
     with net.answering() as service:
-        first = service.add(asked := circuit("s", "d"))
-        assert (first["exposed"], service.put(asked)[0]) == ([["a", "s"]], first)
+        first = put(service, asked := circuit("s", "d"))
+        assert (first["exposed"], put(service, asked)) == ([["a", "s"]], first)
     net.set_carrier(("b", "s"), up=True)
     with net.answering() as service:
-        moved, _ = service.put(asked)
-        assert (moved["exposed"], service.put(asked)[0]) == ([], moved)
+        moved = put(service, asked)
+        assert (moved["exposed"], put(service, asked)) == ([], moved)

@@ -8,12 +8,12 @@ from embedding import add_sites
 from embedding.request import PROTECTIONS, Attachment, VirtualLink, VirtualNode
 from embedding.substrate import link_between, links_along
 from mininet_topos.demo import demo_request
-from ryu_apps import views
-from ryu_apps.damping import CALM_SECONDS
+from ryu_apps.api import views
+from ryu_apps.compiler.table_model import Frame
 from ryu_apps.errors import CannotMove, Refused, SwitchFailure
-from ryu_apps.model.tables import Frame
-from ryu_apps.service import Service
-from tests.fake_network import BROADCAST, HOLD_DOWN, here
+from ryu_apps.service.networks import Service
+from ryu_apps.topology.damping import CALM_SECONDS
+from tests.fake_network import BROADCAST, HOLD_DOWN, here, put
 from tests.samples import placed_demo, request, substrate
 from tests.test_protections import THREE_WAYS, promised, running, way
 from tests.test_restoring import SOON, insist_on_no_loss
@@ -32,7 +32,7 @@ def demo_on(request):
 
 
 def changed(net, name="net", bandwidth=None, **keys):
-    asked = net.core.networks[name].request
+    asked = net.networks[name].request
     links = tuple(replace(link, bandwidth=bandwidth or link.bandwidth) for link in asked.links)
     return replace(asked, **{"links": links, **keys})
 
@@ -43,8 +43,8 @@ class TestChanging:
         net = demo_on(att, protection)
         before, checks = net.status("demo"), insist_on_no_loss(net, "demo")
         with net.answering() as service:
-            after, is_new = service.put(changed(net, "demo", bandwidth=7))
-        assert (is_new, after["state"], len(checks) > 5) == (False, before["state"], True)
+            after = put(service, changed(net, "demo", bandwidth=7))
+        assert (after["state"], len(checks) > 5) == (before["state"], True)
         assert after["embedding"]["nodes"] == before["embedding"]["nodes"]
         assert 7000 in {rate for switch in net.switches.values() for rate in switch.meters.values()}
         assert all(net.all_talk("demo", dead) for dead in promised(net, "demo"))
@@ -75,17 +75,17 @@ class TestChanging:
 
         with net.answering() as service:
             service.put(more)
-            assert (hears(), port in net.core.hosts) == (True, True)
+            assert (hears(), port in net.hosts) == (True, True)
             service.put(first)
-            assert (hears(), port in net.core.hosts) == (False, False)
+            assert (hears(), port in net.hosts) == (False, False)
 
     def test_it_is_stored_before_the_answer(self, net):
         with net.answering() as service:
             service.put(wider := changed(net, bandwidth=12))
-            net.keeper.try_to_flush = lambda: None
+            net.writer.try_to_flush = lambda: None
         net.commands()
         net.restart()
-        assert (net.core.networks["net"].request, net.commands()) == (wider, [])
+        assert (net.networks["net"].request, net.commands()) == (wider, [])
 
     @pytest.mark.parametrize(
         ("fault", "switch"), [("rejecting", "c"), ("rejecting", "access:net:x"), ("silent", "c")]
@@ -112,7 +112,7 @@ class TestChanging:
         def fail():
             net.after_each_batch = lambda: None
             net.dead = net.ports_of(("b", "c"))
-            net.tell(net.core.port_changed, *min(net.dead), False)
+            net.tell(net.owner.port_changed, *min(net.dead), False)
 
         net.after_each_batch = fail
         with net.answering() as service, pytest.raises(SwitchFailure, match="has just failed"):
@@ -194,9 +194,9 @@ class TestFlapping:
     def test_a_new_network_avoids_the_link_if_it_can(self, net):
         for up in (False, True) * 2:
             net.set_carrier(("b", "c"), up)
-        flapping = [e for e in views.topology(net.core)["links"] if e["flapping"]]
+        flapping = [e for e in views.topology(net.owner.map())["links"] if e["flapping"]]
         assert [(link["source"], link["target"]) for link in flapping] == [("b", "c")]
         for hops, expected in ((None, False), (1, True)):
             asked = request({"x": "b", "y": "c"}, protection="none", bandwidth=1, max_hops=hops)
-            (link,) = Service(net.core, here).preview(asked).embedding.links
+            (link,) = Service(net.owner, here).preview(asked).embedding.links
             assert (("b", "c") in links_along(link.paths[0].nodes)) == expected

@@ -14,8 +14,8 @@ from embedding.request import PROTECTIONS
 from mininet_topos.demo import demo_request
 from ryu_apps.api import bodies
 from ryu_apps.api.routes import create_api
+from ryu_apps.networks.status import STATES
 from ryu_apps.settings import Access
-from ryu_apps.status import STATES
 from tests.fake_network import FakeNetwork
 from tests.samples import SCRIPTS, substrate
 from tests.test_api import TOKEN

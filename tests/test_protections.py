@@ -9,11 +9,12 @@ from hypothesis import strategies as st
 
 from embedding import Ledger, add_sites, embed
 from embedding.request import PROTECTIONS
-from ryu_apps import remedies, rules
-from ryu_apps.compiler import protections
+from ryu_apps.compiler import crankback
 from ryu_apps.compiler.labels import Labeller
-from ryu_apps.compiler.tracks import Tracks
-from ryu_apps.model.tables import ModelError
+from ryu_apps.compiler.lsps import LspBuilder
+from ryu_apps.compiler.table_model import ModelError
+from ryu_apps.openflow import rules
+from ryu_apps.protections import build, connectivity
 from tests.fake_network import FakeNetwork, FakeSwitch
 from tests.samples import narrow_ways, placed_demo, random_problem, request, substrate
 
@@ -34,10 +35,10 @@ def way(net, source, target, dead=frozenset(), name="net"):
 
 def promised(net, name):
     """Each set of dead ports that the switches have to survive by themselves."""
-    graph, network = net.core.discovery.substrate(), net.core.networks[name]
+    graph, network = net.discovery.substrate(), net.networks[name]
     core = [s for s in graph if not s.startswith("access:")]
-    own = network.serving.blueprint.endpoint_switches
-    sites = [homes["primary"] for homes in network.serving.blueprint.embedding.nodes.values()]
+    own = network.serving.spec.endpoint_switches
+    sites = [homes["primary"] for homes in network.serving.spec.embedding.nodes.values()]
     failures = {
         "dedicated": [[element] for element in (*core, *graph.edges) if element not in own],
         "path": [[link] for link in graph.subgraph(core).edges],
@@ -70,14 +71,14 @@ def mixed_networks(rng, **options):
 @given(st.randoms(use_true_random=True))
 def test_mixed_networks_keep_their_promises_and_never_loop_or_leak(rng):
     net = mixed_networks(rng)
-    model, graph = net.model(), net.core.discovery.substrate()
+    model, graph = net.model(), net.discovery.substrate()
     elements = sorted(graph) + sorted(graph.edges)
-    for name in net.core.networks:
+    for name in net.networks:
         for dead in promised(net, name):
             assert net.all_talk(name, dead, model), (name, dead)
         for _ in range(20):
             dead = set().union(*map(net.ports_of, rng.sample(elements, rng.randint(1, 4))))
-            for pair in permutations(net.core.networks[name].home.blueprint.hosts, 2):
+            for pair in permutations(net.networks[name].nominal.spec.hosts, 2):
                 assert sum(net.reach(name, *pair, dead, model).values()) <= 1
 
 
@@ -85,7 +86,7 @@ def test_mixed_networks_keep_their_promises_and_never_loop_or_leak(rng):
 @given(st.randoms(use_true_random=True))
 def test_through_any_failures_and_repairs_the_state_tells_the_truth(rng):
     net = mixed_networks(rng)
-    graph, ledger = net.core.discovery.substrate(), net.core.ledger
+    graph, ledger = net.discovery.substrate(), net.reservations.ledger
     tables = {name: (s.rules, len(s.groups), s.meters.copy()) for name, s in net.switches.items()}
     reserved = {link: ledger.reserved(link) for link in graph.edges}
     down = []
@@ -93,14 +94,14 @@ def test_through_any_failures_and_repairs_the_state_tells_the_truth(rng):
         if down and rng.random() < 0.35:
             net.set_carrier(down.pop(rng.randrange(len(down))), up=True)
         else:
-            used = rng.choice(list(net.core.networks.values())).serving
+            used = rng.choice(list(net.networks.values())).serving
             down.append(rng.choice(sorted(used.links) + sorted(used.switches) or sorted(graph)))
         for element in down:
             net.set_carrier(element, up=False)
         net.run(rng.choice([0, 0.3, 0.3, 6]))
         model = net.model()
         assert all(ledger.reserved(e) <= graph.edges[e]["bandwidth"] + 1e-6 for e in graph.edges)
-        for name in net.core.networks:
+        for name in net.networks:
             status = net.status(name)
             assert "bug" not in (status["reason"] or "")
             assert net.all_talk(name, model=model) == (status["state"] != "down"), status
@@ -163,7 +164,7 @@ class TestSite:
         )
 
     def test_the_standbys_take_over_for_any_set_of_sites(self, net):
-        homes = net.core.networks["net"].home.blueprint.embedding.nodes
+        homes = net.networks["net"].nominal.spec.embedding.nodes
         for lost in (set(its) for n in range(4) for its in combinations("xyz", n)):
             dead = set().union(*(net.ports_of(homes[node]["primary"]) for node in lost))
             for source, target in permutations("xyz", 2):
@@ -171,7 +172,7 @@ class TestSite:
                 assert net.reach("net", source, target, dead) == {(serving, 1): 1}
 
     def test_a_standby_is_not_heard_while_its_primary_is_up(self, net):
-        standby = net.core.networks["net"].home.blueprint.hosts["x"][1]
+        standby = net.networks["net"].nominal.spec.hosts["x"][1]
         walk = net.model().walk((standby.switch, standby.port), net.frame("net", "x"))
         assert (len(walk.crossed) > 0, walk.delivered) == (True, {})
 
@@ -217,50 +218,52 @@ class TestMeters:
 class TestTheCheckBeforeInstalling:
     """Each of these faults in the compiler has to be caught."""
 
-    def build(self, protection):
+    def builder(self, protection):
         graph = add_sites(substrate(THREE_WAYS), list("abcd"))
         homes = {"x": "ab", "y": "cd"} if protection == "site" else {"x": "ae", "y": "di"}
-        home = running(graph, request(homes, protection=protection)).core.networks["net"].home
-        return lambda: remedies.build(home.blueprint, home.ports, Labeller())
+        home = running(graph, request(homes, protection=protection)).networks["net"].nominal
+        return lambda: build(home.spec, home.ports, Labeller())
 
     @pytest.mark.parametrize("protection", ["dedicated", "path", "detour", "site"])
     def test_groups_with_no_second_bucket(self, monkeypatch, protection):
-        build, first_up = self.build(protection), Tracks.first_up
+        attempt, first_up = self.builder(protection), LspBuilder.first_up
 
-        def one_bucket(tracks, arrival, first, *others):
-            return first_up(tracks, arrival, first, *[first] * len(others))
+        def one_bucket(lsps, arrival, first, *others):
+            return first_up(lsps, arrival, first, *[first] * len(others))
 
-        monkeypatch.setattr(Tracks, "first_up", one_bucket)
+        monkeypatch.setattr(LspBuilder, "first_up", one_bucket)
         with pytest.raises(ModelError, match=r"with \S+( - \S+)? failed, a frame is lost"):
-            build()
+            attempt()
 
     def test_a_returned_frame_that_starts_again_unmarked(self, monkeypatch):
-        build = self.build("path")
+        attempt = self.builder("path")
 
-        def bounce(tracks, primary, backup):
-            for track in (primary, backup):
-                tracks.on(track[0].back, tracks.step(track[0].back, track[0]))
+        def bounce(lsps, primary, backup):
+            for lsp in (primary, backup):
+                lsps.on(lsp[0].back, lsps.step(lsp[0].back, lsp[0]))
 
-        monkeypatch.setattr(protections, "_cover_each_other", bounce)
+        monkeypatch.setattr(crankback, "_cover_each_other", bounce)
         with pytest.raises(ModelError, match="loops"):
-            build()
+            attempt()
 
     def test_delivery_to_another_port(self, monkeypatch):
-        build, deliver = self.build("none"), Tracks.deliver
-        monkeypatch.setattr(Tracks, "deliver", lambda t, a, h: deliver(t, a, replace(h, port=9)))
+        attempt, deliver = self.builder("none"), LspBuilder.deliver
+        monkeypatch.setattr(
+            LspBuilder, "deliver", lambda t, a, h: deliver(t, a, replace(h, port=9))
+        )
         with pytest.raises(ModelError, match=r"leaks.* at port 9"):
-            build()
+            attempt()
 
     def test_a_label_that_the_network_does_not_hold(self, monkeypatch):
-        build, lay = self.build("none"), Tracks.lay
+        attempt, lay = self.builder("none"), LspBuilder.lay
         monkeypatch.setattr(
-            Tracks, "lay", lambda t, w: tuple(h._replace(label=999) for h in lay(t, w))
+            LspBuilder, "lay", lambda t, w: tuple(h._replace(label=999) for h in lay(t, w))
         )
         with pytest.raises(ModelError, match="not this network's"):
-            build()
+            attempt()
 
     def test_a_reroute_that_would_not_work(self, monkeypatch):
-        build = self.build("connectivity")
-        monkeypatch.setattr(remedies, "rerouted", lambda blueprint, _: blueprint)
-        with pytest.raises(ModelError, match="the reroute after the failure of"):
-            build()
+        attempt = self.builder("connectivity")
+        monkeypatch.setattr(connectivity, "rerouted", lambda spec, _: spec)
+        with pytest.raises(ModelError, match="the reroute after the loss of"):
+            attempt()

@@ -11,7 +11,7 @@ from matplotlib.image import imread
 from playwright.sync_api import expect
 
 from embedding import add_sites, embed, load_request
-from embedding.drawing.layout import lay_out
+from embedding.layout import lay_out
 from embedding.substrate import as_substrate
 from mininet_topos import emulation
 from mininet_topos.report import Report, Trial, Window

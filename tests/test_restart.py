@@ -2,8 +2,10 @@
 
 import pytest
 
-from ryu_apps import rules, views
-from ryu_apps.tables import Tables
+from ryu_apps.openflow import rules
+from ryu_apps.openflow.switch_tables import SwitchTables
+from ryu_apps.recovery.runner import PATIENT, recover
+from ryu_apps.workers import here
 from tests.fake_network import HOLD_DOWN, FakeSwitch
 from tests.samples import request, substrate
 from tests.test_protections import THREE_WAYS, running, way
@@ -27,9 +29,9 @@ def test_a_switch_that_has_yet_to_reconnect_is_not_taken_for_a_failed_one(net):
     net.run(net.policy.reconnect_seconds - 1)
     status = net.status()
     assert (status["state"], status["reason"]) == ("installing", "switch b has yet to reconnect")
-    assert not views.in_sync(net.core)
+    assert not net.owner.snapshot().in_sync
     net.connect("b")
-    assert (net.status()["state"], views.in_sync(net.core)) == ("protected", True)
+    assert (net.status()["state"], net.owner.snapshot().in_sync) == ("protected", True)
     assert (net.commands(), way(net, "x", "y")) == ([], "abcd")
 
 
@@ -40,7 +42,7 @@ def test_one_that_stays_away_is_given_up_and_then_not_awaited_again(net):
     assert (net.status()["state"], "b" in way(net, "x", "y")) == ("protected", False)
     net.commands()
     net.restart(away=["b"])
-    assert (views.in_sync(net.core), net.commands()) == (True, [])
+    assert (net.owner.snapshot().in_sync, net.commands()) == (True, [])
 
 
 def test_a_switch_that_died_meanwhile_is_found_out_by_its_neighbours_at_once(net):
@@ -78,12 +80,11 @@ def test_a_death_in_the_middle_of_a_move_loses_no_traffic_and_leaves_nothing(net
     tables = net.tables()
     net.set_carrier(("b", "c"), up=False)
     net.now += SOON
-    assert net.restorers[1].step()
-    net.keeper.flush()
-    with net.core.lock:
-        for _ in range(batches):
-            if net.in_flight:
-                net.in_flight.popleft()()
+    assert recover(net.owner, here, PATIENT)
+    net.writer.flush()
+    for _ in range(batches):
+        if net.in_flight:
+            net.in_flight.popleft()()
     insist_on_no_loss(net, "net")
     net.restart(away=["access:net:y"])
     net.run(2)
@@ -105,8 +106,8 @@ def test_meters_that_wanted_the_same_id_are_found_again_in_any_order():
     limits = [rules.Meter(("net", str(number)), 1000) for number in range(20)]
     wanted = [rules.Rule(0, 1, rules.Match(port), meter=m) for port, m in enumerate(limits, 1)]
     switch = FakeSwitch(meter_count=50)
-    switch.apply(Tables(switch.inventory(), {}).adopt(wanted))
-    assert Tables(switch.inventory(), {}).adopt(reversed(wanted)) == []
+    switch.apply(SwitchTables(switch.inventory(), {}).adopt(wanted))
+    assert SwitchTables(switch.inventory(), {}).adopt(reversed(wanted)) == []
 
 
 def lose_a_rule(switch):
@@ -114,7 +115,7 @@ def lose_a_rule(switch):
 
 
 def turn_the_groups(switch):
-    switch.groups = {number: group.turned() for number, group in switch.groups.items()}
+    switch.groups = {number: group.switched_over() for number, group in switch.groups.items()}
 
 
 def gain_a_rule(switch):
@@ -137,12 +138,12 @@ def test_the_audit_undoes_what_someone_did_to_a_switch(net, harm):
 def test_the_audit_sends_nothing_to_switches_that_are_right_even_as_they_change(net):
     net.now += AUDIT
     for switch in net.switches:
-        net.core.fabric.read(switch)
+        net.flows.read(switch)
     net.set_carrier(("b", "c"), up=False)  # Its commands overtake the answers.
     net.run(2)
     net.commands()
     net.run(2 * AUDIT)
-    assert (net.commands(), net.core.journal.counts["audit"]) == ([], 0)
+    assert (net.commands(), net.owner.snapshot().event_counts.get("audit", 0)) == ([], 0)
 
 
 def test_a_switch_that_rejected_its_rules_gets_them_once_it_has_room(net):

@@ -10,11 +10,12 @@ from embedding import add_sites
 from embedding.request import PROTECTIONS
 from embedding.substrate import links_along
 from mininet_topos.demo import demo_request
-from ryu_apps import remedies, rules
 from ryu_apps.errors import SolverCrashed
-from ryu_apps.network import DRAIN_SECONDS
-from ryu_apps.restorer import PATIENT, URGENT, Restorer
-from ryu_apps.service import Service
+from ryu_apps.networks.lifecycle import LINGER_SECONDS
+from ryu_apps.openflow import rules
+from ryu_apps.recovery import planning
+from ryu_apps.recovery.runner import PATIENT, URGENT
+from ryu_apps.service.networks import Service
 from tests.fake_network import HOLD_DOWN, here
 from tests.samples import placed_demo, request, substrate
 from tests.test_protections import THREE_WAYS, promised, running, way
@@ -27,9 +28,9 @@ def state(net, name="net"):
 
 
 def a_primary_element(net, name):
-    blueprint = net.core.networks[name].serving.blueprint
-    walk = next(p.nodes for p in blueprint.embedding.links[0].paths if p.role == "primary")
-    return walk[0] if blueprint.protection == "site" else links_along(walk)[len(walk) // 2 - 1]
+    spec = net.networks[name].serving.spec
+    walk = next(p.nodes for p in spec.embedding.links[0].paths if p.role == "primary")
+    return walk[0] if spec.protection == "site" else links_along(walk)[len(walk) // 2 - 1]
 
 
 def insist_on_no_loss(net, name):
@@ -69,7 +70,7 @@ def test_full_protection_returns_after_each_failure_and_home_after_repairs(att, 
             assert (status["state"], status["restoring"]) == ("degraded", True)
             assert " is down" in status["reason"]
         checks = insist_on_no_loss(net, "demo")
-        net.run(SOON + DRAIN_SECONDS)
+        net.run(SOON + LINGER_SECONDS)
         status = net.status("demo")
         assert (status["state"], status["restoring"]) == (whole, False), status["reason"]
         assert status["home"] == before["embedding"] != status["embedding"]
@@ -79,7 +80,7 @@ def test_full_protection_returns_after_each_failure_and_home_after_repairs(att, 
         net.set_carrier(element, up=True)
     net.run(HOLD_DOWN - 0.2)
     assert net.status("demo")["home"]
-    net.run(SOON + DRAIN_SECONDS)
+    net.run(SOON + LINGER_SECONDS)
     assert (net.status("demo"), len(checks) > 5) == (before, True)
     assert {name: switch.rules for name, switch in net.switches.items()} == tables
 
@@ -104,7 +105,7 @@ def test_it_tries_again_when_another_network_gives_up_its_bandwidth():
     net.set_carrier(("b", "c"), up=False)
     net.run(SOON)
     assert state(net) == "degraded"
-    Service(net.core, here, patience=0).remove("other")
+    Service(net.owner, here, patience=0).remove("other")
     net.run(SOON)
     assert state(net) == "protected"
 
@@ -142,7 +143,7 @@ def test_a_stand_in_that_breaks_while_it_is_laid_is_never_opened(three_ways):
     net.set_carrier(("b", "c"), up=False)
     net.silent.add("h")
     net.run(SOON)
-    assert net.core.networks["net"].incoming
+    assert net.networks["net"].incoming
     assert (state(net), way(net, "x", "y", net.dead)) == ("degraded", "aefd")
     insist_on_no_loss(net, "net")
     net.disconnect("h")
@@ -162,19 +163,19 @@ def test_a_stand_in_that_a_switch_rejects_is_removed_and_not_tried_for_ever(thre
     net.run(10)
     assert "cannot be restored: switch h rejected" in net.status()["reason"]
     assert all(net.switches[name].is_empty for name in "ghi")
-    assert net.core.ledger.reserved(("g", "h")) == 0
+    assert net.reservations.ledger.reserved(("g", "h")) == 0
 
 
 def test_a_failure_during_the_solve_voids_its_result(three_ways):
     net = three_ways
 
     def work(function, *args):
-        if function is remedies.protected and not net.ports_of(("g", "h")) <= net.dead:
-            net.restorers.clear()
+        if function is planning.protect and not net.ports_of(("g", "h")) <= net.dead:
+            net.recoveries.clear()
             net.set_carrier(("g", "h"), up=False)
         return function(*args)
 
-    net.restorers[1] = Restorer(net.core, work, PATIENT)
+    net.recoveries[1] = work, PATIENT
     net.set_carrier(("b", "c"), up=False)
     net.run(SOON)
     assert (state(net), net.switches["i"].is_empty) == ("degraded", True)
@@ -185,7 +186,7 @@ def test_a_solver_that_dies_leaves_the_traffic_alone_and_is_named(three_ways):
         raise SolverCrashed("the solver's process died")
 
     net = three_ways
-    net.restorers = [Restorer(net.core, work, its) for its in (URGENT, PATIENT)]
+    net.recoveries = [(work, URGENT), (work, PATIENT)]
     net.set_carrier(("b", "c"), up=False)
     net.run(SOON)
     assert net.all_talk("net")
@@ -196,10 +197,10 @@ def test_a_network_that_is_removed_on_its_stand_in_leaves_nothing(three_ways):
     net = three_ways
     net.set_carrier(("b", "c"), up=False)
     net.run(SOON)
-    Service(net.core, here, patience=0).remove("net")
+    Service(net.owner, here, patience=0).remove("net")
     net.run(2)
     assert all(switch.is_empty for switch in net.switches.values())
-    assert not any(map(net.core.ledger.reserved, net.core.discovery.substrate().edges))
+    assert not any(map(net.reservations.ledger.reserved, net.discovery.substrate().edges))
 
 
 def test_flaps_around_the_hold_down_time_end_at_home_with_no_loss(three_ways):
@@ -249,7 +250,7 @@ class TestDetour:
 
     def test_what_a_network_leaves_goes_to_the_next(self, net):
         net.set_carrier(("a", "b"), up=False)
-        Service(net.core, here, patience=0).remove("high")
+        Service(net.owner, here, patience=0).remove("high")
         net.run(SOON)
         assert net.all_talk("low")
         assert "Mbit/s" not in net.status("middle")["reason"].partition("full protection")[0]
@@ -335,7 +336,7 @@ class TestLostProbes:
         )
         link = a_primary_element(net, "net")
         net.dropping = net.ports_of(link)
-        net.restorers.clear()
+        net.recoveries.clear()
         net.run(1)
         assert state(net) == "protected"
         net.run(1.5)
@@ -357,14 +358,13 @@ class TestLostProbes:
     def test_a_link_that_no_network_uses_is_found_by_the_slow_round(self, three_ways):
         three_ways.dropping = three_ways.ports_of(("g", "h"))
         three_ways.run(13)
-        assert three_ways.core.discovery.health().down == {("g", "h")}
+        assert three_ways.discovery.health().down == {("g", "h")}
 
     def test_a_switch_that_is_slow_to_answer_raises_no_alarm(self, three_ways):
         net, backlog = three_ways, []
         for _ in range(100):
             net.now += 0.1
-            with net.core.lock:
-                net.core.tick()
+            net.owner.tick()
             backlog += net.in_flight
             net.in_flight.clear()
         net.in_flight.extend(backlog)
@@ -382,7 +382,7 @@ def test_the_active_paths_are_those_that_frames_take(att, protection):
             net.set_carrier(failed, up=False)
         seen.append(paths := net.status("demo")["active_paths"])
         crossed = set()
-        for source, target in permutations(net.core.networks["demo"].home.blueprint.hosts, 2):
+        for source, target in permutations(net.networks["demo"].nominal.spec.hosts, 2):
             frame, ports = net.frame("demo", source, target), net.host_ports["demo", source]
             walks = (net.model().walk(port, frame, net.dead) for port in ports)
             (hops,) = (walk.crossed for walk in walks if walk.delivered)
@@ -395,8 +395,8 @@ def test_under_many_networks_the_forks_turn_first_in_one_batch_for_each_switch()
     asked = (request({"x": "a", "y": "d"}, name=f"n{n}", protection="path") for n in range(12))
     net = running(substrate(THREE_WAYS), *asked)
     net.commands()
-    net.tell(net.core.port_changed, *min(net.ports_of(("b", "c"))), False)
-    assert (len(net.in_flight), len(net.core.behind)) == (2, 12)
+    net.tell(net.owner.port_changed, *min(net.ports_of(("b", "c"))), False)
+    assert (len(net.in_flight), len(net.owner.snapshot().pending)) == (2, 12)
     net.settle()
     assert Counter(map(type, net.commands())) == {rules.ModifyGroup: 24}
-    assert {way(net, "x", "y", name=name) for name in net.core.networks} == {"aefd"}
+    assert {way(net, "x", "y", name=name) for name in net.networks} == {"aefd"}

@@ -7,7 +7,7 @@ import pytest
 from embedding import InputError, Ledger, add_sites, embed, verify
 from embedding.request import PROTECTIONS
 from mininet_topos.demo import demo_request
-from tests.fake_network import FakeNetwork
+from tests.fake_network import FakeNetwork, put
 from tests.samples import narrow_ways, request, substrate
 
 
@@ -74,7 +74,7 @@ def test_every_protection_keeps_its_promise_at_the_prices(att, protection):
 
 def test_the_controller_pays_the_price():
     with FakeNetwork(shortcut()).answering() as service:
-        added = [service.add(between("ab", name)) for name in ("first", "second")]
+        added = [put(service, between("ab", name)) for name in ("first", "second")]
     assert [network["embedding"]["cost"] for network in added] == [10, 12]
 
 

@@ -18,7 +18,7 @@ from embedding import InputError
 from embedding.maps import node_link
 from embedding.request import PROTECTIONS
 from embedding.substrate import as_substrate
-from ryu_apps import journal, views
+from ryu_apps import events as event_log
 from ryu_apps.errors import StoreFailure
 from ryu_apps.store.database import Database
 from tests.fake_network import FakeNetwork, FakeSwitch
@@ -39,7 +39,7 @@ def net(store):
 
 
 def all_that_is_known(net):
-    networks = [views.network(net.core, name) for name in net.core.networks]
+    networks = [net.view(name) for name in net.networks]
     return networks, {frozenset(e): n for e, n in net.reserved().items() if n}, net.tables()
 
 
@@ -62,7 +62,7 @@ def test_a_backup_that_is_taken_while_it_runs_opens(net, store, tmp_path):
 @given(st.randoms(use_true_random=True))
 def test_mixed_networks_come_back_as_they_were_whatever_has_failed(tmp_path_factory, rng):
     net = mixed_networks(rng, store=str(tmp_path_factory.mktemp("store") / "state.db"))
-    used = sorted({link for network in net.core.networks.values() for link in network.home.links})
+    used = sorted({link for network in net.networks.values() for link in network.nominal.links})
     for link in (None, *rng.sample(used, 2)):
         if link:
             net.set_carrier(link, up=False)
@@ -78,19 +78,21 @@ def test_mixed_networks_come_back_as_they_were_whatever_has_failed(tmp_path_fact
 
 
 def test_events_go_on_from_their_last_id_and_only_the_latest_are_kept(net, store):
-    for number in range(journal.EVENTS_KEPT + 100):
-        net.core.journal.add("state", f"number {number}", "net")
+    for number in range(event_log.EVENTS_KEPT + 100):
+        net.owner._log.add("state", f"number {number}", "net")
         if number % 400 == 0:
-            net.keeper.flush()
-    net.core.touched.add("net")
-    net.keeper.flush()
-    events, history = views.events(net.core), views.network(net.core, "net")["history"]
+            net.writer.flush()
+    net.writer.flush()
+    events, history = net.owner.snapshot().events, net.view("net")["history"]
     net.restart(away=net.switches)
-    assert (views.events(net.core), views.network(net.core, "net")["history"]) == (events, history)
-    assert len(history) == journal.HISTORY_KEPT
+    assert (net.owner.snapshot().events, net.view("net")["history"]) == (
+        events,
+        history,
+    )
+    assert len(history) == event_log.HISTORY_KEPT
     assert execute(store, "SELECT count(*) FROM records WHERE kind = 'event'") == [(len(events),)]
     net.connect("a")
-    assert views.events(net.core)[-1]["id"] == events[-1]["id"] + 1
+    assert net.owner.snapshot().events[-1].id == events[-1].id + 1
 
 
 def test_a_removed_network_leaves_no_record(net, store):
@@ -159,9 +161,9 @@ def test_one_store_serves_one_controller_under_any_name(net, store, tmp_path):
 
 
 def test_a_change_that_cannot_be_stored_is_not_made(net, store):
-    asked, before = net.core.networks["net"].request, all_that_is_known(net)[1:]
+    asked, before = net.networks["net"].request, all_that_is_known(net)[1:]
     wider = replace(asked, links=(replace(asked.links[0], bandwidth=15),))
-    connection = net.keeper.database._connection
+    connection = net.writer.database._connection
     connection.execute("PRAGMA query_only = true")
     with net.answering() as service:
         for change in (
@@ -173,12 +175,12 @@ def test_a_change_that_cannot_be_stored_is_not_made(net, store):
             with pytest.raises(StoreFailure, match=r"cannot write the store .*state\.db"):
                 change()
     net.run(2)
-    assert (all_that_is_known(net)[1:], net.core.networks["net"].request) == (before, asked)
+    assert (all_that_is_known(net)[1:], net.networks["net"].request) == (before, asked)
     connection.execute("PRAGMA query_only = false")
     net.run(0.1)
-    assert net.keeper.failure is None
+    assert net.writer.failure is None
     net.restart()
-    assert (all_that_is_known(net)[1:], list(net.core.networks)) == (before, ["net"])
+    assert (all_that_is_known(net)[1:], list(net.networks)) == (before, ["net"])
 
 
 def test_a_switch_in_use_cannot_be_renamed_but_its_hardware_can_be_replaced(net):
@@ -211,14 +213,14 @@ def test_a_store_of_format_1_opens_whole_and_gives_the_rules_that_it_gave(store)
     net.run(0.5)
     assert {network["request"]["protection"] for network in expected["networks"]} == {*PROTECTIONS}
     for stored in expected["networks"]:
-        shown = views.network(net.core, stored["name"])
+        shown = net.view(stored["name"])
         del shown["history"][len(stored["history"]) :]
         del shown["notices"][len(stored["notices"]) :]
         assert_holds(shown, stored)
-    assert net.core.discovery.drained == {expected["drained"]}
+    assert net.discovery.drained == {expected["drained"]}
     cookies = sorted(flow.cookie for s in net.switches.values() for flow in s.flows.values())
     assert len(cookies) == expected["rules"]
     labels = {
-        n.name: sorted(label.vlan for label in n.serving.labels) for n in net.core.networks.values()
+        n.name: sorted(label.vlan for label in n.serving.labels) for n in net.networks.values()
     }
     assert labels == expected["labels"]

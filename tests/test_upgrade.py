@@ -15,12 +15,12 @@ from embedding.maps import node_link
 from embedding.request import PROTECTIONS, Attachment, endpoints
 from embedding.result import Path as EmbeddedPath
 from embedding.substrate import as_substrate
-from ryu_apps import rules, views
-from ryu_apps.compiler import digests
-from ryu_apps.compiler.routes import Leg, Route
-from ryu_apps.model.tables import Frame
+from ryu_apps.compiler import label_keys
+from ryu_apps.compiler.routes import Route, Segment
+from ryu_apps.compiler.table_model import Frame
+from ryu_apps.openflow import digests, rules
 from survnet import listings
-from tests.fake_network import BROADCAST, FakeNetwork, FakeSwitch, tagged
+from tests.fake_network import BROADCAST, FakeNetwork, FakeSwitch, put, tagged
 
 FILES = Path(__file__).parent / "stores" / "7d0b9f4"
 RELEASED = json.loads(FILES.with_suffix(".json").read_text(encoding="utf-8"))
@@ -92,17 +92,17 @@ def assert_holds(now, before):
 def test_the_store_opens_whole(net):
     networks = RELEASED["networks"]
     assert {network["request"]["protection"] for network in networks} == set(PROTECTIONS)
-    assert list(net.core.networks) == [network["name"] for network in networks]
+    assert list(net.networks) == [network["name"] for network in networks]
     for before in networks:
-        now = views.network(net.core, before["name"])
+        now = net.view(before["name"])
         del now["history"][len(before["history"]) :], now["notices"][len(before["notices"]) :]
         assert_holds(now, before)
-    assert net.core.discovery.drained == {tuple(RELEASED["drained"])}
-    assert len(net.core.networks["path"].macs) == 3
+    assert net.discovery.drained == {tuple(RELEASED["drained"])}
+    assert len(net.networks["path"].macs) == 3
 
 
 def test_the_switches_are_sent_nothing(net):
-    assert net.core.fabric.switches == RELEASED["tables"].keys()
+    assert net.flows.switches == RELEASED["tables"].keys()
     assert net.commands() == []
 
 
@@ -121,10 +121,10 @@ def test_empty_switches_get_the_rules_that_the_release_installed(store):
 
 def test_label_keys_cookies_and_meter_ids_are_those_of_the_release():
     detour = EmbeddedPath("detour", 0, ("a", "c", "b"), 2.5)
-    leg = Leg(("x", "y"), 0, 2.5, (1, 1.5, 0), ("a", "b"), ("a", "c", "b"), (detour,))
+    segment = Segment(("x", "y"), 0, 2.5, (1, 1.5, 0), ("a", "b"), ("a", "c", "b"), (detour,))
     hosts = (Attachment("A", 1),), (Attachment("B", 2, 7), Attachment("C", 2, 7))
-    route = Route("it's é", "path", 1, (leg,), *hosts, (None, ("b", "c")))
-    assert digests.label_key(route).hex() == "fefecb648a843327b702ac1254eeb9e9"
+    route = Route("it's é", "path", 1, (segment,), *hosts, (None, ("b", "c")))
+    assert label_keys.label_key(route).hex() == "fefecb648a843327b702ac1254eeb9e9"
 
     meter = rules.Meter(("net", "host", "x"), 2500)
     assert digests.meter_key(meter) == 114847395206501
@@ -137,8 +137,8 @@ def test_label_keys_cookies_and_meter_ids_are_those_of_the_release():
 
 @pytest.mark.parametrize("name", ["path", "dedicated", "connectivity", 'it\'s "détour"'])
 def test_the_same_request_moves_an_old_network_onto_its_own_switches_with_no_loss(net, name):
-    network = net.core.networks[name]
-    asked, before = network.request, views.network(net.core, name)
+    network = net.networks[name]
+    asked, before = network.request, net.view(name)
     assert "with the same request moves it" in listings.network(before)
     assert ("Exposed: link" in listings.network(before)) == (name != "dedicated")
     hosts, checks = [node.attach for node in asked.nodes if node.attach], []
@@ -152,7 +152,7 @@ def test_the_same_request_moves_an_old_network_onto_its_own_switches_with_no_los
 
     net.after_each_batch = all_hear_each_other
     with net.answering() as service:
-        after, _ = service.put(asked)
+        after = put(service, asked)
     assert (after["state"], len(checks) > 5) == ("protected", True)
     assert after["exposed"] == ([["S", "a"]] if name.startswith("it") else [])
     for node, switch in endpoints(asked).items():
@@ -165,7 +165,7 @@ def test_the_same_request_moves_an_old_network_onto_its_own_switches_with_no_los
 
 
 def test_an_old_network_is_protected_again_in_its_old_form(net):
-    home = net.core.networks["path"].serving.blueprint.embedding.nodes["x"]["primary"]
+    home = net.networks["path"].serving.spec.embedding.nodes["x"]["primary"]
     net.set_carrier(("A", home), up=False)
     net.run(3)
     status = net.status("path")

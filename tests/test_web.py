@@ -67,16 +67,14 @@ def test_it_shows_the_map_and_follows_a_failure_a_repair_and_a_drain(att):
         assert [walk[1:-1] for walk in walks(page, "traffic")] == [primary]
         expect(page.locator("#networks .state")).to_have_text("protected")
 
-        with net.core.lock:
-            net.set_carrier(cut := tuple(sorted(primary[:2])), False)
+        net.set_carrier(cut := tuple(sorted(primary[:2])), False)
         expect(page.locator("#map .link.failed title")).to_contain_text([primary[0]])
         expect(page.locator("#events")).to_contain_text("link {} - {} is down".format(*cut))
         expect(page.locator("#detail")).to_contain_text("stand-in")
         (now,) = net.status("acme")["active_paths"]
         assert [walk[1:-1] for walk in walks(page, "traffic")] == [now["nodes"]] != [primary]
 
-        with net.core.lock:
-            net.set_carrier(cut, True)
+        net.set_carrier(cut, True)
         service.drains.add("ORLD", False)
         expect(page.locator("#map .failed")).to_have_count(0)
         expect(page.locator("#map .switch.drained title")).to_contain_text("Orlando")
@@ -88,7 +86,7 @@ def test_a_page_that_is_opened_before_any_switch_connects_fills_in():
     with viewing(net) as (page, *_):
         expect(page.locator("#summary")).to_have_text("No switch has connected yet.")
         for count, switch in enumerate("ab", 1):
-            with net.core.lock:
+            with net.lock:
                 net.connect(switch)
             expect(page.locator("#map .switch")).to_have_count(count)
         expect(page.locator("#summary")).to_contain_text("2 switches · 1 link")

@@ -14,8 +14,8 @@ from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 
 from embedding.drawing import plain_text
-from embedding.drawing.layout import is_geographic, lay_out
 from embedding.errors import InputError
+from embedding.layout import is_geographic, lay_out
 from embedding.result import BACKUP, DETOUR, PARALLEL, PRIMARY, Embedding
 from embedding.solving.arcs import Floats
 from embedding.substrate import place_name

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from embedding.files.fields import tidy
 from embedding.request import Request, VirtualLink
-from embedding.result import PRIMARY, Embedding, Path
-from embedding.substrate import Link, links_along
+from embedding.result import DETOUR, PRIMARY, EmbeddedLink, Embedding, Path
+from embedding.substrate import Link, link_between, links_along
 
 
 @dataclass(frozen=True)
@@ -65,6 +65,20 @@ class Damage:
                 carried = link.bandwidth
             links.append(RestoredLink(link, hit, tidy(carried), now))
         return tuple(links)
+
+    def carried_by(self, after: Restoration) -> Embedding:
+        """Return an embedding whose primaries are the paths that carry the traffic now.
+
+        It keeps the detours that are still of use to those paths.
+        """
+        links = []
+        for (asked, before), now in zip(self.links(), after.links, strict=True):
+            paths = [Path(PRIMARY, path.bandwidth, path.nodes) for path in now.paths]
+            crossed = {link for path in paths for link in links_along(path.nodes)}
+            detours = (path for path in before if path.role == DETOUR and self.whole(path.nodes))
+            paths += (p for p in detours if link_between(p.nodes[0], p.nodes[-1]) in crossed)
+            links.append(EmbeddedLink(asked.source, asked.target, tuple(paths)))
+        return Embedding(self.embedding.nodes, tuple(links), self.embedding.cost)
 
     def if_attached(
         self, link: VirtualLink, paths: Iterable[Path], role: str = PRIMARY

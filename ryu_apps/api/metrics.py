@@ -1,4 +1,4 @@
-"""Prometheus metrics. All but the API's own are read from the core when they are asked for."""
+"""Prometheus metrics. All but the API's own are read from snapshots when they are asked for."""
 
 import time
 from collections import Counter
@@ -10,16 +10,17 @@ import prometheus_client as prometheus
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from ryu_apps import views
-from ryu_apps.service import Service
-from ryu_apps.status import STATES
+from ryu_apps.api import views
+from ryu_apps.networks.status import STATES
+from ryu_apps.service.networks import Service
+from ryu_apps.supervisor import Supervisor
 
 _MBIT = 125_000  # Bytes.
 
 
-def add_metrics(api: flask.Flask, service: Service) -> None:
+def add_metrics(api: flask.Flask, service: Service, tasks: Supervisor) -> None:
     registry = prometheus.CollectorRegistry(auto_describe=False)
-    registry.register(_Controller(service))
+    registry.register(_Controller(service, tasks))
     prometheus.ProcessCollector(registry=registry)
     seconds = prometheus.Histogram(
         "survnet_api_request_seconds",
@@ -46,8 +47,8 @@ def add_metrics(api: flask.Flask, service: Service) -> None:
 
 
 class _Controller(Collector):
-    def __init__(self, service: Service) -> None:
-        self._core, self._keeper = service.core, service.keeper
+    def __init__(self, service: Service, tasks: Supervisor) -> None:
+        self._owner, self._writer, self._tasks = service.owner, service.writer, tasks
 
     def collect(self) -> Iterator[Metric]:
         for family in (*self._networks(), *self._substrate(), *self._controller()):
@@ -55,7 +56,7 @@ class _Controller(Collector):
             yield family
 
     def _networks(self) -> Iterator[Metric]:
-        states = views.states(self._core)
+        states = views.states(self._owner.snapshot())
         counts = Counter(states.values())
         yield _gauge(
             "networks", "Networks in each state", ["state"], ([s, counts[s]] for s in STATES)
@@ -64,7 +65,7 @@ class _Controller(Collector):
         yield _gauge("network_state", "1 for the state that it is in", ["network", "state"], rows)
 
     def _substrate(self) -> Iterator[Metric]:
-        topology = views.topology(self._core)
+        topology = views.topology(self._owner.map())
         for key, meaning in (("connected", "1 if connected"), ("drained", "1 if drained")):
             rows = ([node["id"], node[key]] for node in topology["nodes"])
             yield _gauge(f"switch_{key}", meaning, ["switch"], rows)
@@ -79,11 +80,16 @@ class _Controller(Collector):
             yield _gauge(f"link_{name}", meaning, ["source", "target"], rows)
 
     def _controller(self) -> Iterator[Metric]:
-        events = CounterMetricFamily("survnet_events", "Events since the start", labels=["kind"])
-        for kind, count in self._core.journal.counts.items():
-            events.add_metric([kind], count)
-        yield events
-        in_sync, failing = views.in_sync(self._core), bool(self._keeper.failure)
+        now = self._owner.snapshot()
+        for name, meaning, label, counts in (
+            ("events", "Events since the start", "kind", now.event_counts),
+            ("task_failures", "Failures of background tasks", "task", dict(self._tasks.failures)),
+        ):
+            family = CounterMetricFamily(f"survnet_{name}", meaning, labels=[label])
+            for value, count in counts.items():
+                family.add_metric([value], count)
+            yield family
+        in_sync, failing = now.in_sync, bool(self._writer.failure)
         yield _gauge("in_sync", "1 if the switches have confirmed all rules", [], [[in_sync]])
         yield _gauge("store_failing", "1 if the last write to the store failed", [], [[failing]])
 

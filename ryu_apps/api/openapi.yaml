@@ -28,6 +28,8 @@ paths:
     post:
       operationId: add_network
       summary: Embed a request, and run it
+      parameters: &algorithm
+        - {name: algorithm, in: query, schema: {type: string, default: auto}, example: auto}
       requestBody: {$ref: "#/components/requestBodies/NamedRequest"}
       responses:
         <<: &solving
@@ -64,6 +66,7 @@ paths:
     put:
       operationId: put_network
       summary: Change a running network, make before break, or add it
+      parameters: *algorithm
       requestBody:
         required: true
         description: Its `name` may be left out. The same request again moves it only to expose less.
@@ -91,6 +94,7 @@ paths:
     post:
       operationId: preview
       summary: Embed a request on what is free, and reserve nothing
+      parameters: *algorithm
       requestBody: {$ref: "#/components/requestBodies/NamedRequest"}
       responses:
         <<: *solving
@@ -235,7 +239,8 @@ paths:
                 type: object
                 required: [status, framework, in_sync, store]
                 properties:
-                  status: {const: ok}
+                  status: {enum: [ok, degraded], description: Degraded for a minute after a task fails}
+                  task_failures: {type: object, additionalProperties: {type: integer}}
                   framework: *text
                   in_sync: {type: boolean, description: No switch is awaited or has rules to confirm}
                   store: {enum: [ok, failing, none]}
@@ -287,7 +292,7 @@ components:
       content: *error
     TooLarge: {description: The body is over 1 MiB, content: *error}
     TookTooLong: {description: The solve passed `solve_seconds`, content: *error}
-    Bug: {description: "The rules failed their check, or the solver died", content: *error}
+    Bug: {description: "The rules failed their check, or the solver failed", content: *error}
     SwitchFailure: {description: "A switch rejected the rules, or was silent", content: *error}
     StoreFailure: {description: The store cannot be written, content: *error}
 

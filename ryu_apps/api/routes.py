@@ -1,6 +1,7 @@
 """The routes. Every answer under /v1 is JSON, and every error is `{"error": sentence}`."""
 
 import json
+import time
 from functools import cache, partial
 from importlib.resources import files
 from typing import Any
@@ -12,14 +13,16 @@ from werkzeug.exceptions import HTTPException
 from werkzeug.routing import BaseConverter
 
 from embedding.errors import InputError
-from ryu_apps import errors, views
+from ryu_apps import errors
+from ryu_apps.api import views
 from ryu_apps.api.bodies import posted_drain, posted_request
 from ryu_apps.api.guard import guard
 from ryu_apps.api.metrics import add_metrics
-from ryu_apps.model.tables import ModelError
-from ryu_apps.service import Service
+from ryu_apps.api.web import web_view
+from ryu_apps.service.networks import Service
 from ryu_apps.settings import Access
-from ryu_apps.web import web_view
+from ryu_apps.supervisor import Supervisor
+from ryu_apps.workers import Work, here
 
 _STATUS: dict[type[Exception], int] = {
     InputError: 400,
@@ -28,7 +31,7 @@ _STATUS: dict[type[Exception], int] = {
     errors.Refused: 409,
     errors.CannotMove: 409,
     errors.TookTooLong: 422,
-    ModelError: 500,
+    errors.ModelError: 500,
     errors.SolverCrashed: 500,
     errors.SwitchFailure: 502,
     errors.StoreFailure: 507,
@@ -42,26 +45,35 @@ class _AnyText(BaseConverter):
     part_isolating = False
 
 
-def create_api(service: Service, framework: str, access: Access | None = None) -> flask.Flask:
-    api, core = flask.Flask(__name__, static_folder=None), service.core
+def create_api(
+    service: Service,
+    framework: str,
+    access: Access | None = None,
+    supervisor: Supervisor | None = None,
+    work: Work = here,
+) -> flask.Flask:
+    """`work` lays out the map for the web view."""
+    api = flask.Flask(__name__, static_folder=None)
+    owner, tasks = service.owner, supervisor or Supervisor()
     api.json.sort_keys = False  # type: ignore[attr-defined]
     api.url_map.converters["name"] = _AnyText
     api.url_map.merge_slashes = False
-    add_metrics(api, service)
-    api.register_blueprint(web_view(core))
+    add_metrics(api, service, tasks)
+    api.register_blueprint(web_view(owner, work))
     api.before_request(partial(guard, access or Access()))
     for error in (*_STATUS, HTTPException):
         api.register_error_handler(error, _explain)
 
     @api.get("/healthz")
     def health() -> ResponseReturnValue:
-        keeper = service.keeper
-        store = "none" if keeper.database is None else "failing" if keeper.failure else "ok"
+        writer = service.writer
+        store = "none" if writer.database is None else "failing" if writer.failure else "ok"
         return {
-            "status": "ok",
+            "status": tasks.status,
             "framework": framework,
-            "in_sync": views.in_sync(core),
+            "in_sync": owner.snapshot().in_sync,
             "store": store,
+            "task_failures": dict(tasks.failures),
         }
 
     @api.get("/openapi.json")
@@ -70,22 +82,27 @@ def create_api(service: Service, framework: str, access: Access | None = None) -
 
     @api.post("/v1/networks")
     def add_network() -> ResponseReturnValue:
-        network = service.add(posted_request())
-        return network, 201, {"Location": flask.url_for("network", name=network["name"])}
+        name, now = (request := posted_request()).name, service.add(request, _algorithm())
+        return views.network(now, name), 201, {"Location": flask.url_for("network", name=name)}
 
     @api.get("/v1/networks")
     def networks() -> ResponseReturnValue:
         """Encoded one at a time, as a thousand at once would hold up the switches' events."""
-        listed = ",".join(json.dumps(network) for network in views.networks(core))
-        return flask.Response(f'{{"networks":[{listed}]}}\n', mimetype="application/json")
+        now, listed = owner.snapshot(), []
+        for name in now.networks:
+            time.sleep(0)
+            listed.append(json.dumps(views.describe(now, name)))
+        return flask.Response(f'{{"networks":[{",".join(listed)}]}}\n', mimetype="application/json")
 
     @api.get("/v1/networks/<name:name>")
     def network(name: str) -> ResponseReturnValue:
-        return views.network(core, name)
+        return views.network(owner.snapshot(), name)
 
     @api.put("/v1/networks/<name:name>")
     def put_network(name: str) -> ResponseReturnValue:
-        network, is_new = service.put(posted_request(name))
+        now, is_new, obstacle = service.put(posted_request(name), _algorithm())
+        network = views.network(now, name)
+        network["notices"] += [f"it was left as it is: {obstacle}"] if obstacle else []
         return network, 201 if is_new else 200
 
     @api.delete("/v1/networks/<name:name>")
@@ -95,7 +112,7 @@ def create_api(service: Service, framework: str, access: Access | None = None) -
 
     @api.post("/v1/preview")
     def preview() -> ResponseReturnValue:
-        return service.preview(posted_request()).to_dict()
+        return service.preview(posted_request(), _algorithm()).to_dict()
 
     @api.post("/v1/drains")
     def add_drain() -> ResponseReturnValue:
@@ -118,13 +135,17 @@ def create_api(service: Service, framework: str, access: Access | None = None) -
 
     @api.get("/v1/topology")
     def topology() -> ResponseReturnValue:
-        return views.topology(core)
+        return views.topology(owner.map())
 
     @api.get("/v1/events")
     def events() -> ResponseReturnValue:
-        return {"events": views.events(core)}
+        return {"events": [event._asdict() for event in owner.snapshot().events]}
 
     return api
+
+
+def _algorithm() -> str:
+    return flask.request.args.get("algorithm", "auto")
 
 
 @cache

@@ -1,1 +1,1 @@
-"""From an embedding to OpenFlow rules. Plain data in, plain data out."""
+"""From an embedding to checked OpenFlow rules. Plain data in, plain data out."""

@@ -1,4 +1,4 @@
-"""The three classes of `connectivity`. The edge reads the DSCP, and the label carries the class."""
+"""The three classes of `connectivity`. The ingress reads the DSCP; the label carries the class."""
 
 from collections.abc import Iterator
 

@@ -1,11 +1,11 @@
-"""Labels: the VLAN ids that tell tracks apart on a link.
+"""Labels: the VLAN ids that tell LSPs apart on a link.
 
 One VLAN tag is all the room there is in a full-size frame on a link with an ordinary MTU. Rules
 match a label together with its port, so an id need only be unique on the links that it crosses.
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Set
+from collections.abc import Hashable, Iterable, Mapping, Set
 from typing import NamedTuple
 
 from embedding.errors import CapacityError
@@ -60,17 +60,20 @@ class LabelPool:
     def __init__(self, vlans: range = VLANS) -> None:
         self._vlans = vlans
         self._taken: dict[Link, int] = defaultdict(int)  # A bit for each id.
-        self._held: dict[str, Set[Label]] = {}
+        self._held: dict[Hashable, Set[Label]] = {}
 
     def labeller(self, reusing: Iterable[Label] = (), on: Iterable[Link] | None = None) -> Labeller:
         """Return one for all links, or a smaller one that is good only `on` these."""
         taken = self._taken if on is None else {link: self._taken[link] for link in on}
         return Labeller(taken, reusing, self._vlans)
 
-    def held_by(self, network: str) -> Set[Label]:
+    def links_in_use(self) -> list[Link]:
+        return [link for link, taken in self._taken.items() if taken]
+
+    def held_by(self, network: Hashable) -> Set[Label]:
         return self._held.get(network, frozenset())
 
-    def hold(self, network: str, labels: Set[Label]) -> None:
+    def hold(self, network: Hashable, labels: Set[Label]) -> None:
         """Make these the network's labels. On `LabelTaken` nothing changes."""
         held = self.held_by(network)
         for label in labels - held:

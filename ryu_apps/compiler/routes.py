@@ -1,4 +1,4 @@
-"""From a blueprint to routes: the switches that a frame crosses between two hosts.
+"""From a network spec to routes: the switches that a frame crosses between two hosts.
 
 A pair of hosts has several routes where a virtual link is split. The choice among them is made
 once, at the source, so that each part of a split can have a meter before its first link.
@@ -14,7 +14,7 @@ import networkx as nx
 from embedding.request import Attachment, VirtualLink
 from embedding.result import BACKUP, DETOUR, PRIMARY, Path
 from embedding.substrate import link_between
-from ryu_apps.compiler.blueprint import Blueprint
+from ryu_apps.compiler.spec import NetworkSpec
 
 Pair = tuple[str, str]  # Two virtual nodes: from, to.
 Walk = tuple[str, ...]
@@ -22,7 +22,7 @@ T = TypeVar("T")
 
 
 @dataclass(frozen=True)
-class Leg:
+class Segment:
     """A virtual link, or one part of it, in one direction."""
 
     ends: Pair
@@ -45,28 +45,29 @@ class Leg:
 
 @dataclass(frozen=True)
 class Route:
-    """From one node's hosts to another's, with a leg for each virtual link on the way."""
+    """From one node's hosts to another's, with a segment for each virtual link on the way."""
 
     network: str
     protection: str
     part: int
-    legs: tuple[Leg, ...]
+    segments: tuple[Segment, ...]
     sources: tuple[Attachment, ...]
     targets: tuple[Attachment, ...]
     to_standby: tuple[Walk | None, ...]  # For each node on the way: from its site to its standby.
 
 
-def plan_routes(blueprint: Blueprint) -> dict[Pair, list[tuple[float, Route]]]:
+def plan_routes(spec: NetworkSpec, has_backups: bool) -> dict[Pair, list[tuple[float, Route]]]:
     """Each ordered pair's routes with their shares; none if no virtual links join the two."""
-    request, embedding, hosts = blueprint.request, blueprint.embedding, blueprint.hosts
+    request, embedding, hosts = spec.request, spec.embedding, spec.hosts
+    roles = (PRIMARY, BACKUP) if has_backups else (PRIMARY,)
     embedded = {frozenset((e.source, e.target)): e.paths for e in embedding.links}
-    legs = {
+    segments = {
         ends: parts
         for link in request.links
         for ends in ((link.source, link.target), (link.target, link.source))
-        if (parts := _legs(blueprint, link, ends, embedded[frozenset(ends)]))
+        if (parts := _segments(spec, link, ends, embedded[frozenset(ends)], roles))
     }
-    shortest = dict(nx.all_pairs_shortest_path(nx.Graph(list(legs))))
+    shortest = dict(nx.all_pairs_shortest_path(nx.Graph(list(segments))))
     to_standby = {
         pair.node: _leaving(embedding.nodes[pair.node][PRIMARY], pair.nodes)
         for pair in embedding.pairs
@@ -77,24 +78,26 @@ def plan_routes(blueprint: Blueprint) -> dict[Pair, list[tuple[float, Route]]]:
         if b in shortest.get(a, ()):
             # Two nodes talk through the same others in both directions.
             nodes = shortest[a][b] if a < b else shortest[b][a][::-1]
-            splits = [[(leg.rate, leg) for leg in legs[ends]] for ends in pairwise(nodes)]
+            splits = [
+                [(segment.rate, segment) for segment in segments[ends]] for ends in pairwise(nodes)
+            ]
             ends = hosts[a], hosts[b], tuple(map(to_standby.get, nodes))
             for part, (share, chosen) in enumerate(_side_by_side(splits)):
-                route = Route(request.name, blueprint.protection, part, chosen, *ends)
+                route = Route(request.name, spec.protection, part, chosen, *ends)
                 routes[a, b].append((share, route))
     return routes
 
 
-def sections(leg: Leg, *, at_switches: bool) -> list[tuple[Walk, Walk]]:
-    """Cut a leg's primary and backup at the links that they share, or `at_switches` too.
+def sections(segment: Segment, *, at_switches: bool) -> list[tuple[Walk, Walk]]:
+    """Cut a segment's primary and backup at the links that they share, or `at_switches` too.
 
     Each section fails over by itself, so no frame that turns back crosses a bridge again.
 
-    >>> leg = Leg(("x", "y"), 0, 1, (), tuple("abcd"), tuple("abed"), ())
-    >>> [tuple(map("".join, section)) for section in sections(leg, at_switches=False)]
+    >>> segment = Segment(("x", "y"), 0, 1, (), tuple("abcd"), tuple("abed"), ())
+    >>> [tuple(map("".join, section)) for section in sections(segment, at_switches=False)]
     [('ab', 'ab'), ('bcd', 'bed')]
     """
-    primary, backup = leg.primary, leg.backup or ()
+    primary, backup = segment.primary, segment.backup or ()
     cuts = set(primary) & set(backup)
     if not at_switches:
         cuts = set().union(*set(pairwise(primary)) & set(pairwise(backup)))
@@ -109,14 +112,15 @@ def sections(leg: Leg, *, at_switches: bool) -> list[tuple[Walk, Walk]]:
         return [(primary[i : k + 1], backup[j : m + 1]) for (i, j), (k, m) in pairwise(marks)]
 
     apart = [n for n, (one, other) in enumerate(between(marks)) if one != other]
-    if leg.fails_over_whole and apart:
+    if segment.fails_over_whole and apart:
         del marks[apart[0] + 1 : apart[-1] + 1]
     return between(marks)
 
 
-def _legs(blueprint: Blueprint, link: VirtualLink, ends: Pair, paths: Sequence[Path]) -> list[Leg]:
-    homes = blueprint.embedding.nodes[ends[0]]
-    roles = [PRIMARY, BACKUP] if blueprint.protection in ("dedicated", "path") else [PRIMARY]
+def _segments(
+    spec: NetworkSpec, link: VirtualLink, ends: Pair, paths: Sequence[Path], roles: Sequence[str]
+) -> list[Segment]:
+    homes = spec.embedding.nodes[ends[0]]
     splits = [
         [(p.bandwidth, _leaving(start, p.nodes)) for p in paths if p.role == role and p.bandwidth]
         for role in roles
@@ -125,14 +129,14 @@ def _legs(blueprint: Blueprint, link: VirtualLink, ends: Pair, paths: Sequence[P
     if not splits[0]:
         return []
     rate = min(link.bandwidth, sum(amount for amount, _ in splits[0]))
-    classes = blueprint.classes.get(frozenset(ends), ())
+    classes = spec.classes.get(frozenset(ends), ())
     by_merit = sorted((p for p in paths if p.borrows), key=lambda path: -path.borrows)
     best = {link_between(p.nodes[0], p.nodes[-1]): p for p in reversed(by_merit)}
     ingress_rate = None
-    if not blueprint.endpoint_switches.isdisjoint(homes.values()):
+    if not spec.endpoint_switches.isdisjoint(homes.values()):
         ingress_rate = link.bandwidth if classes else rate  # The classes' meters come after it.
-    whole = link.limited and bool(blueprint.request.partial or blueprint.endpoint_switches)
-    legs = []
+    whole = link.limited and bool(spec.request.partial or spec.endpoint_switches)
+    segments = []
     for part, (share, (primary, *backup)) in enumerate(_side_by_side(splits)):
         detours = (
             Path(DETOUR, 0, _leaving(a, detour.nodes), detour.borrows)
@@ -141,8 +145,8 @@ def _legs(blueprint: Blueprint, link: VirtualLink, ends: Pair, paths: Sequence[P
         )
         other = backup[0] if backup else None
         ways = primary, other, tuple(detours)
-        legs.append(Leg(ends, part, share * rate, classes, *ways, ingress_rate, whole))
-    return legs
+        segments.append(Segment(ends, part, share * rate, classes, *ways, ingress_rate, whole))
+    return segments
 
 
 def _side_by_side(

@@ -4,57 +4,72 @@ A record is read back exactly as it was written, with none of the rounding and t
 user's file gets: the same numbers compile to the same rules.
 """
 
-from collections.abc import Iterable, Mapping, Set
+from collections.abc import Iterable, Mapping, Sequence, Set
 from typing import Any, NamedTuple, Self
 
 from embedding.request import Attachment, Request, SitePort, VirtualLink, VirtualNode
 from embedding.result import Element, EmbeddedLink, Embedding, Pair, Path, Result
 from embedding.substrate import link_between
-from ryu_apps.compiler.blueprint import Blueprint
 from ryu_apps.compiler.labels import Label
-from ryu_apps.compiler.scheme import Scheme
-from ryu_apps.compiler.tracks import Ports
-from ryu_apps.discovery import Survey
-from ryu_apps.failover import Health
-from ryu_apps.network import Network
+from ryu_apps.compiler.lsps import Ports
+from ryu_apps.compiler.program import FlowProgram
+from ryu_apps.compiler.spec import NetworkSpec
+from ryu_apps.networks.network import Network
+from ryu_apps.topology.discovery import TopologySnapshot
+from ryu_apps.topology.health import Health
 
 Record = dict[str, Any]
 
 
-class Kept(NamedTuple):
+class StoredNetwork(NamedTuple):
     """All that is stored of a network. Nothing in it changes, so it can be encoded at leisure."""
 
-    home: Scheme
-    serving: Scheme
-    installed: tuple[Scheme, ...]
+    nominal: FlowProgram
+    serving: FlowProgram
+    installed: Sequence[FlowProgram]
     claims: Set[Attachment]
     macs: Mapping[str, str]
+    meters_packet_ins: bool
 
     @classmethod
     def of(cls, network: Network) -> Self:
-        return cls(
-            network.home, network.serving, (*network.installed,), network.claims, network.macs
-        )
+        return cls(*(getattr(network, name) for name in cls._fields))
+
+    @classmethod
+    def after_change(cls, network: Network) -> Self:
+        new = network.target
+        changed = cls.of(network)._replace(nominal=new, serving=new, claims=network.other_claims)
+        return changed._replace(macs=network.macs_under(new))
 
 
-def encode_network(kept: Kept) -> Record:
+def encode_network(network: StoredNetwork) -> Record:
     return {
-        "home": kept.installed.index(kept.home),
-        "serving": kept.installed.index(kept.serving),
-        "schemes": [_encode_scheme(scheme) for scheme in kept.installed],
-        "claims": [[host.switch, host.port, host.vlan] for host in kept.claims],
-        "macs": kept.macs,
+        "home": network.installed.index(network.nominal),
+        "serving": network.installed.index(network.serving),
+        "schemes": [_encode_program(program) for program in network.installed],
+        "claims": [[host.switch, host.port, host.vlan] for host in network.claims],
+        "macs": network.macs,
+        "meters_packet_ins": network.meters_packet_ins,
     }
 
 
-def decode_claims(network: Record) -> frozenset[Attachment]:
-    return frozenset(Attachment(*host) for host in network["claims"])
+def decode_network(record: Record, programs: Sequence[FlowProgram]) -> Network:
+    """The ingress rules may be sending on any of its other programs, so those linger."""
+    nominal, serving = programs[record["home"]], programs[record["serving"]]
+    return Network(
+        nominal,
+        serving,
+        frozenset(Attachment(*host) for host in record["claims"]),
+        lingering={program: 0 for program in programs if program not in (nominal, serving)},
+        macs=record["macs"],
+        meters_packet_ins=record.get("meters_packet_ins", False),
+    )
 
 
-def decode_scheme(record: Record) -> tuple[Blueprint, Ports, frozenset[Label]]:
-    """What it takes to compile the scheme again."""
+def decode_program(record: Record) -> tuple[NetworkSpec, Ports, frozenset[Label]]:
+    """What it takes to compile the flow program again."""
     embedding = _embedding(record["embedding"])
-    blueprint = Blueprint(
+    spec = NetworkSpec(
         _request(record["request"]),
         Result(embedding=embedding, **record["result"]),
         record["protection"],
@@ -67,26 +82,26 @@ def decode_scheme(record: Record) -> tuple[Blueprint, Ports, frozenset[Label]]:
         Label((bytes.fromhex(route), serial), vlan, frozenset(links[n] for n in on))
         for route, serial, vlan, on in record["labels"]
     )
-    return blueprint, _ports(record["links"]), frozenset(labels)
+    return spec, _ports(record["links"]), frozenset(labels)
 
 
-def encode_survey(survey: Survey) -> Record:
-    health = survey.health
+def encode_topology(topology: TopologySnapshot) -> Record:
+    health = topology.health
     return {
-        "dpids": survey.dpids,
+        "dpids": topology.dpids,
         "unreachable": sorted(health.unreachable),
-        "links": _cables(sorted(survey.links), health.ports),
+        "links": _cables(sorted(topology.links), health.ports),
         "down": sorted(health.down),
         "lossy": sorted(health.lossy),
     }
 
 
-def decode_survey(record: Record) -> Survey:
+def decode_topology(record: Record) -> TopologySnapshot:
     down, lossy = (frozenset((a, b) for a, b in record[key]) for key in ("down", "lossy"))
     health = Health(
         down, frozenset(record["unreachable"]), lossy=lossy, ports=_ports(record["links"])
     )
-    return Survey(record["dpids"], {(a, b) for a, b, *_ in record["links"]}, health)
+    return TopologySnapshot(record["dpids"], {(a, b) for a, b, *_ in record["links"]}, health)
 
 
 def encode_element(element: Element) -> Record:
@@ -97,23 +112,23 @@ def decode_element(record: Record) -> Element:
     return str(record["switch"]) if "switch" in record else link_between(*record["link"])
 
 
-def _encode_scheme(scheme: Scheme) -> Record:
-    blueprint, result = scheme.blueprint, scheme.blueprint.result
-    places = {link: place for place, link in enumerate(sorted(scheme.links))}
+def _encode_program(program: FlowProgram) -> Record:
+    spec, result = program.spec, program.spec.result
+    places = {link: place for place, link in enumerate(sorted(program.links))}
     return {
-        "request": blueprint.request.to_dict(),
+        "request": spec.request.to_dict(),
         "result": {
             key: getattr(result, key) for key in ("status", "bound", "algorithm", "seconds")
         },
-        "embedding": blueprint.embedding.to_dict(),
-        "booked": None if blueprint.booked == blueprint.embedding else blueprint.booked.to_dict(),
-        "protection": blueprint.protection,
-        "makeshift": blueprint.makeshift,
-        "classes": [[sorted(ends), rates] for ends, rates in blueprint.classes.items()],
-        "links": _cables(places, scheme.ports),
+        "embedding": spec.embedding.to_dict(),
+        "booked": None if spec.booked == spec.embedding else spec.booked.to_dict(),
+        "protection": spec.protection,
+        "makeshift": spec.degradation,
+        "classes": [[sorted(ends), rates] for ends, rates in spec.classes.items()],
+        "links": _cables(places, program.ports),
         "labels": [
             [route.hex(), serial, vlan, sorted(map(places.__getitem__, links))]
-            for (route, serial), vlan, links in scheme.labels
+            for (route, serial), vlan, links in program.labels
         ],
     }
 

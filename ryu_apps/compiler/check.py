@@ -1,0 +1,131 @@
+"""Put a flow program's rules through the failures that its protection promises to survive.
+
+Each frame has to arrive once and unchanged, at its own host alone. On the way it has to bear one
+of the program's own labels, and the rules may match no others. As no two networks hold the same
+label on a link, nothing can then leak from one into another.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Set
+from typing import Protocol
+
+from embedding.request import Attachment
+from embedding.substrate import Link, link_between
+from ryu_apps.compiler.program import FlowProgram
+from ryu_apps.compiler.spec import NetworkSpec
+from ryu_apps.compiler.table_model import Frame, TableModel, Walk
+from ryu_apps.errors import ModelError
+from ryu_apps.openflow.rewriting import rewrite
+from ryu_apps.openflow.rules import Failover, Port, Rule
+
+Failure = tuple[str | Link, ...]
+
+_BROADCAST = "ff:ff:ff:ff:ff:ff"
+_ONE_OF_EACH_CLASS = (0, 26, 46)
+
+
+class Promises(Protocol):
+    """What the check asks of a protection. protections/base.py says what each means."""
+
+    has_classes: bool
+
+    def failures(self, spec: NetworkSpec, links: Set[Link], *ends: str) -> Iterable[Failure]: ...
+
+
+def check_program(program: FlowProgram, protection: Promises) -> None:
+    """Raise `ModelError` unless the rules keep the promise, on the primaries and on the backups."""
+    for on_backups in (False, True) if program.protection_groups else (False,):
+        _Check(program, on_backups).run(protection)
+
+
+class _Check:
+    def __init__(self, program: FlowProgram, on_backups: bool) -> None:
+        self._program, self._hosts = program, program.spec.hosts
+        self._macs = {
+            node: (2 << 40 | n).to_bytes(6).hex(":") for n, node in enumerate(self._hosts)
+        }
+        self._cables = {(a, n): (b, program.ports[b, a]) for (a, b), n in program.ports.items()}
+        self._ports_of: dict[str | Link, set[Port]] = defaultdict(set)
+        for near, far in self._cables.items():
+            for element in (near[0], far[0], link_between(near[0], far[0])):
+                self._ports_of[element].add(near)
+        self._labelled = {
+            (port, label.vlan)
+            for label in program.labels
+            for link in label.links
+            for port in self._ports_of[link]
+        }
+        self._model = TableModel(self._rules(on_backups), self._cables)
+
+    def run(self, protection: Promises) -> None:
+        reachable = defaultdict(list)
+        for (source, target), needs in self._program.needs.items():
+            if frozenset() in needs:
+                continue
+            reachable[source].append(target)
+            for dscp in _ONE_OF_EACH_CLASS if protection.has_classes else (0,):
+                frame = Frame(self._macs[source], self._macs[target], dscp=dscp)
+                consulted = self._send(source, [target], frame, ())
+            # The loss of a link whose ports no rule looked at would change nothing.
+            links = {
+                link_between(p[0], self._cables[p][0]) for p in consulted & self._cables.keys()
+            }
+            for failure in protection.failures(self._program.spec, links, source, target):
+                self._send(source, [target], frame, failure)
+        # A broadcast takes the same ways, so it needs no failures of its own.
+        for source in self._hosts:
+            self._send(source, reachable[source], Frame(self._macs[source], _BROADCAST), ())
+
+    def _rules(self, on_backups: bool) -> dict[str, frozenset[Rule]]:
+        rules = defaultdict(frozenset[Rule], self._program.transit)
+        for switch, held in rules.items():
+            for match in (rule.match for rule in held):
+                if ((switch, match.in_port), match.vlan) not in self._labelled:
+                    raise ModelError(f"{switch} takes frames that are not this network's: {match}")
+        for host, ingress in self._program.ingress.items():
+            rules[host.switch] |= ingress.rules({mac: node for node, mac in self._macs.items()})
+        swapped: dict[str, set[Failover]] = defaultdict(set)
+        for switch, group in self._program.protection_groups if on_backups else ():
+            swapped[switch].add(group)
+        return {switch: rewrite(held, swapped[switch], set()) for switch, held in rules.items()}
+
+    def _send(self, source: str, targets: list[str], frame: Frame, failure: Failure) -> set[Port]:
+        """From each of the node's hosts. Only the one that serves may be heard."""
+        dead = {port for element in failure for port in self._ports_of[element]}
+        consulted: set[Port] = set()
+        receivers = [self._serving(node, failure) for node in targets]
+        for host in self._hosts[source]:
+            try:
+                walk = self._model.walk(_port(host), _at(host, frame), dead)
+                self._judge(
+                    walk, frame, receivers if host == self._serving(source, failure) else []
+                )
+            except ModelError as error:
+                failed = (e if isinstance(e, str) else " - ".join(e) for e in failure)
+                when = f"with {' and '.join(failed) or 'nothing'} failed"
+                raise ModelError(
+                    f"from {source} to {', '.join(targets)}, {when}, {error}"
+                ) from None
+            consulted |= walk.consulted
+        return consulted
+
+    def _judge(self, walk: Walk, frame: Frame, receivers: Iterable[Attachment]) -> None:
+        for port, carried in walk.carried:
+            if len(carried.tags) != 1 or (port, carried.tags[0][0]) not in self._labelled:
+                raise ModelError(f"a frame reaches {port[0]} under a label of another network")
+        expected = {(_port(host), _at(host, frame)): 1 for host in receivers}
+        for (switch, number), _ in walk.delivered.keys() - expected.keys():
+            raise ModelError(f"a frame leaks, or comes out changed, at port {number} of {switch}")
+        if walk.delivered != expected:
+            raise ModelError("a frame is lost, or arrives twice")
+
+    def _serving(self, node: str, failure: Failure) -> Attachment:
+        return next(host for host in self._hosts[node] if host.switch not in failure)
+
+
+def _port(host: Attachment) -> Port:
+    return host.switch, host.port
+
+
+def _at(host: Attachment, frame: Frame) -> Frame:
+    return frame if host.vlan is None else frame._replace(tags=((host.vlan, 0),))

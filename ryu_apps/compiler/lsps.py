@@ -1,0 +1,207 @@
+"""Label-switched paths (LSPs), and the rules that keep a frame on them."""
+
+import math
+from collections import defaultdict
+from collections.abc import Hashable, Mapping, Sequence
+from functools import lru_cache
+from itertools import count, pairwise
+from typing import NamedTuple, TypeVar, cast
+
+from embedding.request import Attachment
+from embedding.substrate import Link, link_between
+from ryu_apps.compiler.label_keys import label_key
+from ryu_apps.compiler.labels import Label, Labeller
+from ryu_apps.compiler.routes import Route, Segment, Walk
+from ryu_apps.openflow.rules import (
+    IN_PORT,
+    Actions,
+    Bucket,
+    Failover,
+    Match,
+    Meter,
+    Output,
+    PopVlan,
+    Rule,
+    Select,
+    SetPcp,
+    SetVlan,
+    Share,
+)
+
+T = TypeVar("T", bound=Hashable)
+
+Ports = Mapping[tuple[str, str], int]  # (switch, neighbour) -> the switch's port towards it
+Limits = Mapping[int | None, Meter]  # By the label's priority field; None is for all others.
+
+ENTRY_TABLE = 0
+GENERAL, SPECIFIC = 2000, 2001
+_WEIGHTS = 1000
+_MOST_KBPS = 2**32 - 1
+
+
+class Hop(NamedTuple):
+    tail: str
+    head: str
+    label: int
+
+    @property
+    def back(self) -> "Hop":
+        return Hop(self.head, self.tail, self.label)
+
+
+Lsp = tuple[Hop, ...]
+# The hops on which a frame can reach a point of its route. None stands for the source's host.
+Arrivals = Sequence[Hop | None]
+
+
+class Side(NamedTuple):
+    """One of the two LSPs of a protection group, as far as the choice between them cares."""
+
+    links: frozenset[Link]
+    transit: frozenset[str]
+
+
+# A switch, and its group whose two buckets the controller swaps to switch traffic over.
+ProtectionGroup = tuple[str, Failover]
+Gate = tuple[Link, frozenset[Link]]  # A primary site's link, and those that lead to its standby.
+Need = frozenset[frozenset[Link]]  # Sets of links, of which one has to be whole.
+
+
+class Section(NamedTuple):
+    """A part of a segment, and the group that chooses between its two walks if they differ."""
+
+    primary: Walk
+    backup: Walk
+    protection_group: ProtectionGroup | None
+
+
+class Crossing(NamedTuple):
+    """A segment, with what decides the way that its traffic takes."""
+
+    segment: Segment
+    sections: tuple[Section, ...] = ()
+    to_standby: tuple[Walk | None, Walk | None] = (None, None)
+
+
+class LspBuilder:
+    """Collects the rules of one network, a route at a time."""
+
+    def __init__(self, ports: Ports, labeller: Labeller) -> None:
+        self._ports, self._labeller = ports, labeller
+        self.rules: dict[str, set[Rule]] = defaultdict(set)
+        self.labels: set[Label] = set()
+        self.protection_groups: dict[ProtectionGroup, tuple[Side, Side]] = {}
+        self.gates: set[Gate] = set()
+        self.crossings: set[Crossing] = set()
+        self.needs: set[Need] = set()  # Of the latest route.
+
+    def begin(self, route: Route) -> None:
+        self.network, self.needs = route.network, set()
+        self._digest = label_key(route)
+        self._serial = count()
+        self.start: Actions = ()  # What becomes of a frame from the host. None of it: no link.
+        self._deferred: dict[Hop, Limits] = {}
+
+    def lay(self, walk: Walk) -> Lsp:
+        """A walk that crosses a link again, even straight back, goes on under another label."""
+        stretches: list[dict[Link, tuple[str, str]]] = [{}]
+        for step in pairwise(walk):
+            if link_between(*step) in stretches[-1]:
+                stretches.append({})
+            stretches[-1][link_between(*step)] = step
+        hops: list[Hop] = []
+        for stretch in stretches:
+            label = self._labeller.pick(
+                (self._digest, next(self._serial)), _one_of(frozenset(map(_one_of, stretch)))
+            )
+            self.labels.add(label)
+            hops += (Hop(*step, label.vlan) for step in stretch.values())
+        return tuple(hops)
+
+    def need(self, *ways: Lsp) -> None:
+        """The route works only while one of these is whole."""
+        self.needs.add(_one_of(frozenset(map(links_of, ways))))
+
+    def port(self, hop: Hop) -> int:
+        return self._ports[hop.tail, hop.head]
+
+    def step(self, arrival: Hop | None, onward: Hop) -> Actions:
+        """Send on a frame that came over `arrival`, or from a host."""
+        label = () if arrival and arrival.label == onward.label else (SetVlan(onward.label),)
+        # A switch sends a frame back by the port it came in only if told so with IN_PORT.
+        turning = arrival and arrival.tail == onward.head
+        return (*label, Output(IN_PORT if turning else self.port(onward)))
+
+    def first_up(self, arrival: Hop | None, *ways: Lsp) -> Actions:
+        """Send it on the first of these whose first link is up."""
+        buckets = tuple(Bucket(self.port(way[0]), self.step(arrival, way[0])) for way in ways)
+        return buckets[0].actions if len(buckets) == 1 else (Failover(buckets),)
+
+    def on(
+        self,
+        arrival: Hop | None,
+        actions: Actions,
+        limits: Limits | None = None,
+        pcp: int | None = None,
+    ) -> None:
+        """What becomes of the frames from a hop or from the host, or of those with one priority."""
+        if arrival is None:
+            self.start = actions
+            return
+        limits = limits or self._deferred.get(arrival)
+        for only, meter in limits.items() if limits else [(pcp, None)]:
+            match = Match(self.port(arrival.back), arrival.label, only)
+            priority = SPECIFIC if limits and only is not None else GENERAL
+            self.rules[arrival.head].add(Rule(ENTRY_TABLE, priority, match, actions, meter=meter))
+
+    def straight(
+        self, lsp: Lsp, arrivals: Arrivals, limits: Mapping[int, Limits] | None = None
+    ) -> Arrivals:
+        """Send frames along an LSP with no backup. `limits` is by the hop that they arrive on."""
+        for position, hop in enumerate(lsp, -1):
+            self.need((hop,))
+            for arrival in arrivals:
+                self.on(arrival, self.step(arrival, hop), (limits or {}).get(position))
+            arrivals = [hop]
+        return arrivals
+
+    def meter_after(self, hop: Hop, limits: Limits) -> None:
+        """Meter frames at the far end of a hop, unless that rule has a meter of its own."""
+        self._deferred[hop] = limits
+
+    def relay(self, lsp: Lsp, limit: Limits | None = None) -> None:
+        """Pass frames along. They meet `limit` at the first switch that does so."""
+        for position, (arrival, onward) in enumerate(pairwise(lsp)):
+            self.on(arrival, self.step(arrival, onward), None if position else limit)
+
+    def deliver(self, arrivals: Arrivals, host: Attachment) -> None:
+        """A frame that has crossed no link is left to the ingress."""
+        unlabel = (PopVlan(),) if host.vlan is None else (SetVlan(host.vlan), SetPcp(0))
+        for arrival in filter(None, arrivals):
+            self.on(arrival, (*unlabel, Output(host.port)))
+
+
+def links_of(lsp: Lsp) -> frozenset[Link]:
+    return _one_of(frozenset(_one_of(link_between(hop.tail, hop.head)) for hop in lsp))
+
+
+@lru_cache(maxsize=256)
+def _recent(value: Hashable) -> Hashable:
+    return value
+
+
+def _one_of(value: T) -> T:
+    """A flow program names the same links, and sets of them, many times. Each is kept only once."""
+    return cast(T, _recent(value))
+
+
+def meter(mbps: float, *name: str) -> Meter:
+    return Meter(name, min(max(1, math.ceil(mbps * 1000 - 1e-6)), _MOST_KBPS))
+
+
+def split(shares: Sequence[tuple[float, Actions]]) -> Actions:
+    if len(shares) < 2:
+        return shares[0][1] if shares else ()
+    total = sum(amount for amount, _ in shares)
+    weights = [max(1, round(_WEIGHTS * amount / total)) for amount, _ in shares]
+    return (Select(tuple(Share(w, its) for w, (_, its) in zip(weights, shares, strict=True))),)

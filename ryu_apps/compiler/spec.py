@@ -1,0 +1,125 @@
+"""A network spec: an embedding that is to be compiled, and the protection that it gives."""
+
+from collections.abc import Container, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Self
+
+import networkx as nx
+
+from embedding.ledger import usage
+from embedding.notices import unhonoured_keys
+from embedding.request import LINK_PROTECTIONS, Attachment, Request, endpoints
+from embedding.result import PRIMARY, Element, Embedding, Result, short_links, shortfalls
+from embedding.substrate import Link, link_between, links_along
+from embedding.verifier.exposure import exposure
+
+if TYPE_CHECKING:
+    from embedding.restoration.outcome import Damage, Restoration
+
+
+@dataclass(frozen=True)
+class NetworkSpec:
+    request: Request
+    result: Result  # With the embedding, as the API shows it.
+    protection: str  # What the rules give: the request's, or `none` in an emergency.
+    booked: Embedding  # What the ledger holds for it. A reroute stays within an earlier embedding.
+    degradation: str | None = None  # What it does in place of the full protection, if anything.
+    # By a virtual link's ends: the Mbit/s of each class, top first, where they are held apart.
+    classes: Mapping[frozenset[str], tuple[float, ...]] = field(default_factory=dict)
+
+    @classmethod
+    def full(cls, request: Request, result: Result) -> Self:
+        assert result.embedding
+        return cls(request, result, request.protection, result.embedding)
+
+    @property
+    def embedding(self) -> Embedding:
+        assert self.result.embedding
+        return self.result.embedding
+
+    @cached_property
+    def shortfall(self) -> float:
+        """The Mbit/s that were asked for and are not carried."""
+        short = short_links(self.request, self.embedding)
+        return sum(link.bandwidth - carried for link, carried in short.items())
+
+    @property
+    def is_rerouted(self) -> bool:
+        """Whether it only carries traffic within an earlier embedding, and promises nothing."""
+        return self.booked != self.embedding
+
+    @cached_property
+    def exposed(self) -> tuple[Element, ...]:
+        """The links and switches whose loss would cut a customer off."""
+        stated = self.embedding.exposed
+        protected_as = replace(self.request, protection=self.protection)
+        return exposure(protected_as, self.embedding) if stated is None else stated
+
+    @property
+    def weak_points(self) -> set[Element]:
+        """What is exposed, apart from access links: any place of a node has one of those."""
+        if self.request.protection not in LINK_PROTECTIONS:
+            return set()
+        return set(self.exposed) - self._access_links(self.embedding.nodes)
+
+    @cached_property
+    def endpoint_switches(self) -> set[str]:
+        """The switches on which a node lives together with its host."""
+        homes = self.embedding.nodes
+        return {s for node, s in endpoints(self.request).items() if homes[node][PRIMARY] == s}
+
+    @cached_property
+    def links(self) -> frozenset[Link]:
+        """Those that its traffic or its protection depends on. A spare detour is not among them."""
+        embedding, joined = self.embedding, set()
+        walks = [pair.nodes for pair in embedding.pairs]
+        for link in embedding.links:
+            walks += (path.nodes for path in link.paths if path.bandwidth or path.borrows)
+            joined |= {link.source, link.target} if link.paths else set()
+        return frozenset(self._access_links(joined).union(*map(links_along, walks)))
+
+    @cached_property
+    def switches(self) -> frozenset[str]:
+        """The ends of its links, and any switch on which two nodes talk with no link."""
+        local = (path.nodes[0] for link in self.embedding.links for path in link.paths)
+        return frozenset(local).union(*self.links)
+
+    def missing_from(self, residual: nx.Graph) -> frozenset[Link]:
+        """Return the links that it has booked, spare detours included, and the residual lacks."""
+        walks = (path.nodes for link in self.booked.links for path in link.paths)
+        links = set(usage(self.request, self.booked).bandwidth).union(*map(links_along, walks))
+        return frozenset(link for link in links if not residual.has_edge(*link))
+
+    def carried(self, damage: "Damage", after: "Restoration", means: str) -> Self:
+        """Return the spec whose primaries are the paths that carry its traffic after a failure."""
+        embedding = damage.carried_by(after)
+        result = Result("feasible", embedding, algorithm=self.result.algorithm)
+        degradation = "; ".join([means, *shortfalls(self.request, embedding)])
+        return replace(self, result=result, degradation=degradation, classes={})
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return its result as the API shows it."""
+        embedding = replace(self.embedding, exposed=self.exposed)
+        notices = unhonoured_keys(self.request)
+        return replace(self.result, embedding=embedding, notices=notices).to_dict()
+
+    def _access_links(self, nodes: Container[str]) -> set[Link]:
+        return {
+            link_between(node.attach.switch, home)
+            for node in self.request.nodes
+            for home in self.embedding.nodes[node.id].values()
+            if node.attach and node.id in nodes and home != node.attach.switch
+        }
+
+    @cached_property
+    def hosts(self) -> dict[str, tuple[Attachment, ...]]:
+        """Of the nodes that have any: one host, or one in the site and one in its standby."""
+        hosts: dict[str, tuple[Attachment, ...]] = {}
+        for node in self.request.nodes:
+            if node.attach:
+                hosts[node.id] = (node.attach,)
+            elif node.site_attach:
+                sites = sorted(self.embedding.nodes[node.id].items(), key=lambda s: s[0] != PRIMARY)
+                hosts[node.id] = tuple(node.site_attach.at(site) for _, site in sites)
+        return hosts

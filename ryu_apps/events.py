@@ -1,0 +1,56 @@
+"""What has happened: a log line and an event for each, and each network's own history."""
+
+import logging
+from collections import Counter, deque
+from collections.abc import Sequence
+from datetime import UTC, datetime
+from typing import NamedTuple
+
+log = logging.getLogger("survnet")
+
+EVENTS_KEPT, HISTORY_KEPT = 1000, 50
+
+KINDS = {
+    "switch-up": logging.INFO,
+    "switch-down": logging.WARNING,
+    "link-up": logging.INFO,
+    "link-down": logging.WARNING,
+    "flapping": logging.WARNING,
+    "drained": logging.INFO,
+    "undrained": logging.INFO,
+    "added": logging.INFO,
+    "changed": logging.INFO,
+    "removed": logging.INFO,
+    "moved": logging.INFO,
+    "state": logging.INFO,
+    "rejected": logging.ERROR,
+    "audit": logging.WARNING,
+    "rules-lost": logging.WARNING,
+}
+
+
+class Event(NamedTuple):
+    id: int
+    time: str
+    kind: str
+    network: str | None
+    message: str
+
+
+class EventLog:
+    def __init__(self) -> None:
+        self.events: deque[Event] = deque(maxlen=EVENTS_KEPT)
+        self.histories: dict[str, Sequence[Event]] = {}  # Of the networks that exist.
+        self.counts = Counter(dict.fromkeys(KINDS, 0))
+
+    @property
+    def last_id(self) -> int:
+        return self.events[-1].id if self.events else 0
+
+    def add(self, kind: str, message: str, network: str | None = None) -> None:
+        log.log(KINDS[kind], "%s", message)
+        when = datetime.now(UTC).isoformat(timespec="milliseconds")
+        self.events.append(event := Event(self.last_id + 1, when, kind, network, message))
+        self.counts[kind] += 1
+        if network and network in self.histories:
+            self.histories[network] = (*self.histories[network], event)[-HISTORY_KEPT:]

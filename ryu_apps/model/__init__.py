@@ -1,1 +1,0 @@
-"""Follow frames through compiled rules with no network, before any switch is given them."""

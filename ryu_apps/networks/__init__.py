@@ -1,0 +1,1 @@
+"""One virtual network: its state machine, its status and its reservations."""

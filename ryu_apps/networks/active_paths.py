@@ -1,0 +1,52 @@
+"""The switches that a network's traffic crosses at this moment."""
+
+from collections.abc import Iterable, Set
+from itertools import pairwise
+from typing import Any
+
+from embedding.substrate import Link, link_between, links_along
+from ryu_apps.compiler.lsps import Crossing
+from ryu_apps.compiler.program import FlowProgram
+from ryu_apps.compiler.routes import Walk
+from ryu_apps.networks.steering import Steering, steer
+from ryu_apps.topology.health import Health
+
+
+def active_paths(program: FlowProgram, health: Health) -> list[dict[str, Any]]:
+    """For each virtual link, its paths that are in use and whole. A split link has several."""
+    steering = steer(program, health)
+    shut = {
+        link_between(*ends) for ends, n in program.ports.items() if (ends[0], n) in steering.shut
+    }
+    broken = health.failed(program) | shut
+    walks = {(its.segment.ends, _walk(its, steering, broken)) for its in program.crossings}
+    return [
+        {"source": source, "target": target, "nodes": list(walk)}
+        for (source, target), walk in sorted(walks)
+        if broken.isdisjoint(links_along(walk))
+    ]
+
+
+def _walk(crossing: Crossing, steering: Steering, broken: Set[Link]) -> Walk:
+    segment, (from_standby, to_standby) = crossing.segment, crossing.to_standby
+    if crossing.sections:
+        return _joined(
+            backup if group and steering.on_backup[group] else primary
+            for primary, backup, group in crossing.sections
+        )
+    if segment.is_local:
+        return segment.primary
+    instead = {(path.nodes[0], path.nodes[-1]): path.nodes for path in segment.detours}
+    if to_standby:
+        instead[segment.primary[-2], segment.primary[-1]] = to_standby[1:]
+    if from_standby:
+        instead[segment.primary[0], segment.primary[1]] = from_standby[:0:-1]
+    return _joined(
+        instead.get(hop, hop) if link_between(*hop) in broken else hop
+        for hop in pairwise(segment.primary)
+    )
+
+
+def _joined(steps: Iterable[Walk]) -> Walk:
+    first, *others = steps
+    return (*first, *(switch for step in others for switch in step[1:]))

@@ -1,0 +1,263 @@
+"""A network's state machine: `step` takes a network and an event to a new network and actions.
+
+It is a pure function. Every move is make before break: the switches take the new program's rules,
+then its ingress opens, and the old program lingers until its last frames have arrived.
+"""
+
+from collections import Counter
+from collections.abc import Set
+from dataclasses import replace
+from enum import Enum
+from typing import NamedTuple, assert_never
+
+from embedding.request import Attachment
+from ryu_apps.compiler.ingress import MAX_MACS_PER_NODE
+from ryu_apps.compiler.program import FlowProgram
+from ryu_apps.networks.needs import needs
+from ryu_apps.networks.network import Network, Phase, RecoveryAction, Reported
+from ryu_apps.networks.status import state_of
+from ryu_apps.topology.health import Health
+
+LINGER_SECONDS = 1
+# A switch's ports go down one by one, and the first moments belong to the failover itself.
+PROTECT_AFTER_SECONDS = 0.2
+
+
+class World(NamedTuple):
+    """All that a step may know beside the network."""
+
+    now: float
+    health: Health
+    unconfirmed: Set[str] = frozenset()  # The switches that have yet to confirm its rules.
+
+
+class Signal(Enum):
+    """The events that carry nothing."""
+
+    PROCEED = "take the next step that the switches and the clock allow"
+    HEALTH_CHANGED = "a link or a switch has changed, or the network has just been started"
+    CAPACITY_FREED = "what did not fit before may fit now"
+    CHANGE_STORED = "the changed request is on the disk"
+
+
+class RecoveryBegan(NamedTuple):
+    action: RecoveryAction
+
+
+class ProgramReady(NamedTuple):
+    action: RecoveryAction
+    program: FlowProgram
+
+
+class RecoveryEnded(NamedTuple):
+    action: RecoveryAction
+    obstacle: str | None
+
+
+class ChangeProposed(NamedTuple):
+    program: FlowProgram
+    claims: Set[Attachment]
+
+
+class ChangeAbandoned(NamedTuple):
+    reason: str
+
+
+class SwitchAnswered(NamedTuple):
+    """It has rejected a rule; or with no complaint, its tables have been read and put right."""
+
+    switch: str
+    complaint: str | None
+
+
+class AddressSeen(NamedTuple):
+    host: Attachment
+    mac: str
+
+
+class Do(Enum):
+    SEND_RULES = "send the switches what has changed"
+    RELEASE = "give back the bandwidth and the labels that it no longer holds"
+    CLAIM_PORTS = "take or give back hosts' ports"
+
+
+class Report(NamedTuple):
+    kind: str
+    message: str
+
+
+_Recovery = RecoveryBegan | ProgramReady | RecoveryEnded
+Event = Signal | _Recovery | ChangeProposed | ChangeAbandoned | SwitchAnswered | AddressSeen
+Action = Do | Report
+
+
+def step(network: Network, event: Event, world: World) -> tuple[Network, list[Action]]:
+    """After any event, apply PROCEED until it returns the same network."""
+    after = _after(network, event, world)
+    if after is network and event is Signal.PROCEED:
+        return _take_stock(network, world)
+    actions: list[Action] = []
+    if event is Signal.HEALTH_CHANGED or _decides_rules(after) != _decides_rules(network):
+        after = replace(after, recovery=after.recovery._replace(needed=None))
+        actions.append(Do.SEND_RULES)
+    if set(network.installed).difference(after.installed):
+        actions.append(Do.RELEASE)
+    if (after.claims, after.other_claims) != (network.claims, network.other_claims):
+        actions.append(Do.CLAIM_PORTS)
+    return after, actions
+
+
+def _after(network: Network, event: Event, world: World) -> Network:
+    recovery, now = network.recovery, world.now
+    match event:
+        case Signal.PROCEED:
+            return _proceed(network, world)
+        case Signal.HEALTH_CHANGED | Signal.CAPACITY_FREED:
+            return replace(network, recovery=recovery._replace(tried=frozenset()))
+        case RecoveryBegan(action):
+            tried, running = recovery.tried | {action}, recovery.running | {action}
+            return replace(network, recovery=recovery._replace(tried=tried, running=running))
+        case ProgramReady(RecoveryAction.REWIRE, program):
+            return _linger(replace(network, nominal=program), network.nominal, now)
+        case ProgramReady(_, program):
+            return _begin_move(network, program, Phase.LAYING, now)
+        case RecoveryEnded(action, obstacle):
+            if action is RecoveryAction.PROTECT and obstacle:
+                recovery = recovery._replace(obstacle=obstacle)
+            return replace(network, recovery=recovery._replace(running=recovery.running - {action}))
+        case ChangeProposed(program, claims):
+            moving = _begin_move(network, program, Phase.CHANGE_LAYING, now)
+            return replace(moving, other_claims=claims, last_change_error=None)
+        case Signal.CHANGE_STORED:
+            if not network.is_changing:
+                return network
+            new, done = network.target, _end_move(network, now, arrived=True)
+            done = replace(done, claims=network.other_claims, other_claims=network.claims)
+            done = replace(done, nominal=new, macs=network.macs_under(new))
+            return _linger(done, network.nominal, now)
+        case ChangeAbandoned(reason):
+            return _abandon(network, reason, now) if network.is_changing else network
+        case SwitchAnswered(switch, complaint):
+            return _answered(network, switch, complaint, now)
+        case AddressSeen(host, mac):
+            return _learn(network, host, mac)
+    assert_never(event)
+
+
+def _proceed(network: Network, world: World) -> Network:
+    now, health, phase = world.now, world.health, network.phase
+    if phase is not Phase.STEADY and not health.is_whole(network.target):
+        if network.is_changing:
+            return _abandon(network, "a link or a switch that it needs has just failed", now)
+        return _end_move(network, now, arrived=phase is Phase.OPENING)
+    if phase is not Phase.STEADY and world.unconfirmed.isdisjoint(network.target.switches):
+        if phase is Phase.OPENING:
+            return _end_move(network, now, arrived=True)
+        if phase is not Phase.CHANGE_OPENING:
+            opening = Phase.CHANGE_OPENING if network.is_changing else Phase.OPENING
+            return replace(network, phase=opening)
+    if network.is_changing:
+        return network
+    if network.target is not network.nominal and _may_revert(network, health):
+        return _begin_move(network, network.nominal, Phase.LAYING, now)
+    if any(until <= now for until in network.lingering.values()):
+        # A switch that has yet to reconnect after a restart may still be sending on any of them.
+        if network.depends_on(health.awaited):
+            left = dict.fromkeys(network.lingering, now + LINGER_SECONDS)
+        else:
+            left = {program: until for program, until in network.lingering.items() if until > now}
+        over = replace(network, abandoned=None, other_claims=frozenset())
+        return replace(network if left else over, lingering=left)
+    return network
+
+
+def _may_revert(network: Network, health: Health) -> bool:
+    """Traffic that is cut off does not wait to restore."""
+    if not health.is_whole(network.nominal) or network.depends_on(health.awaited):
+        return False
+    has_waited = health.has_waited_to_restore(network.nominal) and not network.rejections
+    return has_waited or bool(health.cut_off(network.target))
+
+
+def _begin_move(network: Network, program: FlowProgram, phase: Phase, now: float) -> Network:
+    steady = _end_move(network, now, arrived=network.phase is Phase.OPENING)
+    return replace(steady, phase=phase, incoming=program)
+
+
+def _end_move(network: Network, now: float, arrived: bool) -> Network:
+    serving, left = (network.target, network.serving)[:: 1 if arrived else -1]
+    return _linger(replace(network, phase=Phase.STEADY, incoming=None, serving=serving), left, now)
+
+
+def _linger(network: Network, program: FlowProgram, now: float) -> Network:
+    if program in (network.nominal, network.serving, network.incoming):
+        return network
+    return replace(network, lingering={**network.lingering, program: now + LINGER_SECONDS})
+
+
+def _abandon(network: Network, reason: str, now: float) -> Network:
+    if network.is_changing:
+        network = replace(network, last_change_error=reason)
+    else:
+        network = replace(network, recovery=network.recovery._replace(obstacle=reason))
+    return _end_move(replace(network, abandoned=network.incoming), now, arrived=False)
+
+
+def _answered(network: Network, switch: str, complaint: str | None, now: float) -> Network:
+    others = {name: its for name, its in network.rejections.items() if name != switch}
+    if complaint is None:
+        return replace(network, rejections=others)
+    if network.incoming and network.incoming is not network.nominal:
+        return _abandon(network, complaint, now)
+    if network.abandoned in network.lingering:  # More complaints about that one may follow.
+        return network
+    return replace(network, rejections={**others, switch: complaint})
+
+
+def _learn(network: Network, host: Attachment, mac: str) -> Network:
+    if host not in (ingress := network.ingress()):
+        return network
+    node, macs = ingress[host][1].node, network.macs
+    if macs.get(mac) != node and Counter(macs.values())[node] < MAX_MACS_PER_NODE:
+        macs = {**macs, mac: node}
+    is_news = macs is not network.macs or not network.meters_packet_ins
+    return replace(network, macs=macs, meters_packet_ins=True) if is_news else network
+
+
+def _decides_rules(n: Network) -> object:
+    return n.installed, n.nominal, n.serving, n.phase, n.macs, n.meters_packet_ins
+
+
+def _take_stock(network: Network, world: World) -> tuple[Network, list[Action]]:
+    """Work out what recovery it needs, and report what has changed since the last time."""
+    health, recovery, last = world.health, network.recovery, network.reported
+    if recovery.needed is None:
+        needed = tuple(action for action in RecoveryAction if needs(network, action, health))
+        if RecoveryAction.PROTECT not in needed:
+            recovery = recovery._replace(protect_at=None, obstacle=None)
+        elif recovery.protect_at is None:
+            recovery = recovery._replace(protect_at=world.now + PROTECT_AFTER_SECONDS)
+        network = replace(network, recovery=recovery._replace(needed=needed))
+    state = state_of(network, health, world.unconfirmed)
+    told = (last and last.state) if state[0] == "installing" else state
+    now = Reported(network.nominal, network.serving, network.active(health), told or None)
+    if now == last:
+        return network, []
+    news = _news(last or now, now)
+    reports: list[Action] = [Report(kind, f"network {network.name} {text}") for kind, text in news]
+    return replace(network, reported=now), reports
+
+
+def _news(last: Reported, now: Reported) -> list[tuple[str, str]]:
+    news = []
+    if now.nominal is not last.nominal and now.nominal.spec != last.nominal.spec:
+        news.append(("changed", "was changed"))
+    elif now.serving is not last.serving:
+        where = "back to its home embedding" if now.serving is now.nominal else "to a stand-in"
+        news.append(("moved", f"has moved {where}"))
+    elif now.active != last.active:
+        ways = "its primary and its backup" if now.active == "both" else f"its {now.active}"
+        news.append(("moved", f"now sends on {ways}"))
+    if now.state and last.state and now.state != last.state:
+        news.append(("state", f"is {': '.join(filter(None, now.state))}"))
+    return news

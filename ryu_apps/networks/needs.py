@@ -1,0 +1,54 @@
+"""Which recovery actions a network needs, and which of them is due."""
+
+from ryu_apps.compiler.program import FlowProgram
+from ryu_apps.networks.network import Network, RecoveryAction
+from ryu_apps.protections import protection_of
+from ryu_apps.topology.health import Health
+
+
+def needs(network: Network, action: RecoveryAction, health: Health) -> bool:
+    target, nominal, protection = (
+        network.target,
+        network.nominal,
+        protection_of(network.target.spec),
+    )
+    if network.is_changing:
+        return False
+    if action is RecoveryAction.REWIRE:
+        return bool(health.rewired(nominal)) and not health.unusable(nominal.links)
+    if _is_ingress_out_of_reach(target, health):
+        return False
+    if action is RecoveryAction.REPAIR:
+        return protection.needs_repair(target, health.down | health.rewired(target))
+    if action is RecoveryAction.RECONNECT:
+        is_starved = not protection.is_protective and target.spec.shortfall > 0
+        return is_starved or bool(health.cut_off(target))
+    return bool(target.spec.degradation) or not health.is_whole(target)
+
+
+def next_action(network: Network, health: Health, now: float) -> RecoveryAction | None:
+    recovery = network.recovery
+    if not health.awaited.isdisjoint(host.switch for host in network.target.ingress):
+        return None
+    action = next((its for its in recovery.needed or () if its not in recovery.tried), None)
+    must_wait = recovery.running or now < (recovery.protect_at or 0)
+    return None if action is RecoveryAction.PROTECT and must_wait else action
+
+
+def would_help(network: Network, action: RecoveryAction, new: FlowProgram, health: Health) -> bool:
+    """Whether a program that was made for an action is still of use, now that it is ready."""
+    if not needs(network, action, health) or new.spec.request != network.request:
+        return False
+    if action is not RecoveryAction.RECONNECT:
+        return True
+    # Paths with no protection have to join more pairs, or replace others with less bandwidth.
+    after, before = ((len(health.cut_off(p)), p.spec.shortfall) for p in (new, network.target))
+    is_protected = protection_of(network.target.spec).is_protective
+    return after[0] < before[0] if is_protected else after < before
+
+
+def _is_ingress_out_of_reach(program: FlowProgram, health: Health) -> bool:
+    """A host's switch that has only lost the controller would go on sending the old way."""
+    away = {host.switch for host in program.ingress} & health.unreachable
+    working = program.links - health.down if away else ()
+    return any(not away.isdisjoint(e) and not health.unreachable >= set(e) for e in working)

@@ -1,0 +1,70 @@
+"""Which way each protection group sends, and which ports the rules avoid.
+
+All of it follows from the present health alone, never from a queue of events. So repeated or
+reordered events cannot switch traffic back onto a broken path.
+"""
+
+from collections import defaultdict
+from collections.abc import Mapping, Set
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
+
+from embedding.result import BACKUP, PRIMARY
+from ryu_apps.compiler.lsps import ProtectionGroup, Side
+from ryu_apps.compiler.program import FlowProgram
+from ryu_apps.openflow.rewriting import rewrite
+from ryu_apps.openflow.rules import Port, RulesBySwitch
+from ryu_apps.topology.health import Health
+
+
+class Steering(NamedTuple):
+    on_backup: Mapping[ProtectionGroup, bool]
+    shut: frozenset[Port]  # The rules treat these as if they had no carrier.
+    active: str  # `primary`, `backup`, or `both` while only a part of the traffic has moved.
+
+
+_LATEST: WeakKeyDictionary[FlowProgram, tuple[Health, Steering]] = WeakKeyDictionary()
+
+
+def steer(program: FlowProgram, health: Health) -> Steering:
+    if (latest := _LATEST.get(program)) is None or latest[0] is not health:
+        latest = _LATEST[program] = health, _steer(program, health)
+    return latest[1]
+
+
+def _steer(program: FlowProgram, health: Health) -> Steering:
+    """Each protection group takes its sounder LSP; of two that are as sound, the primary."""
+    failed = health.failed(program)
+    worst_first = [
+        d for d in (failed, health.unreachable, health.drained, health.wait_to_restore) if d
+    ]
+
+    def doubts(way: Side) -> list[bool]:
+        return [not (d.isdisjoint(way.links) and d.isdisjoint(way.transit)) for d in worst_first]
+
+    on_backup = {
+        group: doubts(other) < doubts(one)
+        for group, (one, other) in program.protection_groups.items()
+    }
+    # A site that has come back stays shut out until the wait to restore is over, if it can.
+    shut_out = {
+        site
+        for site, to_standby in program.gates
+        if site in failed or (site in health.wait_to_restore and failed.isdisjoint(to_standby))
+    }
+    shut = shut_out | health.rewired(program) | (program.links & health.lossy)
+    moved, choices = sum(on_backup.values()) + len(shut_out), len(on_backup) + len(program.gates)
+    return Steering(
+        on_backup,
+        frozenset((a, program.ports[a, b]) for link in shut for a, b in (link, link[::-1])),
+        PRIMARY if not moved else BACKUP if moved == choices else "both",
+    )
+
+
+def without_ports(rules: RulesBySwitch, shut: Set[Port]) -> RulesBySwitch:
+    if not shut:
+        return rules
+    ports: dict[str, set[int]] = defaultdict(set)
+    for switch, port in shut:
+        ports[switch].add(port)
+    return {switch: rewrite(its, frozenset(), ports[switch]) for switch, its in rules.items()}

@@ -1,0 +1,150 @@
+"""What a switch holds, from the bytes of its multipart replies (OpenFlow 1.3.5, section 7.3.5).
+
+The framework's parser would take most of a restart, and stall the controller at each audit.
+"""
+
+from collections.abc import Iterator
+from functools import lru_cache
+from struct import Struct
+from typing import Any
+
+from ryu_apps.openflow import rules
+from ryu_apps.openflow.digests import cookie
+from ryu_apps.openflow.switch_tables import Inventory
+
+_FLOWS, _GROUPS, _METERS = 1, 7, 10
+_SELECT, _FAILOVER = 1, 3
+_OUTPUT, _PUSH_VLAN, _POP_VLAN, _GROUP, _SET_FIELD = 0, 17, 18, 22, 25
+_GOTO, _APPLY, _METER_STEP = 1, 4, 6
+_VLAN_FIELD, _PCP_FIELD, _VLAN_PRESENT, _VLAN_TYPE = 0x80000C02, 0x80000E01, 0x1000, 0x8100
+_FIELDS = {0x80000004: "in_port", _VLAN_FIELD: "vlan", _PCP_FIELD: "pcp", 0x80001001: "dscp"}
+_FIELDS |= {0x80000606: "eth_dst", 0x80000806: "eth_src", 0x80000A02: "eth_type"}
+_KBPS_WITH_BURST, _DROP = 0b101, 1
+_LONGEST_CHAIN = 3
+
+_SHORT = Struct("!H")
+_KIND_AT, _BODY_AT = 8, 16
+_FLOW = Struct("!2xB9xH10xQ18xH")  # table, priority, cookie, length of the match
+_MATCH_AT = 48
+_GROUP_HEAD = Struct("!2xBxI")  # type, id
+_BUCKET_HEAD = Struct("!2xHI8x")  # weight, watched port
+_ACTION = Struct("!H2xI")  # type, and the port, group or field
+_METER = Struct("!2xHI")  # flags, id
+_BAND = Struct("!H2xII4x")  # type, rate, burst
+
+
+class Readback:
+    def __init__(self, checks_rules: bool) -> None:
+        """With `checks_rules`, each rule is read whole, to see that it still fits its cookie."""
+        self._checks_rules, self._edited = checks_rules, dict[int, object]()
+        self._cookies: set[int] = set()
+        self._described: dict[int, bytes] = {}
+        self._meters: dict[int, int | None] = {}
+
+    def add(self, reply: bytes) -> None:
+        (kind,) = _SHORT.unpack_from(reply, _KIND_AT)
+        for entry in _entries(bytes(reply), _BODY_AT):
+            if kind == _FLOWS:
+                self._add_rule(entry)
+            elif (
+                kind == _GROUPS and (number := _GROUP_HEAD.unpack_from(entry)[1]) in rules.GROUP_IDS
+            ):
+                self._described[number] = entry
+            elif kind == _METERS:
+                flags, number = _METER.unpack_from(entry)
+                bands = entry[_METER.size :]
+                ours = flags & _KBPS_WITH_BURST == _KBPS_WITH_BURST and len(bands) == _BAND.size
+                band, rate, burst = _BAND.unpack(bands) if ours else (None, 0, None)
+                bursts = (m.burst_kbits for m in (rules.Meter((), rate), rules.packet_in_meter("")))
+                self._meters[number] = rate if band == _DROP and burst in bursts else None
+
+    def inventory(self, meter_count: int) -> Inventory:
+        groups = {number: self._group(number, 0) for number in self._described}
+        return Inventory(self._cookies, groups, self._meters, meter_count, self._edited)
+
+    def _add_rule(self, entry: bytes) -> None:
+        table, priority, number, length = _FLOW.unpack_from(entry)
+        if number & rules.COOKIE_TAG_MASK != rules.COOKIE_TAG:
+            return
+        self._cookies.add(number)
+        if self._checks_rules:
+            match = _match(entry[_MATCH_AT + 4 : _MATCH_AT + length])
+            steps = _instructions(entry[_MATCH_AT + (length + 7) // 8 * 8 :])
+            rule = match and steps and rules.Rule(table, priority, match, *steps[:2])
+            if not (rule and steps and cookie(rule, *steps[2:]) == number):
+                self._edited[number] = None if number in self._edited else (table, priority, match)
+
+    def _group(self, number: int, depth: int) -> rules.Group | None:
+        """None if we would not have written it."""
+        if (entry := self._described.get(number)) is None or depth > _LONGEST_CHAIN:
+            return None
+        buckets = []
+        for bucket in _entries(entry, _GROUP_HEAD.size):
+            read = [
+                self._action(a, depth) for a in _entries(bucket, _BUCKET_HEAD.size, length_at=2)
+            ]
+            if len(actions := tuple(filter(None, read))) < len(read):
+                return None
+            weight, port = _BUCKET_HEAD.unpack_from(bucket)
+            buckets.append((weight, port, actions))
+        if (kind := _GROUP_HEAD.unpack_from(entry)[0]) == _FAILOVER:
+            return rules.Failover(tuple(rules.Bucket(port, its) for _, port, its in buckets))
+        if kind == _SELECT:
+            return rules.Select(tuple(rules.Share(weight, its) for weight, _, its in buckets))
+        return None
+
+    def _action(self, action: bytes, depth: int) -> rules.Action | None:
+        kind, value = _ACTION.unpack_from(action)
+        return self._group(value, depth + 1) if kind == _GROUP else _plain_action(action)
+
+
+@lru_cache(maxsize=1024)
+def _match(data: bytes) -> rules.Match | None:
+    """None, here and below, is something that we would not have written."""
+    fields: dict[str, Any] = {}
+    while data:
+        name, value = _FIELDS.get(int.from_bytes(data[:4])), data[4 : 4 + data[3]]
+        if name is None:
+            return None
+        fields[name] = value.hex(":") if len(value) == 6 else int.from_bytes(value)
+        data = data[4 + len(value) :]
+    if "vlan" in fields:
+        fields["vlan"] &= ~_VLAN_PRESENT
+    return rules.Match(**fields)
+
+
+@lru_cache(maxsize=1024)
+def _instructions(data: bytes) -> tuple[rules.Actions, int | None, list[int], int | None] | None:
+    """Return a rule's actions, its next table, and the ids of its groups and of its meter."""
+    actions, goto, groups, meter = [], None, [], None
+    for step in _entries(data, 0, length_at=2):
+        kind, value = _ACTION.unpack_from(step)
+        if kind not in (_GOTO, _APPLY, _METER_STEP):
+            return None
+        goto, meter = step[4] if kind == _GOTO else goto, value if kind == _METER_STEP else meter
+        for action in _entries(step, 8, length_at=2):
+            kind, value = _ACTION.unpack_from(action)
+            groups += [value] if kind == _GROUP else []
+            actions.append(rules.Failover(()) if kind == _GROUP else _plain_action(action))
+    return (tuple(filter(None, actions)), goto, groups, meter) if all(actions) else None
+
+
+def _plain_action(action: bytes) -> rules.Action | None:
+    kind, value = _ACTION.unpack_from(action)
+    if kind == _OUTPUT:
+        return rules.Output(value)
+    if (kind, value) == (_SET_FIELD, _VLAN_FIELD):
+        return rules.SetVlan(_SHORT.unpack_from(action, _ACTION.size)[0] & ~_VLAN_PRESENT)
+    if (kind, value) == (_SET_FIELD, _PCP_FIELD):
+        return rules.SetPcp(action[_ACTION.size])
+    if (kind, value >> 16) == (_PUSH_VLAN, _VLAN_TYPE):
+        return rules.PushVlan()
+    return rules.PopVlan() if kind == _POP_VLAN else None
+
+
+def _entries(data: bytes, start: int, length_at: int = 0) -> Iterator[bytes]:
+    """The items of a list in which each gives its own length. None is under 8 bytes."""
+    while start + 8 <= len(data):
+        length = max(8, _SHORT.unpack_from(data, start + length_at)[0])
+        yield data[start : start + length]
+        start += length

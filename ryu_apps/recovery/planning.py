@@ -1,0 +1,98 @@
+"""New network specs, for requests and for recovery. These functions run in a worker process.
+
+The solvers are imported where they are used, so that the controller's own process does without.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+
+import networkx as nx
+
+from embedding.errors import CapacityError
+from embedding.files.fields import tidy
+from embedding.ledger import usage
+from embedding.request import LINK_PROTECTIONS, Request
+from embedding.result import Result, named, shortfalls
+from ryu_apps.compiler.spec import NetworkSpec
+from ryu_apps.networks.reservations import Residual
+from ryu_apps.protections import PROTECTIONS, protection_of
+
+
+def admit(free: Residual, request: Request, running: NetworkSpec | None, algorithm: str) -> Result:
+    """Embed a new request, or one that replaces that of a running network."""
+    from embedding import embed
+    from embedding.scarcity import sparingly
+
+    def solve(left: nx.Graph) -> Result:
+        if algorithm != "auto":
+            return embed(left, request, algorithm=algorithm)
+        if running is None:
+            return sparingly(partial(embed, request=request), free.substrate, left, request)
+        from embedding.restoration import moving
+
+        return moving.embed_in_place_of(left, request, running.request, running.embedding)
+
+    result = _avoiding_doubtful_links(free, request, solve)
+    if result.embedding and result.embedding.protected_share not in (None, 1):
+        reason = f"{algorithm} protects only a share of its bandwidth; use the algorithm auto"
+        return Result("not-found", reason=reason, algorithm=algorithm)
+    return result
+
+
+def repair(free: Residual, specs: Sequence[NetworkSpec]) -> list[NetworkSpec]:
+    return protection_of(specs[0]).repair(free.graph(), specs)
+
+
+def reconnect(free: Residual, running: NetworkSpec) -> NetworkSpec:
+    """Find paths with no protection, for as much of the traffic as fits."""
+    from embedding.restoration import moving
+
+    request, residual = running.request, free.graph()
+    embedding = moving.reconnect(residual, request, running.embedding)
+    lost = ["it runs on new paths with no protection"] * PROTECTIONS[
+        request.protection
+    ].is_protective
+    used = usage(request, embedding).bandwidth.items()
+    cost = sum(residual.edges[e]["cost"] * amount for e, amount in used if residual.has_edge(*e))
+    result = Result("feasible", replace(embedding, cost=tidy(cost)), algorithm="blind")
+    degradation = "; ".join(lost + shortfalls(request, embedding)) or None
+    return NetworkSpec(request, result, "none", embedding, degradation)
+
+
+def protect(
+    free: Residual, running: NetworkSpec, nominal: NetworkSpec, is_damaged: bool
+) -> NetworkSpec:
+    """Find a restoration embedding. It is full protection if no more is exposed than before.
+
+    A failure can make new bridges. A damaged network then gets as much protection as it can have.
+    """
+    from embedding.restoration import moving
+
+    request = running.request
+    solve = partial(moving.protect_again, request=request, running=running.embedding)
+    if (result := _avoiding_doubtful_links(free, request, solve)).embedding is None:
+        raise CapacityError(result.reason)
+    found = NetworkSpec.full(request, result)
+    if not (more := found.weak_points - nominal.weak_points):
+        return found
+    lack = f"no backup can avoid {' and '.join(named(e) for e in found.exposed if e in more)}"
+    is_gain = is_damaged or len(found.exposed) < len(running.exposed)
+    if not (is_gain and found.links.difference(found.exposed)):
+        raise CapacityError(lack)
+    return replace(found, degradation=lack)
+
+
+def _avoiding_doubtful_links(
+    free: Residual, request: Request, solve: Callable[[nx.Graph], Result]
+) -> Result:
+    """Keep off the links that have failed lately, unless that is refused or exposes more."""
+    residual = free.graph()
+    result = solve(nx.restricted_view(residual, (), free.avoided).copy()) if free.avoided else None
+    if result is None or result.embedding is None:
+        return solve(residual)
+    if request.protection in LINK_PROTECTIONS and (exposed := result.embedding.exposed):
+        other = solve(residual)
+        if other.embedding and len(other.embedding.exposed or ()) < len(exposed):
+            return other
+    return replace(result, status="feasible", bound=None)  # Its proofs ignore those links.

@@ -1,0 +1,78 @@
+"""Take recovery jobs from the owner, have a worker plan and compile each, and hand it back.
+
+The physical network may change meanwhile. The owner then refuses the result, and the change itself
+brings another try.
+"""
+
+import logging
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from functools import partial
+
+from embedding.errors import CapacityError
+from ryu_apps.compiler.labels import LabelTaken
+from ryu_apps.compiler.program import FlowProgram
+from ryu_apps.compiler.spec import NetworkSpec
+from ryu_apps.networks.network import RecoveryAction
+from ryu_apps.protections import build
+from ryu_apps.recovery import planning
+from ryu_apps.state.owner import Job, Owner
+from ryu_apps.workers import Work
+
+log = logging.getLogger("survnet")
+
+URGENT = (RecoveryAction.REWIRE, RecoveryAction.REPAIR, RecoveryAction.RECONNECT)
+PATIENT = (RecoveryAction.PROTECT,)
+
+
+def recover(
+    owner: Owner, work: Work, actions: Sequence[RecoveryAction], patience: float = 0
+) -> bool:
+    """Carry out one of these actions, and tell whether any came due within `patience` seconds."""
+    if not (job := owner.begin_recovery(actions, patience)):
+        return False
+    obstacle = None
+    try:
+        for network, spec in zip(job.networks, _plan(work, job), strict=True):
+            if spec != network.target.spec or job.action is RecoveryAction.REWIRE:
+                try:
+                    deploy(owner, work, spec, partial(owner.offer, network, job.action))
+                except CapacityError as error:  # The job's other networks may still fit.
+                    obstacle = _logged(job, network.name, error)
+    except Exception as error:
+        obstacle = _logged(job, job.networks[0].name, error)
+    finally:
+        owner.end_recovery(job, obstacle)
+    return True
+
+
+def deploy(
+    owner: Owner, work: Work, spec: NetworkSpec, take: Callable[[FlowProgram], None]
+) -> None:
+    """Compile a spec, and hand the program to `take`."""
+    while True:
+        program = work(build, spec, *owner.materials(spec))
+        with suppress(LabelTaken):  # By another network, in the meantime.
+            return take(program)
+
+
+def _plan(work: Work, job: Job) -> list[NetworkSpec]:
+    running, nominal = [network.target.spec for network in job.networks], job.networks[0].nominal
+    match job.action:
+        case RecoveryAction.REWIRE:
+            return [nominal.spec]
+        case RecoveryAction.REPAIR:
+            return work(planning.repair, job.residual, running)
+        case RecoveryAction.RECONNECT:
+            return [work(planning.reconnect, job.residual, running[0])]
+        case RecoveryAction.PROTECT:
+            return [work(planning.protect, job.residual, running[0], nominal.spec, job.is_damaged)]
+
+
+def _logged(job: Job, name: str, error: Exception) -> str:
+    """No room for full protection is part of the network's state, and is logged with that."""
+    if not isinstance(error, CapacityError):
+        log.exception("network %s: could not %s", name, job.action.value)
+    elif job.action is not RecoveryAction.PROTECT:
+        log.warning("network %s: could not %s: %s", name, job.action.value, error)
+    return str(error)

@@ -1,0 +1,1 @@
+"""The running process: its configuration, its connections to switches, and its memory."""

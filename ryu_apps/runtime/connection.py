@@ -1,0 +1,170 @@
+"""One switch's OpenFlow connection: it reads the switch first, and then carries commands."""
+
+import itertools
+import threading
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from ryu_apps.openflow import rules, wire
+from ryu_apps.openflow.framework import UNPARSED, hub, ofproto, parser
+from ryu_apps.openflow.readback import Readback
+from ryu_apps.openflow.switch_tables import Inventory
+from ryu_apps.state.owner import Owner
+from ryu_apps.supervisor import Supervisor
+
+# All messages of a batch bear its number as their xid. These bear none, and their fate is ignored.
+_NO_BATCH = 0
+_MESSAGES_AT_A_TIME = 50
+
+
+class Connections:
+    """The switches' connections, by dpid."""
+
+    def __init__(self, owner: Owner, meters: bool, supervisor: Supervisor) -> None:
+        self._owner, self._meters, self._supervisor = owner, meters, supervisor
+        self._open: dict[int, Connection] = {}
+        self._turn = threading.Lock()  # So that no message follows its connection's end.
+
+    def set_state(self, datapath: Any, is_up: bool) -> None:
+        with self._turn, self._supervisor.watching("switch events"):
+            # A switch can be back before its old connection was seen to end.
+            if (known := self._open.get(datapath.id)) and (is_up or known.datapath is datapath):
+                self._open.pop(datapath.id).close()
+            if is_up:
+                self._open[datapath.id] = new = Connection(datapath, self._owner, self._meters)
+                hub.spawn(self._send_for, new)
+
+    def receive(self, message: Any) -> None:
+        with self._turn, self._supervisor.watching("switch events"):
+            if (
+                known := self._open.get(message.datapath.id)
+            ) and known.datapath is message.datapath:
+                known.receive(message)
+
+    def drop_closed(self) -> None:
+        """os-ken reports a closed connection only once its sending thread has woken."""
+        for known in list(self._open.values()):
+            if known.datapath.socket.fileno() < 0:
+                self.set_state(known.datapath, is_up=False)
+
+    def _send_for(self, connection: "Connection") -> None:
+        with self._supervisor.watching("switch commands"):
+            connection.pump()
+            return
+        connection.datapath.close()  # Commands were lost. The switch reconnects, and is read anew.
+
+
+class Connection:
+    def __init__(self, datapath: Any, owner: Owner, meters: bool) -> None:
+        self.datapath, self._owner = datapath, owner
+        self._joined, self._asks_for_meters = False, meters
+        self._reading = Readback(checks_rules=False)
+        self._meter_count = 0
+        self._ports: dict[int, Any] = {}
+        self._tells_liveness = False  # Not every switch sets the flag.
+        self._batch_numbers = (number for _ in itertools.count() for number in range(1, UNPARSED))
+        self._errors: dict[int, list[str]] = {}
+        # The framework's own queue blocks when full, and one slow switch would stall them all.
+        self._outbox = hub.Queue()
+
+        if meters:
+            # A switch with no meters answers with an error, which leaves the count at 0.
+            self._send(parser.OFPMeterFeaturesStatsRequest(datapath))
+        self.read_tables()
+        # Ports go last, so that their list covers every port event that came before it.
+        self._send(parser.OFPPortDescStatsRequest(datapath))
+
+    def read_tables(self) -> None:
+        # A restart reads every switch at once, so it leaves the rules' actions to the audit.
+        datapath, self._reading = self.datapath, Readback(checks_rules=self._joined)
+        ours = {"cookie": rules.COOKIE_TAG, "cookie_mask": rules.COOKIE_TAG_MASK}
+        self._send(parser.OFPFlowStatsRequest(datapath, **ours), UNPARSED)
+        self._send(parser.OFPGroupDescStatsRequest(datapath), UNPARSED)
+        if self._asks_for_meters:
+            self._send(parser.OFPMeterConfigStatsRequest(datapath), UNPARSED)
+        self._send(parser.OFPBarrierRequest(datapath), UNPARSED)
+
+    def send_batch(self, commands: Sequence[rules.Command]) -> None:
+        batch = next(self._batch_numbers)
+        self._errors[batch] = []
+        self._outbox.put(self._encoded(commands, batch))
+
+    def send_frame(self, port: int, frame: bytes) -> None:
+        self._send(wire.packet_out(self.datapath, port, frame))
+
+    def receive(self, message: Any) -> None:
+        dpid, owner = self.datapath.id, self._owner
+        if message.xid == UNPARSED and isinstance(message, parser.OFPFlowStatsReply):
+            self._reading.add(message.buf)
+        elif not self._joined:
+            self._read_switch(message)
+        elif message.xid == UNPARSED and isinstance(message, parser.OFPBarrierReply):
+            owner.tables_read(dpid, self._inventory())
+        elif isinstance(message, parser.OFPPortStatus):
+            self._port_changed(message.desc, gone=message.reason == ofproto.OFPPR_DELETE)
+        elif isinstance(message, parser.OFPPacketIn):
+            owner.frame_received(dpid, message.match["in_port"], bytes(message.data))
+        elif isinstance(message, parser.OFPErrorMsg) and message.xid in self._errors:
+            self._errors[message.xid].append(wire.describe_error(message))
+        elif isinstance(message, parser.OFPBarrierReply) and message.xid in self._errors:
+            owner.batch_confirmed(dpid, self._errors.pop(message.xid))
+
+    def close(self) -> None:
+        self._outbox.put(None)
+        if self._joined:
+            self._owner.switch_disconnected(self.datapath.id)
+
+    def _read_switch(self, message: Any) -> None:
+        if isinstance(message, parser.OFPMeterFeaturesStatsReply):
+            self._meter_count = max(map(wire.usable_meters, message.body), default=0)
+        elif isinstance(message, parser.OFPPortDescStatsReply):
+            for port in message.body:
+                self._note(port)
+            if not message.flags & ofproto.OFPMPF_REPLY_MORE:
+                self._joined = True
+                self._owner.switch_connected(
+                    self.datapath.id, self, self._states(), self._inventory()
+                )
+
+    def _inventory(self) -> Inventory:
+        reading, self._reading = self._reading, Readback(checks_rules=False)
+        return reading.inventory(self._meter_count)
+
+    def _port_changed(self, port: Any, gone: bool) -> None:
+        before = self._states()
+        self._note(port)
+        if gone:
+            self._ports.pop(port.port_no, None)
+        now = self._states()
+        for number in sorted(before.keys() | now.keys()):
+            if before.get(number) != now.get(number):
+                self._owner.port_changed(self.datapath.id, number, now.get(number, False))
+
+    def _note(self, port: Any) -> None:
+        self._tells_liveness |= wire.is_live(port)
+        if port.port_no <= ofproto.OFPP_MAX:
+            self._ports[port.port_no] = port
+
+    def _states(self) -> dict[int, bool]:
+        """Which ports are up."""
+        return {
+            number: wire.has_carrier(port) and (wire.is_live(port) or not self._tells_liveness)
+            for number, port in self._ports.items()
+        }
+
+    def _encoded(self, commands: Sequence[rules.Command], batch: int) -> Iterator[bytes]:
+        for command in commands:
+            inner_barrier = isinstance(command, rules.Barrier)
+            yield wire.encode(self.datapath, command, _NO_BATCH if inner_barrier else batch)
+        yield wire.encode(self.datapath, rules.Barrier(), batch)
+
+    def _send(self, message: Any, xid: int = _NO_BATCH) -> None:
+        self._outbox.put(iter([wire.serialized(message, xid)]))
+
+    def pump(self) -> None:
+        """Commands are encoded only here, so that filling a switch holds nothing else up."""
+        while (messages := self._outbox.get()) is not None:
+            while some := list(itertools.islice(messages, _MESSAGES_AT_A_TIME)):
+                self.datapath.send(b"".join(some))
+                if len(some) == _MESSAGES_AT_A_TIME:
+                    hub.sleep(0)

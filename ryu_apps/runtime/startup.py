@@ -1,0 +1,95 @@
+"""Put the controller's parts together, and start its background tasks."""
+
+import logging
+import socketserver
+import time
+from functools import partial
+from typing import Any
+
+from werkzeug.serving import WSGIRequestHandler, make_server
+
+from embedding.files.text import about
+from ryu_apps.addresses import listen
+from ryu_apps.api.routes import create_api
+from ryu_apps.openflow import framework
+from ryu_apps.recovery.runner import PATIENT, URGENT, recover
+from ryu_apps.runtime import config_file
+from ryu_apps.runtime.connection import Connections
+from ryu_apps.runtime.garbage import Collector
+from ryu_apps.runtime.listener import SwitchListener
+from ryu_apps.service.networks import Service
+from ryu_apps.state.owner import Owner
+from ryu_apps.store.database import Database
+from ryu_apps.store.writer import StoreWriter
+from ryu_apps.supervisor import Supervisor
+from ryu_apps.workers import Overflow, Worker
+
+log = logging.getLogger("survnet")
+
+_TICK_SECONDS = 0.1
+_BREATH_SECONDS = 0.002  # For the sockets, between two pieces of a long task.
+
+
+class _Client(WSGIRequestHandler):
+    timeout = 30  # One that falls silent must not hold its thread for ever.
+
+
+class Runtime:
+    def __init__(self, options: Any) -> None:
+        self._garbage, self._supervisor, settings = Collector(), Supervisor(), config_file.read()
+        self._owner = owner = Owner(settings.policy)
+        self.switches = Connections(owner, settings.meters, self._supervisor)
+        with about(settings.state or ""):
+            database = Database(settings.state) if settings.state else None
+            self._writer = StoreWriter(owner, database, framework.off_the_loop)
+        with listen(*settings.api, "the API") as listener:
+            switches = SwitchListener(options, self._supervisor)
+            framework.serve_switches_with(switches.serve)
+            # Traffic that is cut off has a worker of its own. No recovery waits for a request.
+            self._urgent = Worker(seconds=settings.solve_seconds)
+            self._shared = Worker(niceness=10, seconds=settings.solve_seconds)
+            self._prompt = Overflow(self._shared)
+            service = Service(owner, self._shared, self._writer)
+            api = create_api(
+                service, framework.NAME, settings.access, self._supervisor, self._prompt
+            )
+            self._server = make_server(
+                *settings.api, api, threaded=True, request_handler=_Client, fd=listener.fileno()
+            )
+        logging.getLogger("werkzeug").setLevel(logging.WARNING)
+        log.info(
+            "survnet is running on %s; its API is at http://%s", framework.NAME, options.survnet.api
+        )
+        log.info("switches connect to %s", switches)
+        if database:
+            log.info(
+                "the store %s holds %d network(s)", database.path, len(owner.snapshot().networks)
+            )
+        else:
+            log.warning("no 'state' file is set, so a restart will remove every network")
+
+    def start(self) -> None:
+        spawn = partial(framework.hub.spawn, self._supervisor.repeat)
+        # Werkzeug's own loop closes its socket on an error, and could not be started again.
+        spawn("api", partial(socketserver.BaseServer.serve_forever, self._server))
+        spawn("clock", self._keep_time, _TICK_SECONDS)
+        spawn("store", self._writer.try_to_flush, _TICK_SECONDS)
+        spawn("catch-up", self._catch_up)
+        spawn("urgent recovery", partial(recover, self._owner, self._urgent, URGENT, 60))
+        spawn("protection", partial(recover, self._owner, self._prompt, PATIENT, 60))
+
+    def close(self) -> None:
+        self._supervisor.is_running = False
+        for worker in (self._urgent, self._shared, self._prompt):
+            worker.close()
+
+    def _keep_time(self) -> None:
+        self.switches.drop_closed()
+        self._owner.tick()
+        self._prompt.tick()
+        self._garbage.tick(time.monotonic())
+
+    def _catch_up(self) -> None:
+        self._owner.await_pending(_TICK_SECONDS)
+        while self._owner.catch_up():
+            time.sleep(_BREATH_SECONDS)

@@ -1,0 +1,1 @@
+"""The way of a request: what clients add, change, remove and drain."""

@@ -1,0 +1,340 @@
+"""The one owner of the controller's state. Events and commands go in one at a time, in order.
+
+No method blocks while it has the lock, none knows the framework, and the lock never leaves here.
+"""
+
+import threading
+import time
+from collections.abc import Callable, Iterable, Mapping, Sequence, Set
+from functools import wraps
+from typing import Concatenate, NamedTuple, ParamSpec, TypeVar
+
+from embedding.errors import CapacityError, InputError
+from embedding.request import Attachment, Request
+from embedding.result import Element, named
+from embedding.sites import claimed_ports
+from embedding.substrate import check_names
+from ryu_apps.compiler.labels import Labeller
+from ryu_apps.compiler.lsps import Ports
+from ryu_apps.compiler.program import FlowProgram
+from ryu_apps.compiler.spec import NetworkSpec
+from ryu_apps.events import Event, EventLog
+from ryu_apps.networks import lifecycle, needs
+from ryu_apps.networks.lifecycle import Signal, SwitchAnswered
+from ryu_apps.networks.network import Network, RecoveryAction
+from ryu_apps.networks.reservations import Residual
+from ryu_apps.openflow.audit import Audit
+from ryu_apps.openflow.flow_manager import Channel, FlowManager
+from ryu_apps.openflow.switch_tables import Inventory
+from ryu_apps.protections import protection_of
+from ryu_apps.settings import Policy
+from ryu_apps.state.networks import Networks
+from ryu_apps.state.snapshot import MapSnapshot, Snapshot
+from ryu_apps.topology.discovery import Discovery, TopologySnapshot
+from ryu_apps.topology.health import touches
+from ryu_apps.topology.lldp import CATCH_PROBES
+from ryu_apps.topology.probing import Probing
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+
+class Job(NamedTuple):
+    """A recovery action that has begun, and all that it takes to plan it elsewhere."""
+
+    action: RecoveryAction
+    networks: Sequence[Network]
+    residual: Residual
+    is_damaged: bool  # Whether a link of the first network is down, and not only drained.
+
+
+def _in_turn(method: Callable[Concatenate["Owner", P], T]) -> Callable[Concatenate["Owner", P], T]:
+    """Run a method alone, and then wake whoever waits for the state to change."""
+
+    @wraps(method)
+    def locked(self: "Owner", /, *args: P.args, **keys: P.kwargs) -> T:
+        with self._lock:
+            self._changed.notify_all()
+            return method(self, *args, **keys)
+
+    return locked
+
+
+class Owner:
+    def __init__(self, policy: Policy, clock: Callable[[], float] = time.monotonic) -> None:
+        self._lock, self._clock = threading.RLock(), clock
+        self._changed = threading.Condition(self._lock)
+        self._log, self._flows = EventLog(), FlowManager(CATCH_PROBES)
+        self._discovery = Discovery(policy, self._log.add)
+        self._networks = Networks(self._flows, self._log, clock)
+        self._probing = Probing(self._discovery, self._flows, self._networks.hosts, clock)
+        self._audit = Audit(self._flows, self._log, policy.audit_seconds)
+
+    # Events from the switches, and the clock.
+
+    @_in_turn
+    def switch_connected(
+        self, dpid: int, channel: Channel, ports: Mapping[int, bool], found: Inventory
+    ) -> None:
+        switch = self._discovery.name(dpid)
+        self._discovery.connect(dpid, ports, self._clock())
+        self._flows.connect(switch, channel, found)
+        self._audit.connected(switch, self._clock())
+        self._probing.probe((switch, port) for port in ports)
+        self._follow_health()
+        self._forget_rejections(switch)
+
+    @_in_turn
+    def switch_disconnected(self, dpid: int) -> None:
+        self._discovery.disconnect(switch := self._discovery.name(dpid))
+        self._flows.disconnect(switch)
+        self._follow_health()
+
+    @_in_turn
+    def port_changed(self, dpid: int, port: int, up: bool) -> None:
+        self._discovery.set_port(switch := self._discovery.name(dpid), port, up)
+        self._follow_health()
+        self._probing.probe([(switch, port)])
+
+    def frame_received(self, dpid: int, port: int, frame: bytes) -> None:
+        """Most frames are probes that change nothing, so they wake nobody."""
+        with self._lock:
+            at, is_tagged = (self._discovery.name(dpid), port), frame[12:14] == b"\x81\x00"
+            host = Attachment(*at, int.from_bytes(frame[14:16]) & 0xFFF if is_tagged else None)
+            if (name := self._networks.hosts.owner(host)) is None:
+                self._probing.receive(at, frame, self._clock())
+                self._follow_health()
+            elif len(frame) >= 14 and not frame[6] & 1:  # The source is one host's address.
+                self._networks.apply(name, lifecycle.AddressSeen(host, frame[6:12].hex(":")))
+
+    @_in_turn
+    def batch_confirmed(self, dpid: int, errors: Sequence[str]) -> None:
+        switch, networks = self._discovery.name(dpid), self._networks
+        names = sorted(self._flows.confirm(switch))
+        networks.reservations.confirmed(switch, self._flows.confirmed(switch))
+        if errors:
+            complaint = f"switch {switch} rejected a rule or group ({errors[0]})"
+            self._audit.rejected(switch, self._clock())
+            for name in names or [""]:
+                self._log.add(
+                    "rejected", f"network {name}: " * bool(name) + complaint, name or None
+                )
+        for name in filter(networks.by_name.__contains__, names):
+            may_proceed = networks.by_name[name].incoming or not self._flows.waiting_for(name)
+            if errors:
+                networks.apply(name, SwitchAnswered(switch, complaint))
+            elif may_proceed and name not in networks.pending:
+                networks.apply(name, Signal.PROCEED)
+
+    @_in_turn
+    def tables_read(self, dpid: int, found: Inventory) -> None:
+        if self._audit.receive(switch := self._discovery.name(dpid), found, self._clock()):
+            self._forget_rejections(switch)
+
+    @_in_turn
+    def tick(self) -> None:
+        self._discovery.expire(now := self._clock())
+        self._probing.tick(now, self._networks.reservations.labels.links_in_use)
+        self._audit.tick(now)
+        self._follow_health()
+        self._networks.tick()
+
+    @_in_turn
+    def catch_up(self) -> bool:
+        """Deal with a few of the networks that a failure has hit, and tell whether any are left."""
+        self._networks.catch_up()
+        return bool(self._networks.pending)
+
+    # Commands from clients and from the store. On an error they change nothing.
+
+    @_in_turn
+    def resume(
+        self,
+        networks: Sequence[Network],
+        topology: TopologySnapshot | None,
+        drained: set[Element],
+        events: Iterable[Event],
+        histories: Mapping[str, Sequence[Event]],
+    ) -> None:
+        """Go on from what an earlier controller has stored. No switch has connected yet."""
+        in_use = drained.union(*(its.elements for n in networks for its in n.installed))
+        in_use.update(host.switch for network in networks for host in network.claims)
+        in_use.update(switch for e in drained if not isinstance(e, str) for switch in e)
+        if topology:
+            self._discovery.resume(topology, in_use, self._clock())
+        self._log.events.extend(events)
+        self._log.histories.update(histories)
+        self._discovery.drained = drained
+        self._follow_health()
+        for network in networks:
+            self._networks.reservations.hold(network.name, network.installed)
+            self._networks.start(network)
+
+    @_in_turn
+    def add(self, program: FlowProgram) -> None:
+        claims, name = self.claims(program.spec.request), program.spec.request.name
+        self._reserve(program, beside=[])
+        self._log.histories[name] = ()
+        self._log.add("added", f"network {name} was added", name)
+        self._networks.start(Network(program, program, claims))
+
+    @_in_turn
+    def propose_change(self, program: FlowProgram) -> None:
+        claims, name = self.claims(program.spec.request), program.spec.request.name
+        self._reserve(program, beside=self._networks.by_name[name].installed)
+        self._networks.apply(name, lifecycle.ChangeProposed(program, claims))
+
+    @_in_turn
+    def end_change(self, name: str, failure: str | None = None) -> None:
+        event = lifecycle.ChangeAbandoned(failure) if failure else Signal.CHANGE_STORED
+        self._networks.apply(name, event)
+
+    @_in_turn
+    def remove(self, name: str) -> None:
+        self._networks.remove(name)
+
+    @_in_turn
+    def set_drained(self, element: Element, drained: bool) -> None:
+        self._discovery.drained = (self._discovery.drained - {element}).union([element] * drained)
+        kind, text = ("drained", "drained") if drained else ("undrained", "no longer drained")
+        self._log.add(kind, f"{named(element)} is {text}")
+        self._follow_health()
+
+    # Recovery. It is planned elsewhere, so the network may have changed by the time that it ends.
+
+    def begin_recovery(self, actions: Sequence[RecoveryAction], patience: float = 0) -> Job | None:
+        """Wait for one of these to be due: the first that is, for the highest penalty."""
+        with self._lock:
+            if not (due := self._changed.wait_for(lambda: self._due(actions), patience)):
+                return None
+            (action, first), networks, health = due, self._networks, self._networks.health
+            protection, names = protection_of(first.target.spec), [first.name]
+            if together := action is RecoveryAction.REPAIR and protection.repairs_together:
+                others = map(networks.by_name.__getitem__, networks.impaired)
+                alike = (its for its in others if protection_of(its.target.spec) is protection)
+                names = [its.name for its in alike if action in (its.recovery.needed or ())]
+            for name in names:
+                networks.apply(name, lifecycle.RecoveryBegan(action))
+            residual = self._residual(None if together else first.name, health.wait_to_restore)
+            begun = [networks.by_name[name] for name in names]
+            return Job(action, begun, residual, bool(health.failed(first.target)))
+
+    @_in_turn
+    def offer(self, network: Network, action: RecoveryAction, program: FlowProgram) -> None:
+        """Move a network to a program, if that still helps."""
+        now = self._current(network)
+        if now and needs.would_help(now, action, program, self._networks.health):
+            self._reserve(program, beside=now.installed)
+            self._networks.apply(now.name, lifecycle.ProgramReady(action, program))
+
+    @_in_turn
+    def end_recovery(self, job: Job, obstacle: str | None) -> None:
+        for network in filter(self._current, job.networks):
+            self._networks.apply(network.name, lifecycle.RecoveryEnded(job.action, obstacle))
+
+    # What others may read.
+
+    def snapshot(self) -> Snapshot:
+        with self._lock:
+            networks, flows, log = self._networks, self._flows, self._log
+            state = networks.health, dict(networks.by_name), set(networks.pending), flows.waiting()
+            told = tuple(log.events), dict(log.counts), dict(log.histories)
+            return Snapshot(self._clock(), *state, flows.unmetered(), *told)
+
+    def wait_until(self, holds: Callable[[Snapshot], object], seconds: float) -> Snapshot:
+        """Return the first snapshot for which it holds, or the last one when the time is up."""
+        with self._lock:
+            self._changed.wait_for(lambda: holds(self.snapshot()), seconds)
+            return self.snapshot()
+
+    def await_pending(self, seconds: float) -> None:
+        """Wait for work for `catch_up`, and then briefly for the groups to switch over first."""
+        with self._lock:
+            self._changed.wait_for(lambda: self._networks.pending)
+        self.wait_until(lambda now: not now.unconfirmed, seconds)
+
+    def map(self) -> MapSnapshot:
+        with self._lock:
+            known, health = self._discovery, self._networks.health
+            totals = self._networks.reservations.ledger.totals()
+            states = set(self._flows.switches), known.damping.flapping()
+            return MapSnapshot(known.substrate(), health, *states, totals)
+
+    def for_the_store(self) -> tuple[Snapshot, TopologySnapshot]:
+        with self._lock:
+            return self.snapshot(), self._discovery.topology()
+
+    def residual(self, apart_from: str | None = None) -> Residual:
+        """Return what is free for a request. What the network `apart_from` holds counts as free."""
+        with self._lock:
+            return self._residual(apart_from, self._discovery.damping.flapping())
+
+    def materials(self, spec: NetworkSpec) -> tuple[Ports, Labeller]:
+        """Return what it takes to compile a spec in another process."""
+        with self._lock:
+            self._insist_on_usable(spec)
+            health, network = self._networks.health, self._networks.by_name.get(spec.request.name)
+            own = [its for its in network.installed if not health.rewired(its)] if network else []
+            ways = health.ports.keys() & {way for link in spec.links for way in (link, link[::-1])}
+            labels = (label for program in own for label in program.labels)
+            labeller = self._networks.reservations.labels.labeller(labels, spec.links)
+            return {way: health.ports[way] for way in ways}, labeller
+
+    def claims(self, request: Request) -> frozenset[Attachment]:
+        """Return the hosts' ports that a request takes, or raise `InputError` if it may not."""
+        with self._lock:
+            check_names(substrate := self._discovery.substrate(), request)
+            self._networks.hosts.check(request.name, claims := claimed_ports(substrate, request))
+            for host, node in claims:
+                if far := self._discovery.cables.get((host.switch, host.port)):
+                    raise InputError(
+                        f"node {node!r} attaches to port {host.port} of {host.switch!r}, which "
+                        f"leads to switch {far[0]!r}; name the host's port."
+                    )
+            return frozenset(host for host, _ in claims)
+
+    def _follow_health(self) -> None:
+        before = self._networks.health
+        self._networks.follow(self._discovery.health())
+        if self._networks.health is not before:
+            self._changed.notify_all()
+
+    def _forget_rejections(self, switch: str) -> None:
+        """The switch has been read, so whatever it rejected is there by now, or is sent again."""
+        for name in self._flows.networks_on(switch):
+            if switch in self._networks.by_name[name].rejections:
+                self._networks.apply(name, SwitchAnswered(switch, None))
+
+    def _due(self, actions: Sequence[RecoveryAction]) -> tuple[RecoveryAction, Network] | None:
+        def rank(job: tuple[RecoveryAction, Network]) -> tuple[int, float]:
+            return actions.index(job[0]), -max(link.unit_penalty for link in job[1].request.links)
+
+        networks, now = self._networks, self._clock()
+        impaired = map(networks.by_name.__getitem__, networks.impaired)
+        due = ((needs.next_action(its, networks.health, now), its) for its in impaired)
+        return min(((a, its) for a, its in due if a and a in actions), key=rank, default=None)
+
+    def _current(self, network: Network) -> Network | None:
+        now = self._networks.by_name.get(network.name)
+        return now if now and now.identity is network.identity else None
+
+    def _residual(self, apart_from: str | None, doubtful: Set[Element]) -> Residual:
+        substrate = self._discovery.substrate()
+        unusable = self._networks.health.unusable(substrate.edges)
+        avoided = [link for link in substrate.edges if touches(link, doubtful)] if doubtful else []
+        totals = self._networks.reservations.ledger.totals(apart_from)
+        return Residual(substrate, unusable, avoided, totals)
+
+    def _reserve(self, program: FlowProgram, beside: Sequence[FlowProgram]) -> None:
+        self._insist_on_usable(program.spec)
+        for link in self._networks.health.rewired(program):
+            raise CapacityError(f"{named(link)} has just moved to other ports")
+        name, substrate = program.spec.request.name, self._discovery.substrate()
+        self._networks.reservations.hold(name, [*beside, program], within=substrate)
+
+    def _insist_on_usable(self, spec: NetworkSpec) -> None:
+        for link in self._networks.health.unusable(spec.links):
+            raise CapacityError(f"{named(link)} has just failed")
+        for switch in sorted(spec.switches.difference(*spec.links)):
+            if switch in self._discovery.drained or switch not in self._flows.switches:
+                raise CapacityError(f"switch {switch} is drained or not connected")

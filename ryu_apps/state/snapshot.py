@@ -1,0 +1,47 @@
+"""What readers get from the owner. Nothing in it changes, and nothing that they do reaches back."""
+
+from collections.abc import Mapping, Sequence, Set
+from typing import NamedTuple
+
+from embedding.errors import suggest
+from embedding.ledger import Accounts
+from embedding.result import Element
+from embedding.substrate import Checked
+from ryu_apps.errors import Unknown
+from ryu_apps.events import Event
+from ryu_apps.networks.lifecycle import World
+from ryu_apps.networks.network import Network
+from ryu_apps.topology.health import Health
+
+
+class Snapshot(NamedTuple):
+    now: float
+    health: Health
+    networks: Mapping[str, Network]  # The oldest first.
+    pending: Set[str]  # The networks that have yet to hear of the last change in health.
+    unconfirmed: Mapping[str, Set[str]]  # By network: the switches with rules to confirm.
+    unmetered: Set[str]  # The switches that have no meters.
+    events: Sequence[Event]
+    event_counts: Mapping[str, int]
+    histories: Mapping[str, Sequence[Event]]
+
+    @property
+    def in_sync(self) -> bool:
+        return not (self.unconfirmed or self.health.awaited or self.pending)
+
+    def world(self, name: str) -> World:
+        return World(self.now, self.health, self.unconfirmed.get(name, frozenset()))
+
+    def find(self, name: str) -> Network:
+        if (network := self.networks.get(name)) is None:
+            known = suggest(name[:200], self.networks)
+            raise Unknown(f"no network is named {name[:200]!r}; {known}")
+        return network
+
+
+class MapSnapshot(NamedTuple):
+    substrate: Checked
+    health: Health
+    connected: Set[str]
+    flapping: Set[Element]
+    totals: Accounts

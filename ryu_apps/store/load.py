@@ -1,0 +1,56 @@
+"""From the store's records to an owner that is where the last one left off."""
+
+import logging
+
+from embedding.errors import CapacityError, InputError
+from ryu_apps.compiler.check import check_program
+from ryu_apps.compiler.labels import LabelPool
+from ryu_apps.compiler.program import compile_program
+from ryu_apps.events import Event
+from ryu_apps.networks.network import Network
+from ryu_apps.protections import protection_of
+from ryu_apps.state.owner import Owner
+from ryu_apps.store import records
+from ryu_apps.store.database import Records, damaged
+
+log = logging.getLogger("survnet")
+
+
+def load(owner: Owner, stored: Records) -> None:
+    if (stored["network"] or stored["drain"]) and not stored["survey"]:
+        raise damaged("its record of the switches and links is missing")
+    try:
+        owner.resume(
+            _networks(stored),
+            next(map(records.decode_topology, stored["survey"].values()), None),
+            set(map(records.decode_element, stored["drain"].values())),
+            sorted(Event(*event) for event in stored["event"].values()),
+            {n: tuple(Event(*e) for e in stored["history"].get(n, ())) for n in stored["network"]},
+        )
+    except InputError:
+        raise
+    except (LookupError, TypeError, ValueError, CapacityError) as error:
+        raise damaged(f"its records do not fit together: {error!r}") from None
+    now = owner.map()
+    for a, b, size in now.substrate.edges(data="bandwidth"):
+        if (reserved := now.totals.reserved((a, b))) > size + 1e-6:
+            log.warning("link %s - %s has %s Mbit/s, and %s are reserved", a, b, size, reserved)
+
+
+def _networks(stored: Records) -> list[Network]:
+    """All labels are held first, in case a later release compiles routes that need new ones."""
+    pool, networks = LabelPool(), []
+    parts = {
+        n: list(map(records.decode_program, r["schemes"])) for n, r in stored["network"].items()
+    }
+    for name, its in parts.items():
+        pool.hold(name, frozenset().union(*(labels for *_, labels in its)))
+    for name, record in stored["network"].items():
+        labeller, programs = pool.labeller(pool.held_by(name)), []
+        for spec, ports, labels in parts.pop(name):
+            programs.append(compile_program(spec, ports, labeller, protection_of(spec)))
+            if programs[-1].labels != labels:
+                check_program(programs[-1], protection_of(spec))
+        pool.hold(name, frozenset().union(*(program.labels for program in programs)))
+        networks.append(records.decode_network(record, programs))
+    return networks

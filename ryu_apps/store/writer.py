@@ -1,0 +1,117 @@
+"""Keep the store up with the owner. Each write holds all that has changed, as of one moment.
+
+What a client asks for is written before the answer. What the controller does by itself, such as a
+move after a failure, is written within a tick, so that no repair waits for the disk.
+"""
+
+import json
+import logging
+import threading
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from itertools import takewhile
+from typing import Any
+
+from embedding.result import Element
+from ryu_apps.errors import StoreFailure
+from ryu_apps.networks.network import Network
+from ryu_apps.state.owner import Owner
+from ryu_apps.state.snapshot import Snapshot
+from ryu_apps.store import records
+from ryu_apps.store.database import Database, Key
+from ryu_apps.store.load import load
+from ryu_apps.store.records import StoredNetwork
+from ryu_apps.topology.discovery import TopologySnapshot
+from ryu_apps.workers import Work, here
+
+log = logging.getLogger("survnet")
+
+
+class StoreWriter:
+    def __init__(self, owner: Owner, database: Database | None = None, work: Work = here) -> None:
+        """Fill the owner from the database. With none, nothing is kept."""
+        self._owner, self.database, self._work = owner, database, work
+        self._turn = threading.Lock()
+        self.failure: str | None = None  # Of the last write.
+        self._saved: dict[Key, object] = {}
+        self._seen: Mapping[str, Network | None] = {}  # As they were at the last write.
+        self._event_ids = range(1, 1)
+        if database:
+            load(owner, stored := database.read())
+            self._saved, self._seen = self._changes(now := owner.snapshot()), now.networks
+            if ids := sorted(map(int, stored["event"])):
+                self._event_ids = range(ids[0], ids[-1] + 1)
+
+    def flush(self) -> None:
+        with self._turn:
+            self._write({})
+
+    def try_to_flush(self) -> None:
+        """What cannot be written now is tried again the next time."""
+        with suppress(StoreFailure):
+            self.flush()
+
+    @contextmanager
+    def ahead(self, name: str, network: StoredNetwork | None) -> Iterator[None]:
+        """Store a network as it will be, or its removal. The caller then makes it so."""
+        with self._turn:
+            self._write(
+                {("network", name): network} | ({} if network else {("history", name): None})
+            )
+            self._seen = {**self._seen, name: None}  # The next write finds out what became of it.
+            yield
+
+    def set_drain(self, drain_id: str, element: Element | None) -> None:
+        with self._turn:
+            self._write({("drain", drain_id): element and records.encode_element(element)})
+
+    def _write(self, ahead: Mapping[Key, object]) -> None:
+        if self.database is None:
+            return
+        now, topology = self._owner.for_the_store()
+        saved, events = self._event_ids, now.events
+        ids = range(events[0].id, events[-1].id + 1) if events else saved
+        changes = self._changes(now) if ids != saved or now.networks != self._seen else {}
+        if topology != self._saved.get(("survey", "")):
+            changes["survey", ""] = topology
+        changes |= ahead
+        old = {("event", str(n)): None for n in range(saved.start, min(saved.stop, ids.start))}
+        new = {
+            ("event", str(e.id)): e for e in takewhile(lambda e: e.id >= saved.stop, events[::-1])
+        }
+        try:
+            if bodies := {key: _encode(its) for key, its in {**changes, **old, **new}.items()}:
+                self._work(self.database.write, bodies)
+        except StoreFailure as error:
+            if self.failure != str(error):
+                log.error("%s", error)
+            self.failure = str(error)
+            raise StoreFailure(f"{error}; nothing was changed.") from None
+        self.failure, self._event_ids, self._seen = None, ids, now.networks
+        for key, value in changes.items():
+            self._saved[key] = value
+            if value is None:
+                del self._saved[key]
+
+    def _changes(self, now: Snapshot) -> dict[Key, object]:
+        """Return the networks' records that differ from those stored, the oldest network first."""
+        gone = self._seen.keys() - now.networks.keys()
+        wanted: dict[Key, object] = {
+            (k, name): None for name in gone for k in ("network", "history")
+        }
+        for name, network in now.networks.items():
+            if network is not self._seen.get(name):
+                wanted["network", name] = StoredNetwork.of(network)
+            if now.histories[name] is not self._saved.get(("history", name)):
+                wanted["history", name] = now.histories[name]
+        return {key: value for key, value in wanted.items() if value != self._saved.get(key)}
+
+
+def _encode(value: Any) -> str | None:
+    if isinstance(value, StoredNetwork):
+        time.sleep(0)  # A failure can change hundreds of networks, and events must not wait.
+        value = records.encode_network(value)
+    elif isinstance(value, TopologySnapshot):
+        value = records.encode_topology(value)
+    return None if value is None else json.dumps(value, separators=(",", ":"))

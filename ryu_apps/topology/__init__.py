@@ -1,0 +1,1 @@
+"""The physical network: discovery, liveness and flap damping."""

@@ -1,0 +1,107 @@
+"""When LLDP probes go out, and when their silence means that a link is down.
+
+Silence counts only once both switches have answered a barrier that followed the probe. So a busy
+controller or switch makes the verdict late, and never wrong.
+"""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Callable, Container, Iterable
+from dataclasses import replace
+
+from embedding.substrate import Link
+from ryu_apps.openflow.flow_manager import OWN, FlowManager
+from ryu_apps.openflow.rules import Port, Rule, packet_in_meter
+from ryu_apps.topology.discovery import Discovery
+from ryu_apps.topology.lldp import CATCH_PROBES, Prober
+
+WATCH_SECONDS = 0.5  # For the links that networks use, and those in doubt.
+_EVERY_PORT_SECONDS = 10
+_MISSES = 3
+_STRAYS_A_SECOND, _LIMIT_SECONDS = 20, 60
+
+# A whole round at once would hold up port events on a large map.
+_SLOW_PER_TICK, _MOST_WATCHED_PER_TICK, _TICKS_PER_WATCH = 10, 30, 4
+
+
+class Probing:
+    def __init__(
+        self,
+        discovery: Discovery,
+        flows: FlowManager,
+        hosts: Container[Port],
+        clock: Callable[[], float],
+    ) -> None:
+        """No probe is sent to, or believed from, the ports of `hosts`."""
+        self._discovery, self._flows, self._hosts = discovery, flows, hosts
+        self._prober, self._clock = Prober(), clock
+        self._unanswered: Counter[Port] = Counter()
+        self._slow_at = self._watch_at = clock()
+        self._slow: list[Port] = []
+        self._watched: list[Port] = []
+        self._per_tick = 0
+        self._strays: Counter[Port] = Counter()  # Since the last round of the watched links.
+        self._limited: dict[Port, float] = {}  # Until when.
+
+    def probe(self, ports: Iterable[Port]) -> None:
+        for switch, number in ports:
+            if self._discovery.is_live((switch, number)) and (switch, number) not in self._hosts:
+                frame = self._prober.make(self._discovery.dpid(switch), number, self._clock())
+                self._flows.send_frame(switch, number, frame)
+
+    def receive(self, at: Port, frame: bytes, now: float) -> None:
+        """Take a frame that is no network's. A port with no link that sends many gets a meter."""
+        if at not in self._discovery.cables:
+            self._strays[at] += 1
+            if self._strays[at] > _STRAYS_A_SECOND * WATCH_SECONDS and at not in self._limited:
+                self._limit(self._limited | {at: now + _LIMIT_SECONDS})
+        if at not in self._hosts and (origin := self._prober.read(frame, now)):
+            sender = self._discovery.name(origin[0]), origin[1]
+            if sender not in self._hosts:
+                self._unanswered.pop(sender, None)
+                self._discovery.probe_crossed(sender, at, now)
+
+    def tick(self, now: float, links_in_use: Callable[[], Iterable[Link]]) -> None:
+        discovery = self._discovery
+        if now >= self._slow_at and not self._slow:
+            self._slow_at, self._slow = now + _EVERY_PORT_SECONDS, discovery.live_ports()
+        if now >= self._watch_at and not self._watched:
+            self._watch_at = now + WATCH_SECONDS
+            self._strays.clear()
+            self._limit({port: until for port, until in self._limited.items() if until > now})
+            ends = (way for link in links_in_use() for way in (link, link[::-1]))
+            in_use = {(a, discovery.ports[a, b]) for a, b in ends if (a, b) in discovery.ports}
+            self._watched = sorted(in_use.union(self._unanswered, discovery.awaiting_probe()))
+            self._per_tick = min(
+                math.ceil(len(self._watched) / _TICKS_PER_WATCH), _MOST_WATCHED_PER_TICK
+            )
+        slow = [port for port in self._slow[:_SLOW_PER_TICK] if port not in self._unanswered]
+        for port in dict.fromkeys(slow + self._watched[: self._per_tick]):
+            self._watch(port)
+        del self._slow[:_SLOW_PER_TICK], self._watched[: self._per_tick]
+
+    def _limit(self, ports: dict[Port, float]) -> None:
+        self._limited = ports
+        rules: dict[str, frozenset[Rule]] = defaultdict(frozenset)
+        for switch, port in ports:
+            match, meter = replace(CATCH_PROBES.match, in_port=port), packet_in_meter(f" {port}")
+            rules[switch] |= {
+                Rule(0, CATCH_PROBES.priority + 1, match, CATCH_PROBES.actions, meter=meter)
+            }
+        self._flows.set_rules(OWN, rules)
+
+    def _watch(self, port: Port) -> None:
+        if not self._discovery.is_up(port):
+            self._unanswered.pop(port, None)
+            self.probe([port])
+            return
+        missed, switches = self._unanswered[port], (port[0], self._discovery.cables[port][0])
+        if missed and not all(map(self._flows.is_idle, switches)):
+            return
+        if missed >= _MISSES:
+            self._discovery.probes_lost(port)
+            return
+        self._unanswered[port] += 1
+        self.probe([port])
+        for switch in switches if missed else ():
+            self._flows.ping(switch)
