@@ -6,20 +6,36 @@ The names below are the public Python API. The modules behind them may change in
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from embedding.errors import CapacityError, InputError
-from embedding.ledger import Ledger
-from embedding.maps import load_substrate
-from embedding.request import Request, load_request
-from embedding.result import Embedding, Result, load_embedding
-from embedding.substrate import add_sites
-from embedding.verifier import Verdict, verify
-
-# These load SciPy and HiGHS, which the controller's own process and its client do without.
-_ON_FIRST_USE = {"embed": "solve", "Restoration": "restoration", "restore": "restoration"}
+# Each name is imported on first use. So `survnet --help` can read the protections without NetworkX,
+# and the controller's own process and its client do without SciPy and HiGHS.
+_ON_FIRST_USE = {
+    "CapacityError": "errors",
+    "Embedding": "result",
+    "InputError": "errors",
+    "Ledger": "ledger",
+    "Request": "request",
+    "Restoration": "restoration",
+    "Result": "result",
+    "Verdict": "verifier",
+    "add_sites": "substrate",
+    "embed": "solve",
+    "load_embedding": "result",
+    "load_request": "request",
+    "load_substrate": "maps",
+    "restore": "restoration",
+    "verify": "verifier",
+}
 
 if TYPE_CHECKING:
+    from embedding.errors import CapacityError, InputError
+    from embedding.ledger import Ledger
+    from embedding.maps import load_substrate
+    from embedding.request import Request, load_request
     from embedding.restoration import Restoration, restore
+    from embedding.result import Embedding, Result, load_embedding
     from embedding.solve import embed
+    from embedding.substrate import add_sites
+    from embedding.verifier import Verdict, verify
 else:
 
     def __getattr__(name: str) -> object:

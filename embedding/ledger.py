@@ -55,7 +55,7 @@ def usage(request: Request, embedding: Embedding) -> Usage:
                     continue
                 if path.bandwidth:
                     bandwidth[hop] += path.bandwidth
-                if path.role == BACKUP and request.protection == "path":
+                if path.role == BACKUP and request.scheme.backups_use_quota:
                     backup[hop] += path.bandwidth
                 if path.borrows:
                     borrowed[hop, link_between(path.nodes[0], path.nodes[-1])] += path.borrows
@@ -72,10 +72,10 @@ def usage(request: Request, embedding: Embedding) -> Usage:
 
 def _common_bridges(request: Request, embedding: Embedding, link: EmbeddedLink) -> set[Link]:
     """Return the links that all paths of a virtual link cross, and whose loss cuts it off."""
-    if len(link.paths) < 2 or request.protection not in ("dedicated", "path", "connectivity"):
+    if len(link.paths) < 2 or not request.scheme.reserves_bridges_once:
         return set()
     common = set.intersection(*(set(links_along(path.nodes)) for path in link.paths))
-    if request.protection != "connectivity":
+    if not request.scheme.reroutes_over_virtual_links:
         return common
 
     def splits_the_network(hop: Link) -> bool:

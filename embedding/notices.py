@@ -1,15 +1,9 @@
 """Notes on the keys of a request that its protection cannot honour. They are never errors."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
-from embedding.request import LINK_PROTECTIONS, Request
-
-# The ways that traffic takes after a failure, to which a virtual link's limits do not apply.
-_UNLIMITED = {
-    "detour": "its detours",
-    "site": "the way to a standby site",
-    "connectivity": "traffic that is rerouted over other virtual links",
-}
+from embedding.protections import Protection, names_where
+from embedding.request import Request
 
 
 def unhonoured_keys(request: Request) -> tuple[str, ...]:
@@ -18,16 +12,22 @@ def unhonoured_keys(request: Request) -> tuple[str, ...]:
 
 
 def _notes(request: Request) -> Iterator[str]:
-    protection = request.protection
-    here = f"has no effect with 'protection: {protection}'"
-    if request.k > 1 and protection != "connectivity":
-        yield f"'k' {here}; only 'connectivity' survives {request.k} link failures together"
-    if request.max_pair_hops is not None and protection != "site":
-        yield f"'max_pair_hops' {here}; it is for 'site'"
-    if request.partial and protection not in LINK_PROTECTIONS:
+    scheme = request.scheme
+    here = f"has no effect with 'protection: {scheme.name}'"
+    if request.k > 1 and not scheme.covers_k_links:
+        others = _quoted(lambda other: other.covers_k_links)
+        yield f"'k' {here}; only {others} survives {request.k} link failures together"
+    if request.max_pair_hops is not None and not scheme.in_sites:
+        yield f"'max_pair_hops' {here}; it is for {_quoted(lambda other: other.in_sites)}"
+    if request.partial and not scheme.covers_links:
         yield f"'partial' {here}, which promises nothing about links"
-    can_reroute = protection != "connectivity" or len(request.links) >= len(request.nodes)
+    is_tree = len(request.links) < len(request.nodes)
+    if not scheme.exempt_from_limits or (scheme.reroutes_over_virtual_links and is_tree):
+        return
     for key in ("max_hops", "max_delay_ms"):
-        is_set = any(getattr(link, key) is not None for link in request.links)
-        if is_set and protection in _UNLIMITED and can_reroute:
-            yield f"{key!r} limits a virtual link's own paths, and not {_UNLIMITED[protection]}"
+        if any(getattr(link, key) is not None for link in request.links):
+            yield f"{key!r} limits a virtual link's own paths, and not {scheme.exempt_from_limits}"
+
+
+def _quoted(holds: Callable[[Protection], bool]) -> str:
+    return " or ".join(map(repr, names_where(holds)))

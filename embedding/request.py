@@ -13,10 +13,10 @@ from embedding.files import drone, fields
 from embedding.files.documents import parse_document
 from embedding.files.fields import Record
 from embedding.files.text import FilePath, about, read_text
+from embedding.protections import REGISTRY, Protection, names_where, protection
 
-PROTECTIONS = ("dedicated", "site", "path", "detour", "connectivity", "none")
-# Those whose promise covers the loss of a link.
-LINK_PROTECTIONS = ("dedicated", "path", "detour", "connectivity")
+PROTECTIONS = tuple(REGISTRY)
+LINK_PROTECTIONS = names_where(lambda scheme: scheme.covers_links)
 
 # Hops from a site to its standby, both access links included: (13) and Table 2 of Khan et al.
 MIN_PAIR_HOPS, DEFAULT_PAIR_HOPS = 3, 4
@@ -101,23 +101,19 @@ class Request:
         keys = ("name", "protection", "nodes", "links", "k", "max_pair_hops", "partial")
         record = Record(data, "the request", keys)
         name = record.required("name", fields.identifier)
-        protection = record.required("protection", fields.identifier).lower()
-        if protection not in PROTECTIONS:
-            raise InputError(
-                f"the protection {protection!r} is unknown; {suggest(protection, PROTECTIONS)}"
-            )
+        scheme = protection(record.required("protection", fields.identifier).lower())
         k = record.optional("k", fields.whole(1, 100)) or 1
         nodes = tuple(_node(n, i) for i, n in enumerate(record.required("nodes", fields.items), 1))
         links = tuple(_link(n, i) for i, n in enumerate(record.required("links", fields.items), 1))
         _check_graph(nodes, links)
         check_ports([(f"node {node.id!r}", node.attach) for node in nodes if node.attach])
-        if protection != "site" and (stray := [node.id for node in nodes if node.site_attach]):
+        if not scheme.in_sites and (stray := [node.id for node in nodes if node.site_attach]):
             raise InputError(
                 f"node {stray[0]!r} has 'site_attach', which is for site protection; use 'attach'."
             )
         pair_hops = record.optional("max_pair_hops", fields.whole(MIN_PAIR_HOPS, 10**6))
         partial = record.optional("partial", fields.flag) or False
-        return cls(name, protection, nodes, links, k, pair_hops, partial)
+        return cls(name, scheme.name, nodes, links, k, pair_hops, partial)
 
     @classmethod
     def from_graph(cls, graph: nx.Graph, **keys: object) -> Self:
@@ -139,6 +135,11 @@ class Request:
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self, dict_factory=_as_written)
+
+    @property
+    def scheme(self) -> Protection:
+        """The protection scheme that `protection` names."""
+        return protection(self.protection)
 
     @property
     def access_switches(self) -> frozenset[str]:

@@ -10,9 +10,11 @@ from embedding.files.documents import parse_document
 from embedding.files.fields import Record
 from embedding.files.text import FilePath, about, read_text
 from embedding.request import Request, VirtualLink
-
-PRIMARY, BACKUP, PARALLEL, DETOUR = "primary", "backup", "parallel", "detour"
-COPIES = (PRIMARY, BACKUP)
+from embedding.roles import BACKUP as BACKUP
+from embedding.roles import COPIES as COPIES
+from embedding.roles import DETOUR as DETOUR
+from embedding.roles import PARALLEL as PARALLEL
+from embedding.roles import PRIMARY as PRIMARY
 
 Status = Literal["optimal", "feasible", "infeasible", "not-found"]
 Element = str | tuple[str, str]  # A switch or site, or a link.

@@ -2,11 +2,9 @@
 
 import math
 import time
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from pkgutil import resolve_name
-from typing import Any, NamedTuple, cast
+from typing import Any
 
 import networkx as nx
 
@@ -16,7 +14,9 @@ from embedding.errors import InputError, suggest
 from embedding.files import fields
 from embedding.ledger import Ledger
 from embedding.notices import unhonoured_keys
-from embedding.request import LINK_PROTECTIONS, Request, endpoints
+from embedding.protections import REGISTRY
+from embedding.protections.base import Algorithm
+from embedding.request import Request, endpoints
 from embedding.result import Result
 from embedding.scarcity import sparingly
 from embedding.solving.options import PLACEMENTS, GaveUp, Options
@@ -24,56 +24,7 @@ from embedding.substrate import Checked, as_substrate, check_names
 from embedding.verifier import verify_checked
 from embedding.weak_points import Tolerance, least_exposed
 
-Solver = Callable[[nx.Graph, Request, Options], Result]
-
-
-class Algorithm(NamedTuple):
-    where: str  # In this package. It is loaded on first use, as a circuit needs no SciPy or HiGHS.
-    options: tuple[str, ...] = ()  # Those that it takes beside the seed and the time limit.
-
-    @property
-    def solve(self) -> Solver:
-        return cast(Solver, resolve_name(f"embedding.{self.where}"))
-
-
-_AUTO = ("sparing", "quick")
-_SEEDED = ("max_seeds", "workers")
-_SVNE = ("placement", "paths")
-
-ALGORITHMS: dict[str, dict[str, Algorithm]] = {
-    "dedicated": {
-        "auto": Algorithm("dedicated.pieces:solve", _AUTO),
-        "fast-drone": Algorithm("dedicated.fast_drone:solve", _SEEDED),
-        "opt-drone": Algorithm("dedicated.auto:Dedicated.solve_exactly"),
-        "par": Algorithm("dedicated.par:solve", _SEEDED),
-    },
-    "site": {
-        "auto": Algorithm("site.auto:Standby.solve", _AUTO),
-        "site-joint": Algorithm("site.heuristic:solve_joint", ("pairs",)),
-        "site-mesh": Algorithm("site.heuristic:solve_mesh", ("pairs",)),
-        "site-opt": Algorithm("site.auto:Standby.solve_exactly"),
-    },
-    "path": {
-        "auto": Algorithm("flows.auto:Backed.solve", _AUTO),
-        "proactive-lp": Algorithm("svne.proactive:by_lp", _SVNE),
-        "proactive-mip": Algorithm("svne.proactive:by_mip", _SVNE),
-    },
-    "detour": {
-        "auto": Algorithm("flows.auto:Detoured.solve", _AUTO),
-        "hybrid": Algorithm("svne.hybrid:solve", _SVNE),
-    },
-    "connectivity": {
-        "auto": Algorithm("connectivity.auto:Connected.solve", _AUTO),
-        "covine-fast": Algorithm("connectivity.covine_fast:solve"),
-        "covine-ilp": Algorithm("connectivity.covine_ilp:solve"),
-        "covine-opt": Algorithm("connectivity.covine_opt:CovineOpt.solve_exactly"),
-    },
-    "none": {
-        "auto": Algorithm("flows.auto:Unprotected.solve", _AUTO),
-        "blind": Algorithm("svne.blind:solve", _SVNE),
-        "vine-ilp": Algorithm("flows.auto:Unsplit.solve_exactly"),
-    },
-}
+ALGORITHMS = {name: dict(scheme.algorithms) for name, scheme in REGISTRY.items()}
 
 
 def load_solvers() -> None:
@@ -159,7 +110,7 @@ class _Attempt:
         self.started += time.monotonic() - loading
         if self._name != "auto":
             return by_a_paper(partial(self._run, residual), self._name, residual, request)
-        if request.protection not in LINK_PROTECTIONS:
+        if not request.scheme.covers_links:
             return self._run(residual, request)
         return least_exposed(lambda room, its: self._run(room, request, its), residual, request)
 

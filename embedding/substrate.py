@@ -140,7 +140,7 @@ def add_sites(substrate: nx.Graph, sites: int | Iterable[object]) -> nx.Graph:
 
 def check_names(substrate: nx.Graph, request: Request) -> None:
     """Refuse a request that speaks of switches, or of delays, which the substrate lacks."""
-    if request.protection == "site":
+    if request.scheme.in_sites:
         check_sites(substrate, request)
     for node in request.nodes:
         for switch in (*(node.locations or ()), *([node.attach.switch] if node.attach else ())):

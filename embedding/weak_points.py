@@ -99,7 +99,7 @@ class WeakPoints:
         self.has_terminals = not all(self._usable.values())
         self._graph = nx.Graph(residual.subgraph(self._usable))
         self._bridges = {link_between(*link) for link in nx.bridges(self._graph)}
-        has_copies = request.protection == "dedicated"
+        has_copies = request.scheme.disjoint_copies
         self._pieces = pieces(request) if has_copies else []
         self._cut_switches = set(nx.articulation_points(self._graph)) if has_copies else set()
 

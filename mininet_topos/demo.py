@@ -5,7 +5,8 @@ from itertools import combinations, pairwise
 
 import networkx as nx
 
-from embedding import CapacityError, Request, embed
+from embedding import CapacityError, Request, embed, protections
+from embedding.protections import Protection
 from embedding.sites import sites_of
 from embedding.substrate import backup_room, primary_room
 
@@ -13,10 +14,6 @@ Homes = dict[str, list[str]]
 
 _BANDWIDTH = 100
 _HOMES = 3
-_NEEDS = {
-    "site": (4, "two sites and their standbys need a group of four switches or more"),
-    "none": (2, "a network needs a link"),
-}
 _ATT_HOMES = {
     "east": ["NY54", "PHLA", "WASH"],
     "south": ["HSTN", "NWOR", "SNAN"],
@@ -30,34 +27,43 @@ def demo_request(substrate: nx.Graph, protection: str = "dedicated") -> Request:
     They are endpoints on the map's own switches, but for `site`, which places its nodes.
     """
     reason: str | None = None
-    for request in _candidates(substrate, protection):
+    for request in _candidates(substrate, protections.protection(protection)):
         if (result := embed(substrate, request)).embedding:
             return request
         reason = result.reason
     raise CapacityError(f"this map cannot be protected: {reason}")
 
 
-def _candidates(substrate: nx.Graph, protection: str) -> Iterator[Request]:
+def _candidates(substrate: nx.Graph, scheme: Protection) -> Iterator[Request]:
     if all(switch in substrate for homes in _ATT_HOMES.values() for switch in homes):
-        yield _request(_ATT_HOMES, _BANDWIDTH, protection)
+        yield _request(_ATT_HOMES, _BANDWIDTH, scheme)
 
     # Within a biconnected part, any two pairs of switches are joined by two separate paths.
     core = [s for s, transit in substrate.nodes(data="transit", default=True) if transit]
     wired = nx.Graph(e for e in substrate.subgraph(core).edges(data=True) if e[2]["bandwidth"])
     wired.remove_nodes_from(sites_of(substrate))
-    parts = nx.connected_components if protection in ("site", "none") else nx.biconnected_components
+    parts = nx.biconnected_components if scheme.covers_links else nx.connected_components
     part = wired.subgraph(max(parts(wired), key=len, default=()))
-    least, needs = _NEEDS.get(protection, (3, "a way round a link needs a ring"))
+    least, needs = _fewest_switches(scheme)
     if len(part) < least:
         raise CapacityError(f"this map cannot be protected: {needs}, and it has none")
 
     links = [link for *_, link in part.edges(data=True)]
     rooms = [link["bandwidth"] for link in links]
-    if protection == "detour":
+    if scheme.uses_detours:
         rooms = [room(link) for link in links for room in (primary_room, backup_room)]
     bandwidth = min(filter(None, [_BANDWIDTH, *rooms]))
-    yield _request(_far_apart(part), bandwidth, protection)
-    yield _request({"here": [], "there": []}, bandwidth, protection)  # Placed where there is room.
+    yield _request(_far_apart(part), bandwidth, scheme)
+    yield _request({"here": [], "there": []}, bandwidth, scheme)  # Placed where there is room.
+
+
+def _fewest_switches(scheme: Protection) -> tuple[int, str]:
+    """Return the number of switches that the protection needs, and the reason."""
+    if scheme.in_sites:
+        return 4, "two sites and their standbys need a group of four switches or more"
+    if scheme.covers_links:
+        return 3, "a way round a link needs a ring"
+    return 2, "a network needs a link"
 
 
 def _far_apart(part: nx.Graph) -> Homes:
@@ -71,20 +77,20 @@ def _far_apart(part: nx.Graph) -> Homes:
     return {"here": near_a, "there": near_b}
 
 
-def _request(homes: Homes, bandwidth: float, protection: str) -> Request:
+def _request(homes: Homes, bandwidth: float, scheme: Protection) -> Request:
     """A chain, but for `connectivity`, which reroutes over the other links of a ring."""
-    ends = combinations(homes, 2) if protection == "connectivity" else pairwise(homes)
+    ends = combinations(homes, 2) if scheme.reroutes_over_virtual_links else pairwise(homes)
     return Request.from_dict(
         {
             "name": "demo",
-            "protection": protection,
-            "nodes": [{"id": node, **_place(its, protection)} for node, its in homes.items()],
+            "protection": scheme.name,
+            "nodes": [{"id": node, **_place(its, scheme)} for node, its in homes.items()],
             "links": [{"source": a, "target": b, "bandwidth": bandwidth} for a, b in ends],
         }
     )
 
 
-def _place(homes: list[str], protection: str) -> dict[str, object]:
-    if protection == "site" or not homes:
+def _place(homes: list[str], scheme: Protection) -> dict[str, object]:
+    if scheme.in_sites or not homes:
         return {"locations": homes or None}
     return {"attach": {"switch": homes[0], "port": 1}}

@@ -18,7 +18,7 @@ from mininet_topos.testbed import Conditions, Testbed
 from mininet_topos.trials import find_variant, run_baseline, run_restart, run_trial
 
 # A stream of probes takes 0.9 Mbit/s, and after a reroute its class may get a tenth of a link.
-_NARROWEST, _NARROWEST_CONNECTIVITY = 1, 10
+_NARROWEST, _NARROWEST_REROUTED = 1, 10
 
 
 def emulate(
@@ -40,7 +40,7 @@ def emulate(
         raise InputError(f"the limit is {limit}; give 1 or more.")
     if fail not in (None, *KINDS):
         raise InputError(f"there are no {fail!r} to fail; name one of {', '.join(KINDS)}.")
-    if fail == "sites" and all(request.protection != "site" for request in requests):
+    if fail == "sites" and not any(request.scheme.in_sites for request in requests):
         raise InputError(
             "no request has site protection, so there are no sites to fail; fail others."
         )
@@ -118,5 +118,5 @@ def _experiment(
 
 
 def _has_room_for_probes(request: Request) -> bool:
-    least = _NARROWEST_CONNECTIVITY if request.protection == "connectivity" else _NARROWEST
+    least = _NARROWEST_REROUTED if request.scheme.reroutes_over_virtual_links else _NARROWEST
     return all(link.bandwidth >= least for link in request.links)

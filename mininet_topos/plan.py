@@ -76,7 +76,7 @@ class _Planner:
         nodes, alike = [], Counter[frozenset[str]]()
         for number, node in enumerate(request.nodes, 1):
             places = list(placed[node.id].values())
-            if request.protection == "site":
+            if request.scheme.in_sites:
                 switches = self._sites(node, places)
             elif node.attach:
                 switches = [node.attach.switch]
@@ -90,7 +90,7 @@ class _Planner:
             for switch in switches:
                 self._last_port[switch] = port
                 self.hosts.append(Host(request.name, node.id, Attachment(switch, port), ip, mac))
-            if request.protection == "site":
+            if request.scheme.in_sites:
                 nodes.append(replace(node, locations=(*switches,), site_attach=SitePort(port)))
             else:
                 nodes.append(replace(node, attach=Attachment(switches[0], port)))

@@ -15,7 +15,6 @@ from mininet_topos.probes import Stream
 from mininet_topos.testbed import Element
 
 KINDS = ("links", "switches", "sites")
-_PROMISED = {"dedicated": ("links", "switches"), "site": ("sites",)}
 
 Failure = tuple[Element, ...]
 
@@ -34,7 +33,7 @@ def find_targets(
     targets: dict[Failure, Target] = {}
     for kind in KINDS:
         for request in plan.requests:
-            if kind not in ([fail] if fail else _PROMISED.get(request.protection, ["links"])):
+            if kind not in ([fail] if fail else request.scheme.failure_kinds):
                 continue
             embedding = embeddings[request.name]
             spared = set() if fail else _outside_the_promise(plan, request, embedding)
@@ -51,7 +50,7 @@ def find_targets(
 
 def _outside_the_promise(plan: Plan, request: Request, embedding: Embedding) -> set[Element]:
     """`none` has all of its links exposed, and the controller can go round all but a bridge."""
-    if request.protection != "none":
+    if not request.scheme.embeds_again:
         return set(exposure(request, embedding))
     own = endpoints(request).values()
     return {link_between(*e) for e in nx.bridges(plan.substrate) if not set(e).isdisjoint(own)}
@@ -61,7 +60,7 @@ def _failures(
     plan: Plan, request: Request, embedding: Embedding, link: EmbeddedLink, kind: str
 ) -> Iterator[Failure]:
     if kind == "sites":
-        if request.protection == "site":
+        if request.scheme.in_sites:
             yield from ((embedding.nodes[end][PRIMARY],) for end in (link.source, link.target))
             yield tuple(homes[PRIMARY] for homes in embedding.nodes.values())
         return
@@ -70,12 +69,12 @@ def _failures(
         if kind == "switches":
             yield from ((s,) for s in walk if s in plan.substrate and s not in own)
             continue
-        if request.protection == "dedicated":  # Only with two homes is an access link covered.
+        if request.scheme.disjoint_copies:  # Only with two homes is an access link covered.
             access = {node.id: node.attach.switch for node in request.nodes if node.attach}
             walk = (access[link.source], *walk, access[link.target])
         for hop in filter(plan.substrate.edges.__contains__, links_along(walk)):
             yield (hop,)
-            if request.protection == "connectivity" and request.k > 1:
+            if request.scheme.covers_k_links and request.k > 1:
                 yield _worst_cuts(plan, request, embedding, link, hop)
 
 

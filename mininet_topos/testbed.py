@@ -218,7 +218,7 @@ class Testbed:
 
     def _replicate_neighbours(self) -> None:
         """A standby hears nothing until it takes over, so it is given its primary's ARP table."""
-        in_sites = {request.name for request in self.plan.requests if request.protection == "site"}
+        in_sites = {request.name for request in self.plan.requests if request.scheme.in_sites}
         for planned, name in self._topo.host_names.items():
             if planned.network in in_sites:
                 host, same = self._net[name], (h for h in self.plan.hosts if h.network in in_sites)

@@ -4,9 +4,10 @@ import argparse
 from collections.abc import Callable
 from typing import Any, NoReturn
 
+from embedding.protections import REGISTRY
+
 _SUBSTRATE_HELP = "a map file, or att, zoo:NAME or rocketfuel:AS"
 _REQUEST_HELP = "a JSON or YAML file"
-PROTECTIONS = ("dedicated", "site", "path", "detour", "connectivity", "none")
 ALGORITHM_LIST = """algorithms beside auto, by the request's protection:
   dedicated     fast-drone, opt-drone, par
   site          site-joint, site-mesh, site-opt
@@ -103,7 +104,7 @@ def build_parser() -> argparse.ArgumentParser:
     demo = command("demo", "show measured failovers of a sample network (as root)", "zoo:Abilene")
     _add_substrate(demo, nargs="?", default="att")
     demo.add_argument(
-        "--protection", choices=PROTECTIONS, default="dedicated", help="default: dedicated"
+        "--protection", choices=tuple(REGISTRY), default="dedicated", help="default: dedicated"
     )
     _add_emulation(demo)
     demo.add_argument(

@@ -14,6 +14,7 @@ import networkx as nx
 import embedding
 from embedding.files.outputs import prepare_folder, writing
 from embedding.files.text import about
+from embedding.protections import protection
 from embedding.sites import sites_of
 from embedding.substrate import check_names, describe
 from survnet import remote, summaries
@@ -61,7 +62,7 @@ def demo(args: Namespace) -> int:
     from survnet import emulations
 
     substrate = _substrate(args)
-    if args.protection == "site" and not sites_of(substrate):
+    if protection(args.protection).in_sites and not sites_of(substrate):
         substrate = embedding.add_sites(substrate, list(substrate))
     if args.port is not None and not args.live:
         raise embedding.InputError("--port is for the live view; add --live.")

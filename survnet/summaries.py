@@ -11,6 +11,7 @@ import networkx as nx
 
 from embedding import Embedding, Request, Result, Verdict
 from embedding.notices import unhonoured_keys
+from embedding.protections import REGISTRY
 from embedding.result import BACKUP, DETOUR, PARALLEL, PRIMARY, Element
 from embedding.sites import is_site
 from embedding.substrate import place_name
@@ -24,23 +25,7 @@ _HEADINGS = {
     DETOUR: "detours, out of the shared quota",
     "pair": "from each site to its standby",
 }
-_INSTALLED = {
-    "dedicated": "as two copies",
-    "site": "with a standby for each site",
-    "path": "with a backup for each virtual link",
-    "detour": "with a detour round each link",
-    "connectivity": "so that it stays connected",
-    "none": "with no protection",
-}
 _CONTROLLER = {"up": "up", "stopped": "stopped", "restart": "restarted"}
-_KEPT = {
-    "dedicated": "It survives each of {count} single failures of a switch or link.",
-    "site": "It survives the loss of any set of its primary sites.",
-    "path": "It keeps its bandwidth in each of {count} single link failures.",
-    "detour": "It has detours for each of {count} single link failures.",
-    "connectivity": "It stays connected in each of {count} ways for up to {k} link(s) to fail.",
-    "none": "It fits the map, and promises nothing about failures.",
-}
 
 
 def topology(facts: Mapping[str, Any]) -> str:
@@ -76,7 +61,8 @@ def exposed(substrate: nx.Graph, protection: str, elements: Sequence[Element] | 
     if not elements:
         return ""
     names = ", ".join(_element(substrate, element) for element in elements)
-    until = ", until the controller finds new paths" if protection == "none" else ""
+    scheme = REGISTRY.get(protection)  # A newer controller may name one that is unknown here.
+    until = ", until the controller finds new paths" if scheme and scheme.embeds_again else ""
     loss = "Its loss" if len(elements) == 1 else "The loss of any one"
     line = f"Exposed: {names}. {loss} cuts a customer off{until}."
     return textwrap.fill(line, 100, subsequent_indent="  ", break_on_hyphens=False)
@@ -89,8 +75,7 @@ def tell_of_keys(request: Request) -> None:
 
 
 def headline(request: Request, embedding: Embedding) -> str:
-    protection = "no" if request.protection == "none" else request.protection
-    return f"{request.name}: {protection} protection at cost {embedding.cost}"
+    return f"{request.name}: {request.scheme.title} at cost {embedding.cost}"
 
 
 def shortfall(share: float | None) -> str | None:
@@ -102,7 +87,7 @@ def shortfall(share: float | None) -> str | None:
 def verdict(request: Request, verdict: Verdict) -> str:
     if not verdict.valid:
         return "\n  ".join([f"{request.name}: NOT valid", *verdict.violations])
-    promise = _KEPT[request.protection].format(count=verdict.failures_checked, k=request.k)
+    promise = request.scheme.promise.format(count=verdict.failures_checked, k=request.k)
     judgement = f"valid. {promise}"
     if warning := shortfall(verdict.protected_share):
         judgement = f"valid as it stands, but {warning}."
@@ -116,7 +101,7 @@ def event(substrate: nx.Graph, event: object) -> str:
         case Progress(message):
             return f"{message} ..."
         case Installed(network, embedding, protection):
-            heading = f"Network {network} is installed {_INSTALLED[protection]}"
+            heading = f"Network {network} is installed {REGISTRY[protection].installed_as}"
             weak = exposed(substrate, protection, embedding.exposed)
             return f"\n{heading}:\n{paths(substrate, embedding)}\n{weak}".rstrip() + "\n"
         case Window(gap_ms, sent, lost):

@@ -1,10 +1,12 @@
 import ast
+import sys
 from pathlib import Path
 
 import pytest
 
-from embedding import Embedding, verifier, verify
-from tests.samples import across_ladder, ladder, request, substrate
+from embedding import Embedding, Ledger, add_sites, verifier, verify
+from embedding.request import PROTECTIONS
+from tests.samples import across_ladder, ladder, placed, placed_demo, request, substrate
 
 
 def embedding(primary="abcd", backup="efgh", bandwidth=10, **changes):
@@ -107,4 +109,25 @@ def test_it_imports_only_the_model():
         node for tree in trees for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)
     )
     ours = {node.module.split(".")[1] for node in imports if node.module.startswith("embedding")}
-    assert ours == {"notices", "request", "result", "sites", "substrate", "verifier"}
+    assert ours == {"notices", "protections", "request", "result", "sites", "substrate", "verifier"}
+
+
+def parts_run_by(function, *args):
+    """The files and folders of `embedding` whose functions a call runs."""
+    modules = set()
+    function(*args)  # So that nothing is imported during the call that counts.
+    sys.setprofile(lambda frame, *_: modules.add(frame.f_globals.get("__name__", "")))
+    try:
+        function(*args)
+    finally:
+        sys.setprofile(None)
+    return {module.split(".")[1] for module in modules if module.startswith("embedding.")}
+
+
+@pytest.mark.parametrize("protection", PROTECTIONS)
+def test_no_protection_leads_the_verifier_and_the_ledger_to_each_other(att, protection):
+    model = {"files", "notices", "protections", "request", "result", "sites", "substrate"}
+    graph, asked = add_sites(att, att), placed_demo(att, protection)
+    found = placed(graph, asked, quick=True)
+    assert parts_run_by(verify, graph, asked, found) - model == {"verifier"}
+    assert parts_run_by(lambda: Ledger().reserve(graph, asked, found)) - model == {"ledger"}

@@ -13,17 +13,7 @@ import networkx as nx
 from embedding.circuits.disjoint_paths import Walk, cheapest_paths
 from embedding.ledger import usage
 from embedding.request import Request, VirtualLink, endpoints
-from embedding.result import (
-    BACKUP,
-    COPIES,
-    DETOUR,
-    PARALLEL,
-    PRIMARY,
-    EmbeddedLink,
-    Embedding,
-    Path,
-    Result,
-)
+from embedding.result import DETOUR, PARALLEL, PRIMARY, EmbeddedLink, Embedding, Path, Result
 from embedding.substrate import Link, detour_room, link_between, links_along, primary_room
 from embedding.weak_points import Tolerance, refusal
 
@@ -37,9 +27,9 @@ class _NeedsSearch(Exception):
 def solve_directly(residual: nx.Graph, request: Request) -> Result | None:
     """Return the optimum, or a refusal for a bridge; or None if it takes a search to tell."""
     has_cycle = len(request.links) >= len(request.nodes)
-    if len(endpoints(request)) < len(request.nodes):
+    if not request.scheme.routes_circuits_directly or len(endpoints(request)) < len(request.nodes):
         return None
-    if request.protection == "connectivity" and has_cycle:
+    if request.scheme.reroutes_over_virtual_links and has_cycle:
         return None  # Its virtual links can stand in for each other, which is cheaper.
     try:
         return _Circuits(residual, request).solve()
@@ -50,7 +40,7 @@ def solve_directly(residual: nx.Graph, request: Request) -> Result | None:
 class _Circuits:
     def __init__(self, residual: nx.Graph, request: Request) -> None:
         self._residual, self._request, self._homes = residual, request, endpoints(request)
-        self._protection = request.protection
+        self._scheme = request.scheme
         self._closed = {s for s, transit in residual.nodes(data="transit") if transit is False}
         self._bridges: set[Link] = set()
 
@@ -63,9 +53,9 @@ class _Circuits:
             self._bridges |= shared.links
             paths = self._paths(link, walks, shared)
             links.append(EmbeddedLink(link.source, link.target, tuple(paths)))
-        roles = COPIES if self._protection == "dedicated" else (PRIMARY,)
+        roles = self._scheme.node_roles
         nodes = {node: dict.fromkeys(roles, switch) for node, switch in self._homes.items()}
-        share = 1 if self._protection in ("path", "detour") else None
+        share = 1 if self._scheme.states_protected_share else None
         embedding = Embedding(nodes, tuple(links), protected_share=share)
         needs = usage(request, embedding)
         if any(amount > self._room(link) + _DUST for link, amount in needs.bandwidth.items()):
@@ -78,14 +68,13 @@ class _Circuits:
 
     def _walks(self, link: VirtualLink) -> list[Walk]:
         """A pair is sought for `detour` too, as what the two share are the bridges."""
-        count = {"none": 1, "connectivity": self._request.k + 1}.get(self._protection, 2)
         walks = cheapest_paths(
             self._residual,
             self._homes[link.source],
             self._homes[link.target],
-            count,
+            self._scheme.disjoint_paths(self._request),
             passable=self._is_passable,
-            switch_disjoint=self._protection == "dedicated",
+            switch_disjoint=self._scheme.disjoint_copies,
         )
         if walks is None:
             raise _NeedsSearch
@@ -96,22 +85,22 @@ class _Circuits:
         if any(1 < paths < len(walks) for paths in crossings.values()):
             raise _NeedsSearch  # A cut of several links, but fewer than k + 1.
         links = frozenset(hop for hop, paths in crossings.items() if paths > 1)
-        if self._protection != "dedicated":
+        if not self._scheme.disjoint_copies:
             return Tolerance(links)
         return Tolerance(links, (frozenset(walks[0][1:-1]).intersection(walks[1]),))
 
     def _paths(self, link: VirtualLink, walks: list[Walk], shared: Tolerance) -> list[Path]:
-        if self._protection == "detour":
+        if self._scheme.uses_detours:
             source, target = walks[0][0], walks[0][-1]
             shortest = cheapest_paths(self._residual, source, target, 1, passable=self._is_passable)
             walks = shortest or []
-        elif self._protection == "connectivity":
+        elif self._scheme.spare_role == PARALLEL:
             walks = list(dict.fromkeys(walks))
         if not all(self._is_within_limits(link, walk) for walk in walks):
             raise _NeedsSearch
-        spare = PARALLEL if self._protection == "connectivity" else BACKUP
+        spare = self._scheme.spare_role or PRIMARY
         paths = [Path(spare if i else PRIMARY, link.bandwidth, w) for i, w in enumerate(walks)]
-        for a, b in pairwise(walks[0]) if self._protection == "detour" else ():
+        for a, b in pairwise(walks[0]) if self._scheme.uses_detours else ():
             if link_between(a, b) not in shared.links:
                 paths += self._detours(link, a, b)
         return paths
@@ -147,5 +136,5 @@ class _Circuits:
     def _room(self, link: Link) -> float:
         """No detour can cross a bridge, so a bridge keeps no quota for them."""
         free = self._residual.edges[link]
-        keeps_quota = self._protection == "detour" and link not in self._bridges
+        keeps_quota = self._scheme.uses_detours and link not in self._bridges
         return primary_room(free) if keeps_quota else float(free["bandwidth"])

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import networkx as nx
 
-from embedding.request import LINK_PROTECTIONS, Request, endpoints
+from embedding.request import Request, endpoints
 from embedding.result import Result, named
 from embedding.weak_points import WeakPoints, refusal
 
@@ -23,7 +23,7 @@ def by_a_paper(
         return Result("not-found", reason=reason)
 
     fixed = endpoints(request)
-    if fixed and request.protection == "dedicated":
+    if fixed and request.scheme.disjoint_copies:
         return no_such_case(f"an endpoint such as {next(iter(fixed))!r}, at which both copies meet")
     for switch, count in Counter(fixed.values()).items():
         if count > 1 or switch in request.access_switches:
@@ -36,7 +36,7 @@ def by_a_paper(
     result = solve(replace(request, nodes=tuple(nodes)))
     if result.embedding or not (fixed or request.partial):
         return result
-    if request.protection in LINK_PROTECTIONS:
+    if request.scheme.covers_links:
         weak = WeakPoints(residual, request)
         if refused := refusal(request, unavoidable := weak.unavoidable()):
             return refused

@@ -8,8 +8,11 @@ import networkx as nx
 from embedding.errors import InputError, suggest
 from embedding.files import fields
 from embedding.ledger import Ledger
+from embedding.protections import REGISTRY
 from embedding.request import Request
-from embedding.restoration import detouring, embedding_again, rerouting, standing_by
+
+# Loaded now, so that loading them is never part of the time that a restoration takes.
+from embedding.restoration import detouring, embedding_again, rerouting, standing_by  # noqa: F401
 from embedding.restoration.outcome import Damage, Restoration, RestoredLink
 from embedding.result import Embedding
 from embedding.solving.options import Options
@@ -18,13 +21,6 @@ from embedding.verifier.claim import Claim
 from embedding.verifier.form import check_form
 
 __all__ = ["Restoration", "RestoredLink", "restore"]
-
-_ON_THEIR_OWN = {
-    "dedicated": standing_by.dedicated,
-    "site": standing_by.site,
-    "path": standing_by.path,
-    "connectivity": rerouting.restore,
-}
 
 
 def restore(
@@ -62,19 +58,12 @@ def restore_damaged(
     residual: nx.Graph, damaged: Sequence[Damage], options: Options
 ) -> dict[str, Restoration]:
     """`residual` lacks the failed links. What `detour` and `none` take is taken out of it."""
-    detoured = [damage for damage in damaged if damage.request.protection == "detour"]
-    restored = {
-        damage.request.name: restoration
-        for damage, restoration in zip(
-            detoured, detouring.restore_all(residual, detoured), strict=True
-        )
-    }
-    for damage in sorted(damaged, key=_dearest_first):
-        name, protection = damage.request.name, damage.request.protection
-        if protection == "none":
-            restored[name] = embedding_again.restore(residual, damage, options)
-        elif protection != "detour":
-            restored[name] = _ON_THEIR_OWN[protection](damage)
+    restored: dict[str, Restoration] = {}
+    # A network that is embedded again gets only what the protected ones leave.
+    for scheme in sorted(REGISTRY.values(), key=lambda scheme: scheme.embeds_again):
+        if own := [damage for damage in damaged if damage.request.scheme is scheme]:
+            names = (damage.request.name for damage in own)
+            restored.update(zip(names, scheme.restore(residual, own, options), strict=True))
     return {damage.request.name: restored[damage.request.name] for damage in damaged}
 
 
@@ -87,10 +76,6 @@ def _check(substrate: nx.Graph, networks: Sequence[tuple[Request, Embedding]]) -
             raise InputError(
                 f"the embedding of {request.name!r} is not for it or this map; {fault}."
             )
-
-
-def _dearest_first(damage: Damage) -> float:
-    return -max(link.unit_penalty for link in damage.request.links)
 
 
 def _links_of(substrate: nx.Graph, element: object) -> list[Link]:

@@ -15,6 +15,19 @@ from embedding.substrate import links_along
 from embedding.svne.path_flows import PathFlows, candidates_for
 
 
+def restore_all(
+    residual: nx.Graph, damaged: Sequence[Damage], options: Options
+) -> list[Restoration]:
+    """Restore the networks in turn, starting with the highest penalty for each Mbit/s."""
+
+    def penalty(damage: Damage) -> float:
+        return max(link.unit_penalty for link in damage.request.links)
+
+    in_turn = sorted(damaged, key=penalty, reverse=True)
+    restored = {damage.request.name: restore(residual, damage, options) for damage in in_turn}
+    return [restored[damage.request.name] for damage in damaged]
+
+
 def restore(residual: nx.Graph, damage: Damage, options: Options) -> Restoration:
     """`residual` lacks the failed links. The network's old paths go back to it, and its new out."""
     request, before = damage.request, [paths for _, paths in damage.links()]

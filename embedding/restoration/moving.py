@@ -32,7 +32,7 @@ def embed_in_place_of(
     check_names(residual, request)
     as_before = {replace(node, cpu=0) for node in before.nodes}
     kept = tuple(n for n in request.nodes if replace(n, cpu=0) in as_before and not n.own_switch)
-    if (request.protection == "site") != (before.protection == "site"):
+    if request.scheme.in_sites != before.scheme.in_sites:
         kept = ()
     alive = _alive(residual, replace(request, nodes=kept), running)
     return _near(residual, request, {node: homes for node, homes in alive.items() if homes})
@@ -49,14 +49,14 @@ def reconnect(residual: nx.Graph, request: Request, running: Embedding) -> Embed
         for e, paths in zip(request.links, routed, strict=True)
     )
     staying = Embedding({node: {PRIMARY: place} for node, place in places.items()}, (*links,))
-    if request.protection == "site" or not short_links(request, staying):
+    if request.scheme.in_sites or not short_links(request, staying):
         return staying
     return protect_again(residual, bare, staying).embedding or staying
 
 
 def _near(residual: nx.Graph, request: Request, alive: Homes) -> Result:
     for attempt in _ever_freer(request, alive):
-        if request.protection == "site":
+        if request.scheme.in_sites:
             result = _around_serving_sites(residual, attempt, alive)
         else:
             result = embed(residual, attempt)
@@ -82,7 +82,7 @@ def _alive(residual: nx.Graph, request: Request, running: Embedding) -> Homes:
 
 
 def _ever_freer(request: Request, alive: Homes) -> list[Request]:
-    needed = 2 if request.protection in ("dedicated", "site") else 1
+    needed = len(request.scheme.node_roles)
     staying = {node: homes for node, homes in alive.items() if len(homes) == needed}
     staying = {node: staying[node] for node in staying.keys() - endpoints(request)}
     return list(dict.fromkeys([confined(request, staying), request]))

@@ -7,6 +7,7 @@ from typing import Any
 from embedding.errors import InputError, suggest
 from embedding.files import fields
 from embedding.files.outline import Entry
+from embedding.protections import names_where
 from embedding.request import PROTECTIONS
 from embedding.simulation.provider import Method
 from embedding.simulation.scenario import Requests, Scenario, Solver, checks, one_of
@@ -97,8 +98,10 @@ def _read(item: Entry) -> Contender:
     for key in options.keys() - {"time_limit"}:
         with entries[key].blamed():
             own_options(protection or "none", name, **{key: options[key]})
-    if given.get("rerouted") and protection != "none":
-        raise entries["rerouted"].fault("'rerouted' is for the protection none; drop it.")
+    reroutable = names_where(lambda scheme: scheme.rerouted_as)
+    if given.get("rerouted") and protection not in reroutable:
+        names = " or ".join(reroutable)
+        raise entries["rerouted"].fault(f"'rerouted' is for the protection {names}; drop it.")
     return Contender(name, label, protection, options=options, **given)
 
 

@@ -67,7 +67,8 @@ class Provider:
         if embedding := result.embedding:
             self.ledger.reserve(self._working, request, embedding)
             links = frozenset(usage(request, embedding).bandwidth)
-            request = replace(request, protection="connectivity") if rerouted else request
+            if rerouted and request.scheme.rerouted_as:
+                request = replace(request, protection=request.scheme.rerouted_as)
             self.tenants[request.name] = Tenant(request, embedding, embedding, links)
         return result
 
@@ -109,8 +110,8 @@ class Provider:
         self._working.remove_edges_from(down)
 
     def _restore_again(self) -> None:
-        self._restore(ailing := [tenant for tenant in self.tenants.values() if tenant.now])
-        self._settle(ailing)
+        self._restore(impaired := [tenant for tenant in self.tenants.values() if tenant.now])
+        self._settle(impaired)
 
     def _restore(self, tenants: Sequence[Tenant]) -> float:
         response = self._respond(tenants, frozenset(self._down))
@@ -120,7 +121,7 @@ class Provider:
 
     def _respond(self, tenants: Sequence[Tenant], down: frozenset[Link]) -> Response:
         residual = nx.Graph()
-        if any(tenant.request.protection in ("detour", "none") for tenant in tenants):
+        if any(tenant.request.scheme.restores_from_residual for tenant in tenants):
             residual = self.ledger.residual(self.substrate)
             residual.remove_edges_from(down)
         damaged = [Damage(tenant.request, tenant.embedding, down) for tenant in tenants]
@@ -131,7 +132,7 @@ class Provider:
 
     def _settle(self, tenants: Sequence[Tenant]) -> None:
         """`none` networks stay on their new paths, which may take what another has left."""
-        moved = [tenant for tenant in tenants if tenant.request.protection == "none"]
+        moved = [tenant for tenant in tenants if tenant.request.scheme.embeds_again]
         for tenant in moved:
             self.ledger.release(tenant.request.name)
         for tenant in moved:

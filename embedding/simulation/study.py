@@ -17,6 +17,7 @@ from embedding.files import fields
 from embedding.files.outline import Entry
 from embedding.files.text import about, read_text
 from embedding.maps import is_named, load_substrate
+from embedding.protections import REGISTRY
 from embedding.request import load_request
 from embedding.simulation import consistency
 from embedding.simulation.contenders import Contender, chosen, complain_of
@@ -178,8 +179,8 @@ def _try_out(scenarios: Sequence[Scenario], seed: str) -> None:
         protection = scenario.requests.protection
         if not (protection or scenario.samples):
             raise BadSetting(["requests"], "'requests.protection' is missing for auto; add it.")
-        if protection == "site" and not sites_of(trace.substrate):
-            message = "'substrate.sites' is missing for site protection; add it."
+        if protection and REGISTRY[protection].in_sites and not sites_of(trace.substrate):
+            message = f"'substrate.sites' is missing for {protection} protection; add it."
             raise BadSetting(["substrate"], message)
         with _because_of("requests.files"):
             for sample in scenario.samples:

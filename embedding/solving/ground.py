@@ -47,7 +47,7 @@ class Ground:
     def _add_links(self, tolerance: Tolerance) -> None:
         index, own = self.index, endpoints(self._request).values()
         common = set(own).union(*tolerance.switches)
-        has_copies = self._request.protection == "dedicated"
+        has_copies = self._request.scheme.disjoint_copies
         kept = self._kept_for_access()
         for a, b, values in self._residual.edges(data=True):
             if a not in index or b not in index:

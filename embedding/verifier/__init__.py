@@ -15,7 +15,6 @@ from embedding.substrate import as_substrate, check_names
 from embedding.verifier.claim import Claim
 from embedding.verifier.exposure import exposure
 from embedding.verifier.form import check_form
-from embedding.verifier.promises import PROMISES
 from embedding.verifier.resources import check_resources
 from embedding.verifier.verdict import Verdict
 
@@ -35,7 +34,7 @@ def verify_checked(substrate: nx.Graph, request: Request, embedding: Embedding) 
     # The later checks take a well-formed embedding for granted.
     if malformed := tuple(check_form(claim)):
         return Verdict(malformed)
-    verdict, exposed = PROMISES[request.protection](claim), exposure(request, embedding)
+    verdict, exposed = request.scheme.check_promise(claim), exposure(request, embedding)
     verdict = verdict.adding(check_resources(claim, set(exposed)))
     if embedding.exposed is not None:
         unnamed = (e for e in exposed if e not in (*embedding.exposed, *verdict.broken_by))

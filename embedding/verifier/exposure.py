@@ -16,18 +16,21 @@ def exposure(request: Request, embedding: Embedding) -> tuple[Element, ...]:
     The embedding alone decides that, so it takes no map. An endpoint's own switch is left out, as
     nothing can protect it. `site` has nothing exposed: its promise is about sites alone.
     """
-    claim, found = Claim(nx.Graph(), request, embedding), set[Element]()
-    if request.protection == "site":
-        return ()
-    if request.protection == "dedicated":
-        return _in_order(shared_by_the_copies(claim))
-    if request.protection == "connectivity":
-        found.update(splitting_links(claim))
-    else:
-        for _, paths in claim.links():
-            crossed = {hop for path in paths if path.role == PRIMARY for hop in hops(path.nodes)}
-            found.update(hop for hop in crossed if left_after(hop, paths) < TOLERANCE)
-    return _in_order(found.union(*(hops(path.nodes) for path in claim.access_paths())))
+    return _in_order(request.scheme.exposed(Claim(nx.Graph(), request, embedding)))
+
+
+def unprotected_links(claim: Claim) -> set[Hop]:
+    """Return the links whose loss leaves some virtual link with no bandwidth."""
+    found = set[Hop]()
+    for _, paths in claim.links():
+        crossed = {hop for path in paths if path.role == PRIMARY for hop in hops(path.nodes)}
+        found.update(hop for hop in crossed if left_after(hop, paths) < TOLERANCE)
+    return found
+
+
+def access_links(claim: Claim) -> set[Hop]:
+    """Return the links between the placed nodes and their hosts' switches."""
+    return {hop for path in claim.access_paths() for hop in hops(path.nodes)}
 
 
 def is_excused(claim: Claim, element: Element, links: Sequence[VirtualLink]) -> bool:
@@ -102,7 +105,7 @@ def _parts_every_copy(claim: Claim, element: Element, links: Sequence[VirtualLin
             return False
         return not _has_way_round(claim, element, *(claim.embedding.nodes[e][role] for e in ends))
 
-    roles = COPIES if claim.request.protection == "dedicated" else (PRIMARY,)
+    roles = COPIES if claim.request.scheme.disjoint_copies else (PRIMARY,)
     return all(any(parts(link, role) for link in links) for role in roles)
 
 

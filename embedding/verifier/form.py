@@ -3,18 +3,9 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
-from embedding.result import BACKUP, COPIES, DETOUR, PARALLEL, PRIMARY, EmbeddedLink, Path, named
+from embedding.protections import Protection
+from embedding.result import BACKUP, COPIES, DETOUR, PRIMARY, EmbeddedLink, Path, named
 from embedding.verifier.claim import Claim, hops
-
-_TWO_HOMES = ("dedicated", "site")
-_ONE_PRIMARY = ("dedicated", "site", "connectivity")
-_SPARE_ROLE = {
-    "dedicated": BACKUP,
-    "site": BACKUP,
-    "path": BACKUP,
-    "detour": DETOUR,
-    "connectivity": PARALLEL,
-}
 
 
 def check_form(claim: Claim) -> Iterator[str]:
@@ -24,7 +15,7 @@ def check_form(claim: Claim) -> Iterator[str]:
         title = f"virtual link {link.source} - {link.target}"
         if not unseen.pop(frozenset((link.source, link.target)), None):
             yield f"{title} is not in the request, or is listed twice"
-        yield from _check_roles(claim.request.protection, link.paths, title)
+        yield from _check_roles(claim.request.scheme, link.paths, title)
         for path in link.paths:
             if not path.nodes or not _joins_its_ends(claim, link, path):
                 ends = "a link of a primary path" if path.role == DETOUR else "its nodes"
@@ -37,7 +28,7 @@ def check_form(claim: Claim) -> Iterator[str]:
 
 def _check_nodes(claim: Claim) -> Iterator[str]:
     request, placed = claim.request, claim.embedding.nodes
-    roles = COPIES if request.protection in _TWO_HOMES else (PRIMARY,)
+    roles = request.scheme.node_roles
     for extra in sorted(placed.keys() - {node.id for node in request.nodes}):
         yield f"node {extra} is not in the request"
     for node in request.nodes:
@@ -56,18 +47,18 @@ def _check_nodes(claim: Claim) -> Iterator[str]:
                 yield f"the {role} of node {node.id} has no link to its access switch"
 
 
-def _check_roles(protection: str, paths: Sequence[Path], title: str) -> Iterator[str]:
+def _check_roles(scheme: Protection, paths: Sequence[Path], title: str) -> Iterator[str]:
     roles = Counter(path.role for path in paths)
-    if protection == "dedicated":
+    if scheme.disjoint_copies:
         if roles != Counter(COPIES):
             yield f"{title} needs one primary and one backup path"
         return
     if not roles[PRIMARY]:
         yield f"{title} has no primary path"
-    if roles[PRIMARY] > 1 and protection in _ONE_PRIMARY:
+    if roles[PRIMARY] > 1 and not scheme.may_split:
         yield f"{title} has {roles[PRIMARY]} primary paths, and may not be split"
-    for role in sorted(roles.keys() - {PRIMARY, _SPARE_ROLE.get(protection)}):
-        yield f"{title} has a {role} path, which {protection} protection does not use"
+    for role in sorted(roles.keys() - {PRIMARY, scheme.spare_role}):
+        yield f"{title} has a {role} path, which {scheme.name} protection does not use"
 
 
 def _joins_its_ends(claim: Claim, link: EmbeddedLink, path: Path) -> bool:
@@ -76,9 +67,9 @@ def _joins_its_ends(claim: Claim, link: EmbeddedLink, path: Path) -> bool:
     if path.role == DETOUR:
         crossed = {hop for p in link.paths if p.role == PRIMARY for hop in hops(p.nodes)}
         return hops((first, last))[0] in crossed
-    if claim.request.protection == "site" and path.role == BACKUP:
+    if claim.request.scheme.in_sites and path.role == BACKUP:
         return any({first, last} == {a, b} for a in source.values() for b in target.values())
-    role = path.role if claim.request.protection == "dedicated" else PRIMARY
+    role = path.role if claim.request.scheme.disjoint_copies else PRIMARY
     return {first, last} == {source.get(role), target.get(role)}
 
 
@@ -95,7 +86,7 @@ def _check_pairs(claim: Claim) -> Iterator[str]:
     for pair in claim.embedding.pairs:
         title = f"the pair path of node {pair.node}"
         homes = set(claim.embedding.nodes.get(pair.node, {}).values())
-        if claim.request.protection != "site":
+        if not claim.request.scheme.in_sites:
             yield f"{title} has no use in {claim.request.protection} protection"
         elif pair.node in seen:
             yield f"{title} is listed twice"

@@ -1,16 +1,16 @@
 """Each protection's promise, put to the test by its failures."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Collection, Sequence
 
 from embedding.request import VirtualLink
 from embedding.result import BACKUP, COPIES, PRIMARY, Path, named
 from embedding.verifier.claim import TOLERANCE, Claim, Hop, hops
-from embedding.verifier.connectivity import stays_connected
 from embedding.verifier.exposure import is_excused, left_after, shared_by_the_copies
 from embedding.verifier.verdict import Verdict
 
 
-def _a_copy_survives(claim: Claim) -> Verdict:
+def a_copy_survives(claim: Claim) -> Verdict:
+    """Check that no single switch or link breaks both copies."""
     shared = shared_by_the_copies(claim)
     broken_by = tuple(f for f, links in shared.items() if not is_excused(claim, f, links))
     violations = tuple(f"the failure of {named(f)} breaks both copies" for f in broken_by)
@@ -19,8 +19,11 @@ def _a_copy_survives(claim: Claim) -> Verdict:
     return Verdict(violations, covered - len(shared.keys() - broken_by), broken_by)
 
 
-def _standbys_take_over(claim: Claim) -> Verdict:
-    """A virtual link depends on its own two sites alone, so these sets stand for all the others."""
+def standbys_take_over(claim: Claim) -> Verdict:
+    """Check that the loss of no set of primary sites cuts a virtual link.
+
+    A virtual link depends on its own two sites alone, so these sets stand for all the others.
+    """
     homes = claim.embedding.nodes
     sets = [(node.id,) for node in claim.request.nodes]
     failures: list[tuple[str, ...]] = [*sets, *((e.source, e.target) for e in claim.request.links)]
@@ -65,8 +68,11 @@ def _reaches(
     )
 
 
-def _bandwidth_survives(claim: Claim) -> Verdict:
-    """An embedding may state that only a share is protected, and is then held to that share."""
+def bandwidth_survives(claim: Claim) -> Verdict:
+    """Check that each virtual link keeps its bandwidth when any one link fails.
+
+    An embedding may state that only a share is protected, and is then held to that share.
+    """
     violations: dict[Hop, str] = {}
     asked = kept = 0.0
     excused = set()
@@ -94,13 +100,3 @@ def _bandwidth_survives(claim: Claim) -> Verdict:
         tuple(violations),
         protected_share=round(kept / asked, 6),
     )
-
-
-PROMISES: dict[str, Callable[[Claim], Verdict]] = {
-    "dedicated": _a_copy_survives,
-    "site": _standbys_take_over,
-    "path": _bandwidth_survives,
-    "detour": _bandwidth_survives,
-    "connectivity": stays_connected,
-    "none": lambda _: Verdict(()),
-}

@@ -10,8 +10,6 @@ from embedding.sites import is_site
 from embedding.substrate import detour_room
 from embedding.verifier.claim import TOLERANCE, Claim, Hop, hops
 
-_SPLITTABLE = ("path", "detour", "none")
-
 
 def check_resources(claim: Claim, exposed: Set[Element]) -> Iterator[str]:
     yield from _check_nodes(claim)
@@ -22,7 +20,7 @@ def check_resources(claim: Claim, exposed: Set[Element]) -> Iterator[str]:
             if path.role != DETOUR:
                 yield from _check_limits(claim, link, path, title)
             yield from _check_transit(claim, path.nodes, title)
-    if claim.request.protection == "site":
+    if claim.request.scheme.in_sites:
         yield from _check_pairs(claim)
     yield from _check_bandwidth(claim, exposed)
 
@@ -34,7 +32,7 @@ def _check_nodes(claim: Claim) -> Iterator[str]:
             continue  # It takes nothing of its switch.
         for role, switch in claim.embedding.nodes[node.id].items():
             guest = f"the {role} of node {node.id}"
-            if claim.request.protection == "site" and not is_site(claim.substrate, switch):
+            if claim.request.scheme.in_sites and not is_site(claim.substrate, switch):
                 yield f"{guest} is on {switch}, which is not a site"
             elif not _among_locations(claim, node, switch):
                 yield f"{guest} is on {switch}, which is not among its locations"
@@ -48,12 +46,12 @@ def _check_nodes(claim: Claim) -> Iterator[str]:
 
 
 def _among_locations(claim: Claim, node: VirtualNode, place: str) -> bool:
-    names = {place, *claim.substrate[place]} if claim.request.protection == "site" else {place}
+    names = {place, *claim.substrate[place]} if claim.request.scheme.in_sites else {place}
     return node.locations is None or not names.isdisjoint(node.locations)
 
 
 def _check_amounts(claim: Claim, link: VirtualLink, paths: Sequence[Path]) -> Iterator[str]:
-    if claim.request.protection in _SPLITTABLE:
+    if claim.request.scheme.may_split:
         amounts = [(PRIMARY, sum(path.bandwidth for path in paths if path.role == PRIMARY))]
     else:
         amounts = [(path.role, path.bandwidth) for path in paths]
