@@ -2,20 +2,23 @@
 
 import math
 import time
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import networkx as nx
 
+from embedding.algorithms import find_algorithm as find_algorithm
+from embedding.algorithms import offered, takers
 from embedding.circuits.direct import solve_directly
 from embedding.circuits.papers import by_a_paper
 from embedding.errors import InputError, suggest
 from embedding.files import fields
 from embedding.ledger import Ledger
 from embedding.notices import unhonoured_keys
+from embedding.plugins.discovery import Plugin
 from embedding.protections import REGISTRY
-from embedding.protections.base import Algorithm
 from embedding.request import Request, endpoints
 from embedding.result import Result
 from embedding.scarcity import sparingly
@@ -24,13 +27,16 @@ from embedding.substrate import Checked, as_substrate, check_names
 from embedding.verifier import verify_checked
 from embedding.weak_points import Tolerance, least_exposed
 
+# The built-in algorithms, by protection and name.
 ALGORITHMS = {name: dict(scheme.algorithms) for name, scheme in REGISTRY.items()}
 
 
 def load_solvers() -> None:
     """Load every algorithm now, so that no later solve waits for that."""
-    for algorithm in (algorithm for own in ALGORITHMS.values() for algorithm in own.values()):
-        _ = algorithm.solve
+    for protection in REGISTRY:
+        for algorithm in offered(protection).values():
+            with suppress(InputError):  # A broken plug-in fails the requests that ask for it.
+                _ = algorithm.solve
 
 
 def embed(
@@ -106,8 +112,11 @@ class _Attempt:
         if self._name == "auto" and (direct := solve_directly(residual, request)):
             return direct
         loading = time.monotonic()
-        self._solve = ALGORITHMS[request.protection][self._name].solve
+        algorithm = find_algorithm(request.protection, self._name)
+        self._solve = algorithm.solve
         self.started += time.monotonic() - loading
+        if isinstance(algorithm, Plugin):
+            return self._run(residual, request)
         if self._name != "auto":
             return by_a_paper(partial(self._run, residual), self._name, residual, request)
         if not request.scheme.covers_links:
@@ -140,30 +149,15 @@ def verified(residual: nx.Graph, request: Request, result: Result) -> Result:
     return replace(result, embedding=replace(result.embedding, exposed=verdict.exposed))
 
 
-def find_algorithm(protection: str, algorithm: str) -> Algorithm:
-    if algorithm in (own := ALGORITHMS[protection]):
-        return own[algorithm]
-    owner = next((other for other, theirs in ALGORITHMS.items() if algorithm in theirs), None)
-    remedy = (
-        f"it is for {owner} protection, so use one of {', '.join(own)}."
-        if owner
-        else suggest(algorithm, own)
-    )
-    raise InputError(f"{protection} protection has no algorithm {algorithm!r}; {remedy}")
-
-
 def own_options(protection: str, algorithm: str, **values: object) -> dict[str, Any]:
     checked: dict[str, Any] = {}
     for option, value in values.items():
         if value is None:
             continue
-        if option not in ALGORITHMS[protection][algorithm].options:
-            users = dict.fromkeys(
-                n for own in ALGORITHMS.values() for n, a in own.items() if option in a.options
-            )
+        if option not in find_algorithm(protection, algorithm).options:
             raise InputError(
                 f"{algorithm} has no option {option.replace('_', '-')!r}; "
-                f"drop it, as it is for {', '.join(users)}."
+                f"drop it, as it is for {', '.join(takers(option))}."
             )
         if option == "sparing":
             continue

@@ -4,18 +4,13 @@ import argparse
 from collections.abc import Callable
 from typing import Any, NoReturn
 
+from embedding.algorithms import offered, takers
+from embedding.plugins.discovery import installed
 from embedding.protections import REGISTRY
 
 _SUBSTRATE_HELP = "a map file, or att, zoo:NAME or rocketfuel:AS"
 _REQUEST_HELP = "a JSON or YAML file"
-ALGORITHM_LIST = """algorithms beside auto, by the request's protection:
-  dedicated     fast-drone, opt-drone, par
-  site          site-joint, site-mesh, site-opt
-  path          proactive-lp, proactive-mip
-  detour        hybrid
-  connectivity  covine-fast, covine-ilp, covine-opt
-  none          blind, vine-ilp
-"""
+_ALGORITHMS = "<algorithms>"  # In an epilog, the help puts their list in its place.
 STUDY_LIST = """studies that ship:
   drone-cost, drone-steady-state, svne-policies, site-protection, covine-cost, covine-restoration
 """
@@ -33,6 +28,24 @@ class _Parser(argparse.ArgumentParser):
 
     def error(self, message: str) -> NoReturn:
         raise UsageError(f"{message}; see '{self.prog} --help'.")
+
+    def format_help(self) -> str:
+        # Only the help pays for the search for plug-ins.
+        text = super().format_help()
+        return text.replace(_ALGORITHMS, _algorithm_list()) if _ALGORITHMS in text else text
+
+
+def _algorithm_list() -> str:
+    lines = ["algorithms beside auto, by the request's protection:"]
+    for protection in REGISTRY:
+        if names := [name for name in offered(protection) if name != "auto"]:
+            lines.append(f"  {protection:<13} {', '.join(names)}")
+    lines += (f"  not offered: {p.error(p.fault)}" for p in installed() if p.fault)
+    return "\n".join(lines)
+
+
+def _takers(option: str) -> str:
+    return ", ".join(takers(option))
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -55,7 +68,7 @@ def build_parser() -> argparse.ArgumentParser:
     _add_substrate(embed)
     embed.add_argument("request", metavar="REQUEST", help=_REQUEST_HELP)
     _add_locations(embed)
-    embed.epilog = f"{ALGORITHM_LIST}\n{embed.epilog}"
+    embed.epilog = f"{_ALGORITHMS}\n\n{embed.epilog}"
     embed.add_argument("--algorithm", default="auto", metavar="NAME", help="default: auto")
     embed.add_argument(
         "--time-limit", type=float, metavar="S", help="seek the optimum for up to S seconds"
@@ -66,9 +79,9 @@ def build_parser() -> argparse.ArgumentParser:
     papers.add_argument("--placement", metavar="RULE", help="SVNE: greedy (default) or d-vine")
     for flag, summary in (
         ("--paths", "SVNE: shortest paths for each link and detour (default: 5)"),
-        ("--pairs", "site-joint, site-mesh: pairs of sites for each node (default: 1)"),
-        ("--max-seeds", "fast-drone, par: seeds to try at most (default: 256)"),
-        ("--workers", "fast-drone, par: processes (default: one for each core)"),
+        ("--pairs", f"{_takers('pairs')}: pairs of sites for each node (default: 1)"),
+        ("--max-seeds", f"{_takers('max_seeds')}: seeds to try at most (default: 256)"),
+        ("--workers", f"{_takers('workers')}: processes (default: one for each core)"),
     ):
         papers.add_argument(flag, type=int, metavar="N", help=summary)
 
@@ -143,7 +156,7 @@ def build_parser() -> argparse.ArgumentParser:
 
 
 def _add_simulate(parser: argparse.ArgumentParser) -> None:
-    parser.epilog = f"{STUDY_LIST}\n{parser.epilog}"
+    parser.epilog = f"{STUDY_LIST}\n{_ALGORITHMS}\n\n{parser.epilog}"
     parser.add_argument("study", metavar="STUDY", help="a study's name, or a YAML file")
     for flag, summary in (
         ("--algorithm", "run just this one; may be repeated"),
@@ -169,8 +182,10 @@ def _add_network(parser: argparse.ArgumentParser) -> None:
         ("change", "move the network of that name to a new request, with no loss"),
         ("preview", "embed a request on what is free, and reserve nothing"),
     ):
-        action(name, summary, "lab.yaml").add_argument(
-            "request", metavar="REQUEST", help=_REQUEST_HELP
+        embeds = action(name, summary, "lab.yaml")
+        embeds.add_argument("request", metavar="REQUEST", help=_REQUEST_HELP)
+        embeds.add_argument(
+            "--algorithm", metavar="NAME", help="as for embed, among those of the controller"
         )
     action("list", "list the networks and their states", "--json")
     action("show", "show a network's state, paths and history", "lab").add_argument(

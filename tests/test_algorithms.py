@@ -13,7 +13,6 @@ from benchmarks import suites
 from benchmarks.cases import read_cases
 from embedding import Embedding, InputError, Ledger, Request, add_sites, embed, verify
 from embedding.solve import ALGORITHMS
-from survnet.arguments import ALGORITHM_LIST
 from tests.samples import ROOT, placed, problems, request, star_on_att, substrate
 
 EVERY = [(protection, name) for protection, own in ALGORITHMS.items() for name in own]
@@ -162,9 +161,11 @@ def test_a_request_can_be_a_graph():
 
 
 @pytest.mark.parametrize("protection", ALGORITHMS)
-def test_the_help_and_the_docs_list_every_algorithm(protection):
+def test_the_help_and_the_docs_list_every_algorithm(survnet, capsys, protection):
     names = [name for name in ALGORITHMS[protection] if name != "auto"]
-    assert f"  {protection:<14}{', '.join(names)}\n" in ALGORITHM_LIST
+    with pytest.raises(SystemExit):
+        survnet("embed", "--help")
+    assert f"  {protection:<14}{', '.join(names)}" in capsys.readouterr().out
     docs = (ROOT / "docs" / "algorithms.md").read_text()
     assert all(f"`{name}`" in docs for name in names)
 

@@ -10,6 +10,8 @@ from pathlib import Path
 
 import networkx as nx
 
+from embedding.plugins.discovery import installed
+from embedding.plugins.running import fingerprint
 from embedding.simulation.run import Run
 from embedding.simulation.tally import Outcome
 
@@ -23,7 +25,17 @@ def code_digest() -> str:
 
 def key_of(run: Run) -> str:
     described = f"{code_digest()} {run!r} {_map_digest(run.scenario.graph)}"
+    described += _plugin_digest(run.scenario.requests.protection, run.method.algorithm)
     return hashlib.sha256(described.encode()).hexdigest()[:32]
+
+
+@cache
+def _plugin_digest(protection: str | None, algorithm: str) -> str:
+    """A plug-in's code lies outside `code_digest`, and its author edits it between studies."""
+    used = (
+        p for p in installed() if (p.protection, p.name, p.fault) == (protection, algorithm, None)
+    )
+    return "".join(hashlib.sha256(fingerprint(plugin).encode()).hexdigest() for plugin in used)
 
 
 @cache

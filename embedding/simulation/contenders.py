@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from embedding.algorithms import find_algorithm, offered, owners, refuse_faulty_plugin
 from embedding.errors import InputError, suggest
 from embedding.files import fields
 from embedding.files.outline import Entry
@@ -11,13 +12,22 @@ from embedding.protections import names_where
 from embedding.request import PROTECTIONS
 from embedding.simulation.provider import Method
 from embedding.simulation.scenario import Requests, Scenario, Solver, checks, one_of
-from embedding.solve import ALGORITHMS, find_algorithm, own_options
+from embedding.solve import own_options
 
-_OWNERS = {name: owner for owner, own in ALGORITHMS.items() for name in own if name != "auto"}
-_NAMES = ("auto", *_OWNERS)
+
+def _names() -> list[str]:
+    return list(dict.fromkeys(name for protection in PROTECTIONS for name in offered(protection)))
+
+
+def _name(value: object, where: str) -> str:
+    if not owners(name := fields.identifier(value, where).lower()):
+        refuse_faulty_plugin(name)
+    return one_of(_names())(value, where)
+
+
 _OPTIONS = checks(Solver)
 _KEYS = {
-    "name": one_of(_NAMES),
+    "name": _name,
     "label": fields.identifier,
     "protection": one_of(PROTECTIONS),
     "k": checks(Requests)["k"],
@@ -69,19 +79,18 @@ def chosen(
     for name in dict.fromkeys(names):
         if any(name in (its.name, its.label) for its in listed):
             continue
-        if name == "auto":
-            several = len(protections) > 1
-            kept += (Contender(name, f"auto ({p})" if several else name, p) for p in protections)
-        elif name in _OWNERS and _OWNERS[name] in protections:
-            kept.append(Contender(name, name, _OWNERS[name]))
+        owning = owners(name)
+        served = [p for p in protections if name == "auto" or p in owning]
+        kept += (Contender(name, f"{name} ({p})" if served[1:] else name, p) for p in served)
     return kept
 
 
 def complain_of(name: str, labels: Sequence[str]) -> InputError:
-    if name in _OWNERS:
-        cause = f"it is for {_OWNERS[name]} protection, which the study does not use."
+    if owning := owners(name):
+        cause = f"it is for {' or '.join(owning)} protection, which the study does not use."
     else:
-        cause = suggest(name, dict.fromkeys((*labels, *_NAMES)))
+        refuse_faulty_plugin(name)
+        cause = suggest(name, dict.fromkeys((*labels, *_names())))
     return InputError(f"the study cannot run the algorithm {name!r}; {cause}")
 
 
@@ -91,7 +100,7 @@ def _read(item: Entry) -> Contender:
     if (name := given.pop("name", None)) is None:
         raise item.fault(f"an entry in {item.name} has no 'name'; add it.")
     label = given.pop("label", None) or _label(name, given)
-    protection = given.pop("protection", _OWNERS.get(name))
+    protection = given.pop("protection", None if name == "auto" else owners(name)[0])
     with entries.get("protection", item).blamed():
         find_algorithm(protection or "none", name)
     options = {key: given.pop(key) for key in _OPTIONS if key in given}

@@ -8,13 +8,14 @@ from typing import Any, NamedTuple
 
 import networkx as nx
 
+from embedding.algorithms import find_algorithm
 from embedding.ledger import Ledger, usage
 from embedding.request import Request
 from embedding.restoration import Restoration, restore_damaged
 from embedding.restoration.outcome import Damage
 from embedding.result import EmbeddedLink, Embedding, Result
 from embedding.simulation.scenario import Solver
-from embedding.solve import ALGORITHMS, embed
+from embedding.solve import embed
 from embedding.solving.options import Options
 from embedding.substrate import Checked, Link
 
@@ -59,7 +60,7 @@ class Provider:
     def admit(self, request: Request, seed: int) -> Result:
         algorithm, options, rerouted = self._method
         given: dict[str, Any] = dict(vars(options))
-        if "workers" in ALGORITHMS[request.protection][algorithm].options:
+        if "workers" in find_algorithm(request.protection, algorithm).options:
             given["workers"] = 1  # The runs fill the cores.
         result = embed(
             self._working, request, ledger=self.ledger, algorithm=algorithm, seed=seed, **given
