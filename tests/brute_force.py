@@ -49,9 +49,13 @@ def best_of_bundles(graph, asked, bundles_of, keeps_promise=lambda _: True):
     for (at,) in placements(graph, asked):
         for chosen in product(*(bundles_of(paths(graph, link, at)) for link in asked.links)):
             pairs = list(zip(asked.links, chosen, strict=True))
-            strands = [(link, path) for link, bundle in pairs for path in bundle]
-            price = cost(graph, [(link.bandwidth, path) for link, path in strands])
-            if price is not None and (best is None or price < best) and keeps_promise(strands):
+            parallel_paths = [(link, path) for link, bundle in pairs for path in bundle]
+            price = cost(graph, [(link.bandwidth, path) for link, path in parallel_paths])
+            if (
+                price is not None
+                and (best is None or price < best)
+                and keeps_promise(parallel_paths)
+            ):
                 best = price
     return best
 
@@ -90,11 +94,13 @@ def site(graph, asked):
     return least(every_cost())
 
 
-def splitting_failures(graph, asked, strands):
+def splitting_failures(graph, asked, parallel_paths):
     """Each set of k links whose failure splits the virtual network."""
     for failed in combinations(sorted(edges_of(graph)), min(asked.k, len(graph.edges))):
         left = nx.empty_graph(node.id for node in asked.nodes)
-        left.add_edges_from((e.source, e.target) for e, p in strands if edges(p).isdisjoint(failed))
+        left.add_edges_from(
+            (e.source, e.target) for e, p in parallel_paths if edges(p).isdisjoint(failed)
+        )
         if not nx.is_connected(left):
             yield failed
 
@@ -107,13 +113,17 @@ def connected(graph, asked, *, by_covines_rule=False):
     def up_to_k_more(every):
         return [b for n in range(1, asked.k + 2) for b in combinations_with_replacement(every, n)]
 
-    def survives(strands):
-        return not any(splitting_failures(graph, asked, strands))
+    def survives(parallel_paths):
+        return not any(splitting_failures(graph, asked, parallel_paths))
 
-    def obeys_the_rule(strands):
+    def obeys_the_rule(parallel_paths):
         ids = [node.id for node in asked.nodes]
         for side in (side for n in range(1, len(ids)) for side in combinations(ids[1:], n)):
-            cut = [edges(path) for e, path in strands if (e.source in side) != (e.target in side)]
+            cut = [
+                edges(path)
+                for e, path in parallel_paths
+                if (e.source in side) != (e.target in side)
+            ]
             groups = combinations(cut, asked.k + 1)
             if not any(all(not a & b for a, b in combinations(group, 2)) for group in groups):
                 return False

@@ -25,7 +25,7 @@ def asking(nodes, links, k=1, **values):
 
 
 def embedding_of(at, paths):
-    """`paths` maps a virtual link to its primary path and then its parallel ones."""
+    """`paths` maps a virtual link to its primary path and then those of its added links."""
     links = [
         {
             "source": source,
@@ -44,9 +44,9 @@ def embedding_of(at, paths):
 
 def augmented(links, k):
     asked = asking(dict.fromkeys(sorted(set(links) - {" "})), links, k)
-    strands, conflicts = augment(Problem(substrate_of_size(8), asked), k, Options())
-    names = {s: links.split()[s.link] + "'" * s.copy for s in strands}
-    return {names[s]: {names[other] for other in conflicts[s]} for s in strands}
+    parallel_paths, conflicts = augment(Problem(substrate_of_size(8), asked), k, Options())
+    names = {s: links.split()[s.link] + "'" * s.copy for s in parallel_paths}
+    return {names[s]: {names[other] for other in conflicts[s]} for s in parallel_paths}
 
 
 def substrate_of_size(size):
@@ -62,13 +62,13 @@ def test_figure_1_the_triangle_that_shares_a_link_is_not_survivable():
     assert "the failure of link A - B cuts node y off" in verdict.violations[0]
     apart = embedding_of(at, {"xy": ["AB"], "yz": ["BCD"], "zx": ["DA"]})
     assert verify(graph, asked, apart).valid
-    # Disjoint paths are not enough for two failures: the triangle needs parallel links.
+    # Disjoint paths are not enough for two failures: the triangle needs added links.
     assert len(verify(graph, replace(asked, k=2), apart).broken_by_sets[0]) == 2
     assert len(augmented("xy yz zx", 1)) == 3
     assert len(augmented("xy yz zx", 2)) == 5
 
 
-def test_figure_2_gets_three_parallel_links_for_two_failures():
+def test_figure_2_gets_three_added_links_for_two_failures():
     conflicts = augmented(FIGURE_2, 2)
     added = sorted(name for name in conflicts if "'" in name)
     assert added in (["ce'", "ef'", "ef''"], ["de'", "ef'", "ef''"])
@@ -81,7 +81,7 @@ def test_expansion_gives_the_smaller_conflicting_set_of_theorem_3():
 
 @pytest.mark.parametrize("algorithm", ALL)
 @pytest.mark.parametrize("k", [1, 2, 4])
-def test_two_nodes_get_k_parallel_links(algorithm, k):
+def test_two_nodes_get_k_added_links(algorithm, k):
     embedding = placed(
         nx.complete_graph(6), asking({"x": "0", "y": "1"}, "xy", k), algorithm=algorithm
     )
@@ -93,8 +93,8 @@ def test_a_ring_survives_three_failures(algorithm):
     graph = nx.relabel_nodes(nx.complete_graph(6), str)
     asked = asking({"x": "0", "y": "1", "z": "2"}, "xy yz zx", k=3)
     embedding = placed(graph, asked, algorithm=algorithm)
-    strands = [(link, path.nodes) for link in embedding.links for path in link.paths]
-    assert not list(brute_force.splitting_failures(graph, asked, strands))
+    parallel_paths = [(link, path.nodes) for link in embedding.links for path in link.paths]
+    assert not list(brute_force.splitting_failures(graph, asked, parallel_paths))
 
 
 def test_links_that_overlap_in_pairs_survive_without_covines_rule():
@@ -120,16 +120,20 @@ def test_the_verifier_agrees_with_trying_every_set_of_failures(problem, k, rng):
         problem[1], k=k, nodes=tuple(replace(n, locations=None) for n in problem[1].nodes)
     )
     at = {node.id: str(i) for i, node in enumerate(asked.nodes)}
-    strands = []
+    parallel_paths = []
     for link in asked.links:
         between = sorted(set(graph) - {at[link.source], at[link.target]})
         for _ in range(rng.randint(k, k + 2)):
             middle = rng.sample(between, rng.randint(0, 2))
-            strands.append((link, [at[link.source], *middle, at[link.target]]))
-    paths = {(e.source, e.target): [p for link, p in strands if link is e] for e in asked.links}
+            parallel_paths.append((link, [at[link.source], *middle, at[link.target]]))
+    paths = {
+        (e.source, e.target): [p for link, p in parallel_paths if link is e] for e in asked.links
+    }
     ample = replace(asked, links=tuple(replace(link, bandwidth=10) for link in asked.links))
     verdict = verify(graph, ample, embedding_of(at, paths))
-    splitting = [set(failed) for failed in brute_force.splitting_failures(graph, asked, strands)]
+    splitting = [
+        set(failed) for failed in brute_force.splitting_failures(graph, asked, parallel_paths)
+    ]
     assert verdict.valid == (not splitting)
     for named in (*verdict.broken_by_sets, *([link] for link in verdict.broken_by)):
         assert any(failed.issuperset(named) for failed in splitting)
@@ -160,7 +164,7 @@ def test_the_top_class_is_restored_whole_at_the_cost_of_the_lower_ones():
     assert Counter((link.affected, link.classes) for link in others) == {(False, (2, 2, 1)): 2}
 
 
-def test_a_parallel_link_restores_every_class():
+def test_an_added_link_restores_every_class():
     links = restored_triangle([("A", "B")], ["AB", "ADB"])
     assert [link.classes for link in links] == [(2, 3, 5)] * 3
     assert links[0].paths[0].role == "parallel"

@@ -1,7 +1,7 @@
 """Simulated annealing that takes a few links out, perhaps moves a node, and puts the links back.
 
 A link is put back with the cheapest paths that keep the promise, given all the others. The links
-that are still out count as unbreakable, so those that go back first get fewest parallel paths.
+that are still out count as unbreakable, so those that go back first get fewest added links.
 """
 
 from collections.abc import Sequence
@@ -9,8 +9,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.random import Generator
 
-from embedding.connectivity.strands import layout_of
-from embedding.connectivity.web import Failures, TooTangled, Web
+from embedding.connectivity.cut_sets import CutSets, Failures, TooManyCutSets
+from embedding.connectivity.parallel_paths import layout_of
 from embedding.solving import limits
 from embedding.solving.arcs import TOLERANCE, Floats, Walk
 from embedding.solving.options import Options
@@ -28,7 +28,7 @@ class Annealing:
     ) -> None:
         self._router, self._homes, self._rng = router, homes, rng
         self._problem = problem = router.problem
-        self._places, self.web = list(places), Web(problem)
+        self._places, self.cut_sets = list(places), CutSets(problem)
         self._free = problem.bandwidth.copy()
         # A link that finds no paths stays out, at a price above any that paths could have.
         self._missing = 1 + (problem.request.k + 1) * problem.cost.sum() * problem.demand.max()
@@ -44,8 +44,8 @@ class Annealing:
         typical = sum(cost for cost in self._costs if cost < self._missing) / len(links)
         best, least, left = None, self._missing, max(1, last - self._work())
         for move in range(moves + 1):
-            if (cost := self._total()) < least - TOLERANCE and all(self.web.walks):
-                best, least = (tuple(self._places), list(self.web.walks)), cost
+            if (cost := self._total()) < least - TOLERANCE and all(self.cut_sets.walks):
+                best, least = (tuple(self._places), list(self.cut_sets.walks)), cost
             heat = min(1 - move / moves, (last - self._work()) / left)
             if heat <= 0 or least <= bound + TOLERANCE or options.expired:
                 break
@@ -55,7 +55,7 @@ class Annealing:
     @property
     def checking_work(self) -> int:
         """The searches of the virtual network, as so many arcs of the substrate."""
-        return (60 + len(self._problem.ends)) * self.web.searches
+        return (60 + len(self._problem.ends)) * self.cut_sets.searches
 
     def _work(self) -> float:
         return self._problem.arcs.searched + self.checking_work
@@ -71,7 +71,7 @@ class Annealing:
         """Keep the change if the cost stays under the ceiling."""
         rng, problem, places = self._rng, self._problem, self._places.copy()
         out = self._disturb()
-        before = {link: (self.web.walks[link], self._costs[link]) for link in out}
+        before = {link: (self.cut_sets.walks[link], self._costs[link]) for link in out}
         for link in out:
             self._lay(link, (), self._floor(link))
         noise = rng.choice((0, 1e-3, 0.6))
@@ -98,7 +98,7 @@ class Annealing:
         rng, problem = self._rng, self._problem
         # Work where it costs most beyond the shortest path, but not only there.
         tried = rng.integers(len(problem.ends), size=1 + len(problem.ends) // 20).tolist()
-        missing = [link for link, walks in enumerate(self.web.walks) if not walks]
+        missing = [link for link, walks in enumerate(self.cut_sets.walks) if not walks]
         link = max(tried, key=lambda link: self._costs[link] - self._floor(link))
         if missing and rng.random() < 0.7:
             link = int(rng.choice(missing))
@@ -136,20 +136,20 @@ class Annealing:
         costs: Floats = self._homes[node].copy()
         for link, other in self._problem.neighbours[node]:
             row = np.minimum(self._router.row(link, self._places[other]), self._missing)
-            costs += max(1, len(self.web.walks[link])) * row
+            costs += max(1, len(self.cut_sets.walks[link])) * row
         return costs
 
     def _lay(self, link: int, walks: Sequence[Walk], cost: float) -> None:
-        for sign, its in ((-1, self.web.walks[link]), (1, walks)):
+        for sign, its in ((-1, self.cut_sets.walks[link]), (1, walks)):
             self._problem.take_all(self._free, link, its, sign)
-        self.web.lay(link, walks)
+        self.cut_sets.lay(link, walks)
         self._costs[link] = cost
 
     def _put_back(self, link: int, weights: Floats) -> None:
         problem, k = self._problem, self._problem.request.k
         try:
-            parting = list(self.web.parting(link, k, without=True, limit=_MOST_FAILURE_SETS))
-        except TooTangled:
+            parting = list(self.cut_sets.parting(link, k, without=True, limit=_MOST_FAILURE_SETS))
+        except TooManyCutSets:
             parting = [frozenset()]  # As if the link were alone, which is safe.
         weights = problem.wide_enough(link, weights, self._free)
         best: Sequence[Walk] = ()
@@ -168,16 +168,18 @@ class Annealing:
         self, link: int, count: int, parting: list[Failures], weights: Floats
     ) -> Sequence[Walk] | None:
         """Separate paths, of which one outlives any k failures that part the link's ends."""
-        problem, web, k = self._problem, self.web, self._problem.request.k
+        problem, cut_sets, k = self._problem, self.cut_sets, self._problem.request.k
         source, target = (self._places[end] for end in problem.ends[link])
         # Beside each parting set, the failures that are left break a path each.
         spare = [(failures, count - 1 - (k - len(failures))) for failures in parting]
-        closed = [e for failures, n in spare if not n for f in failures for e in web.edges_of(f)]
+        closed = [
+            e for failures, n in spare if not n for f in failures for e in cut_sets.edges_of(f)
+        ]
         for _ in range(_RETRIES):
             weights = problem.arcs.closing(weights, closed)
             if not (walks := limits.separate(problem, link, weights, source, target, count)):
                 return None
-            under = [{web.carried[e]: e for e in problem.arcs.links(walk)} for walk in walks]
+            under = [{cut_sets.carried[e]: e for e in problem.arcs.links(walk)} for walk in walks]
             for failures, most in spare:
                 # A failure is one link, so it breaks one path at most.
                 hit = [(f, its[f]) for its in under for f in failures if f in its]

@@ -1,4 +1,4 @@
-"""CoViNE's Algorithm 1: the parallel links of a k-protected network, and which links conflict."""
+"""CoViNE's Algorithm 1: the added links of a k-protected network, and which links conflict."""
 
 import math
 from collections import defaultdict
@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from embedding.connectivity.parallel_paths import ParallelPath
 from embedding.solving.arcs import Arcs
 from embedding.solving.options import Options
 from embedding.solving.problem import Problem
@@ -15,39 +16,33 @@ from embedding.solving.problem import Problem
 _PAIRS_TRIED = 36
 
 
-class Strand(NamedTuple):
-    """A virtual link (copy 0), or one that is parallel to it."""
-
-    link: int
-    copy: int
-
-
 class Protected(NamedTuple):
-    strands: list[Strand]
-    conflicts: dict[Strand, set[Strand]]  # Conflicting strands may share no substrate link.
+    paths: list[ParallelPath]
+    # Conflicting paths may share no substrate link.
+    conflicts: dict[ParallelPath, set[ParallelPath]]
 
 
 def augment(problem: Problem, k: int, options: Options) -> Protected:
     """Grow a k-protected component from the node of highest degree, a neighbour at a time."""
-    strands = [Strand(link, 0) for link in range(len(problem.ends))]
-    conflicts: dict[Strand, set[Strand]] = defaultdict(set)
+    paths = [ParallelPath(link, 0) for link in range(len(problem.ends))]
+    conflicts: dict[ParallelPath, set[ParallelPath]] = defaultdict(set)
     component = [max(range(len(problem.neighbours)), key=lambda n: len(problem.neighbours[n]))]
     for node in component:
         options.check_time()
         outside = [(link, near) for link, near in problem.neighbours[node] if near not in component]
         for link, near in sorted(outside, key=lambda step: _score(problem, k, *step)):
-            paths = [[Strand(link, 0)], *_other_paths(problem, k, link, near, component)]
-            added = [Strand(link, copy) for copy in range(1, k + 2 - len(paths))]
-            strands += added
-            for one, other in permutations([*paths, *([strand] for strand in added)], 2):
-                for strand in one:
-                    conflicts[strand].update(other)  # Lemma 2
+            routes = [[ParallelPath(link, 0)], *_other_paths(problem, k, link, near, component)]
+            added = [ParallelPath(link, copy) for copy in range(1, k + 2 - len(routes))]
+            paths += added
+            for one, other in permutations([*routes, *([path] for path in added)], 2):
+                for path in one:
+                    conflicts[path].update(other)  # Lemma 2
             component.append(near)
-    return Protected(sorted(strands), {strand: conflicts[strand] for strand in strands})
+    return Protected(sorted(paths), {path: conflicts[path] for path in paths})
 
 
 def _score(problem: Problem, k: int, link: int, node: int) -> float:
-    """Lines 10 to 18: what the link would cost, with the parallel links that the node may need."""
+    """Lines 10 to 18: what the link would cost, with the added links that the node may need."""
     paths = k + 2 - len(problem.neighbours[node])
     if paths <= 1:
         return math.inf
@@ -66,7 +61,7 @@ def _score(problem: Problem, k: int, link: int, node: int) -> float:
 
 def _other_paths(
     problem: Problem, k: int, first: int, node: int, component: Collection[int]
-) -> Iterator[list[Strand]]:
+) -> Iterator[list[ParallelPath]]:
     """Up to k more edge-disjoint shortest paths of virtual links from the component to the node."""
     # The component is one node. Each link has a node at its middle, so that none are parallel.
     nodes, inside = len(problem.neighbours), set(component)
@@ -81,5 +76,7 @@ def _other_paths(
     weights = np.array([halves[min(way), max(way)] for way in arcs.number], dtype=float)
     for count in range(min(k, len(problem.neighbours[node]) - 1), 0, -1):
         if walks := arcs.disjoint(weights, merged, node, count):
-            yield from ([Strand(middle - nodes, 0) for middle in walk[1::2]] for walk in walks)
+            yield from (
+                [ParallelPath(middle - nodes, 0) for middle in walk[1::2]] for walk in walks
+            )
             return

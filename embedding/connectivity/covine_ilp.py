@@ -7,7 +7,7 @@ import networkx as nx
 
 from embedding.connectivity.augmentation import augment
 from embedding.connectivity.auto import Connected
-from embedding.connectivity.strands import layout_of
+from embedding.connectivity.parallel_paths import layout_of
 from embedding.connectivity.tables import DisjointRouter
 from embedding.request import Request
 from embedding.result import Embedding, Result
@@ -21,20 +21,20 @@ def solve(residual: nx.Graph, request: Request, options: Options) -> Result:
 
 
 def _embed(problem: Problem, options: Options) -> Embedding:
-    strands, conflicts = augment(problem, problem.request.k, options)
+    paths, conflicts = augment(problem, problem.request.k, options)
     model = Model(problem, options)
     places = model.place()  # (14) to (16)
-    flows = {s: model.flow(s.link, *model.ends(s.link, places)) for s in strands}  # (18)
+    flows = {p: model.flow(p.link, *model.ends(p.link, places)) for p in paths}  # (18)
     model.limit_bandwidth()  # (3)
-    bundles = [[flows[s] for s in strands if s.link == link] for link in range(len(problem.ends))]
+    bundles = [[flows[p] for p in paths if p.link == link] for link in range(len(problem.ends))]
     router = DisjointRouter(problem, [len(bundle) for bundle in bundles])
     for link, bundle in enumerate(bundles):
         model.at_least(bundle, *model.ends(link, places), router)
-    # (19), for each largest set of strands that all conflict: fewer rows, and tighter ones.
-    clashes = nx.Graph([(one, other) for one in strands for other in sorted(conflicts[one])])
+    # (19), for each largest set of paths that all conflict: fewer rows, and tighter ones.
+    clashes = nx.Graph([(one, other) for one in paths for other in sorted(conflicts[one])])
     for clique in sorted(map(sorted, nx.find_cliques(clashes))):
         for edge in model.edges():
-            model.require((x for s in clique for x in model.crossing(flows[s], edge)), "<=", 1)
+            model.require((x for p in clique for x in model.crossing(flows[p], edge)), "<=", 1)
 
     model.solve().insist("the conflicting links of its augmented network cannot all be kept apart")
     chosen = model.chosen(places)

@@ -3,8 +3,8 @@
 import math
 from itertools import islice, product
 
+from embedding.connectivity.cut_sets import CutSets
 from embedding.connectivity.program import Augmenting, bonds
-from embedding.connectivity.web import Web
 from embedding.solving.highs import Outcome
 from embedding.solving.options import Options
 from embedding.solving.problem import Layout, Problem
@@ -38,24 +38,24 @@ def solve(
             if (cut := tuple(model.cut(side))) not in spread:
                 spread.add(cut)
                 model.spread(list(cut))
-            hit = {strand: model.variable(whole=False) for strand in cut}
-            for strand, x in hit.items():
+            hit = {path: model.variable(whole=False) for path in cut}
+            for path, x in hit.items():
                 for edge in edges:
-                    model.require(model.crossing(model.flows[strand], edge), "<=", x)
-            model.require(hit.values(), "<=", sum(model.present[strand] for strand in cut) - 1)
+                    model.require(model.crossing(model.flows[path], edge), "<=", x)
+            model.require(hit.values(), "<=", sum(model.present[path] for path in cut) - 1)
     return Outcome("not-found", bound), None
 
 
 def _breaches(problem: Problem, layout: Layout) -> list[tuple[frozenset[int], tuple[int, ...]]]:
     """Nodes that some k links cut off, and those links."""
-    web, found = Web(problem), {}
+    cut_sets, found = CutSets(problem), {}
     for link, routes in enumerate(layout.routes):
-        web.lay(link, [route.walk for route in routes])
+        cut_sets.lay(link, [route.walk for route in routes])
     for link, (node, _) in enumerate(problem.ends):
-        for failures in web.parting(link, problem.request.k, without=False, limit=math.inf):
-            found[failures] = frozenset(web.side(node, failures))
+        for failures in cut_sets.parting(link, problem.request.k, without=False, limit=math.inf):
+            found[failures] = frozenset(cut_sets.side(node, failures))
     return [
         (side, edges)
         for failures, side in found.items()
-        for edges in islice(product(*map(web.edges_of, sorted(failures))), _VARIANTS)
+        for edges in islice(product(*map(cut_sets.edges_of, sorted(failures))), _VARIANTS)
     ]

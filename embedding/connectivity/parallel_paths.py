@@ -1,10 +1,18 @@
-"""A virtual link's paths, of which the cheapest is the primary and the others are parallel."""
+"""A virtual link's parallel paths. The cheapest is the primary, and the others are added links."""
 
 from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 from embedding.result import PARALLEL, PRIMARY
 from embedding.solving.arcs import Walk
 from embedding.solving.problem import Layout, Problem, Route
+
+
+class ParallelPath(NamedTuple):
+    """One of a virtual link's parallel paths: its own (copy 0), or that of a link added to it."""
+
+    link: int
+    copy: int
 
 
 def layout_of(problem: Problem, places: Sequence[int], walks: Iterable[Iterable[Walk]]) -> Layout:

@@ -1,4 +1,4 @@
-"""A virtual network's paths, and which failures would part two of its nodes."""
+"""The cut sets of an embedded network: the failures that would part two of its nodes."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -11,12 +11,15 @@ from embedding.solving.problem import Problem
 Failures = frozenset[int]
 
 
-class TooTangled(Exception):
-    pass
+class TooManyCutSets(Exception):
+    """The search has reached its limit."""
 
 
-class Web:
-    """A link with no paths yet counts as unbreakable, and so does a bridge that is tolerated."""
+class CutSets:
+    """Finds the cut sets of the paths that are laid so far.
+
+    A link with no paths yet counts as unbreakable, and so does a bridge that is tolerated.
+    """
 
     def __init__(self, problem: Problem) -> None:
         self._problem, self._width = problem, problem.request.k + 1
@@ -51,7 +54,7 @@ class Web:
         level: dict[Failures, int] = {frozenset(): 0}
         for size in range(most + 1):
             if (limit := limit - len(level)) < 0:
-                raise TooTangled
+                raise TooManyCutSets
             following = {}
             for failures, broken in level.items():
                 route = self._route(link, broken, without)
