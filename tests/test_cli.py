@@ -180,4 +180,11 @@ def test_flags_that_make_no_sense_are_refused_before_anything_starts(survnet, fl
 
 
 def test_the_help_knows_every_protection():
-    assert arguments.PROTECTIONS == PROTECTIONS
+    parse = arguments.build_parser().parse_args
+    assert tuple(parse(["demo", "--protection", p]).protection for p in PROTECTIONS) == PROTECTIONS
+
+
+@pytest.mark.parametrize("action", ["add", "change", "preview"])
+def test_a_request_to_the_controller_may_name_an_algorithm(action):
+    parse, argv = arguments.build_parser().parse_args, ["network", action, "lab.yaml"]
+    assert (parse(argv).algorithm, parse([*argv, "--algorithm", "par"]).algorithm) == (None, "par")
