@@ -2,21 +2,24 @@
 
 import math
 import time
-from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from pkgutil import resolve_name
-from typing import Any, NamedTuple, cast
+from typing import Any
 
 import networkx as nx
 
+from embedding.algorithms import find_algorithm as find_algorithm
+from embedding.algorithms import offered, takers
 from embedding.circuits.direct import solve_directly
 from embedding.circuits.papers import by_a_paper
 from embedding.errors import InputError, suggest
 from embedding.files import fields
 from embedding.ledger import Ledger
 from embedding.notices import unhonoured_keys
-from embedding.request import LINK_PROTECTIONS, Request, endpoints
+from embedding.plugins.discovery import Plugin
+from embedding.protections import REGISTRY
+from embedding.request import Request, endpoints
 from embedding.result import Result
 from embedding.scarcity import sparingly
 from embedding.solving.options import PLACEMENTS, GaveUp, Options
@@ -24,62 +27,16 @@ from embedding.substrate import Checked, as_substrate, check_names
 from embedding.verifier import verify_checked
 from embedding.weak_points import Tolerance, least_exposed
 
-Solver = Callable[[nx.Graph, Request, Options], Result]
-
-
-class Algorithm(NamedTuple):
-    where: str  # In this package. It is loaded on first use, as a circuit needs no SciPy or HiGHS.
-    options: tuple[str, ...] = ()  # Those that it takes beside the seed and the time limit.
-
-    @property
-    def solve(self) -> Solver:
-        return cast(Solver, resolve_name(f"embedding.{self.where}"))
-
-
-_AUTO = ("sparing", "quick")
-_SEEDED = ("max_seeds", "workers")
-_SVNE = ("placement", "paths")
-
-ALGORITHMS: dict[str, dict[str, Algorithm]] = {
-    "dedicated": {
-        "auto": Algorithm("dedicated.pieces:solve", _AUTO),
-        "fast-drone": Algorithm("dedicated.fast_drone:solve", _SEEDED),
-        "opt-drone": Algorithm("dedicated.auto:Dedicated.solve_exactly"),
-        "par": Algorithm("dedicated.par:solve", _SEEDED),
-    },
-    "site": {
-        "auto": Algorithm("site.auto:Standby.solve", _AUTO),
-        "site-joint": Algorithm("site.heuristic:solve_joint", ("pairs",)),
-        "site-mesh": Algorithm("site.heuristic:solve_mesh", ("pairs",)),
-        "site-opt": Algorithm("site.auto:Standby.solve_exactly"),
-    },
-    "path": {
-        "auto": Algorithm("flows.auto:Backed.solve", _AUTO),
-        "proactive-lp": Algorithm("svne.proactive:by_lp", _SVNE),
-        "proactive-mip": Algorithm("svne.proactive:by_mip", _SVNE),
-    },
-    "detour": {
-        "auto": Algorithm("flows.auto:Detoured.solve", _AUTO),
-        "hybrid": Algorithm("svne.hybrid:solve", _SVNE),
-    },
-    "connectivity": {
-        "auto": Algorithm("connectivity.auto:Connected.solve", _AUTO),
-        "covine-fast": Algorithm("connectivity.covine_fast:solve"),
-        "covine-ilp": Algorithm("connectivity.covine_ilp:solve"),
-        "covine-opt": Algorithm("connectivity.covine_opt:CovineOpt.solve_exactly"),
-    },
-    "none": {
-        "auto": Algorithm("flows.auto:Unprotected.solve", _AUTO),
-        "blind": Algorithm("svne.blind:solve", _SVNE),
-        "vine-ilp": Algorithm("flows.auto:Unsplit.solve_exactly"),
-    },
-}
+# The built-in algorithms, by protection and name.
+ALGORITHMS = {name: dict(scheme.algorithms) for name, scheme in REGISTRY.items()}
 
 
 def load_solvers() -> None:
     """Load every algorithm now, so that no later solve waits for that."""
-    for algorithm in (algorithm for own in ALGORITHMS.values() for algorithm in own.values()):
-        _ = algorithm.solve
+    for protection in REGISTRY:
+        for algorithm in offered(protection).values():
+            with suppress(InputError):  # A broken plug-in fails the requests that ask for it.
+                _ = algorithm.solve
 
 
 def embed(
@@ -155,11 +112,14 @@ class _Attempt:
         if self._name == "auto" and (direct := solve_directly(residual, request)):
             return direct
         loading = time.monotonic()
-        self._solve = ALGORITHMS[request.protection][self._name].solve
+        algorithm = find_algorithm(request.protection, self._name)
+        self._solve = algorithm.solve
         self.started += time.monotonic() - loading
+        if isinstance(algorithm, Plugin):
+            return self._run(residual, request)
         if self._name != "auto":
             return by_a_paper(partial(self._run, residual), self._name, residual, request)
-        if request.protection not in LINK_PROTECTIONS:
+        if not request.scheme.covers_links:
             return self._run(residual, request)
         return least_exposed(lambda room, its: self._run(room, request, its), residual, request)
 
@@ -189,30 +149,15 @@ def verified(residual: nx.Graph, request: Request, result: Result) -> Result:
     return replace(result, embedding=replace(result.embedding, exposed=verdict.exposed))
 
 
-def find_algorithm(protection: str, algorithm: str) -> Algorithm:
-    if algorithm in (own := ALGORITHMS[protection]):
-        return own[algorithm]
-    owner = next((other for other, theirs in ALGORITHMS.items() if algorithm in theirs), None)
-    remedy = (
-        f"it is for {owner} protection, so use one of {', '.join(own)}."
-        if owner
-        else suggest(algorithm, own)
-    )
-    raise InputError(f"{protection} protection has no algorithm {algorithm!r}; {remedy}")
-
-
 def own_options(protection: str, algorithm: str, **values: object) -> dict[str, Any]:
     checked: dict[str, Any] = {}
     for option, value in values.items():
         if value is None:
             continue
-        if option not in ALGORITHMS[protection][algorithm].options:
-            users = dict.fromkeys(
-                n for own in ALGORITHMS.values() for n, a in own.items() if option in a.options
-            )
+        if option not in find_algorithm(protection, algorithm).options:
             raise InputError(
                 f"{algorithm} has no option {option.replace('_', '-')!r}; "
-                f"drop it, as it is for {', '.join(users)}."
+                f"drop it, as it is for {', '.join(takers(option))}."
             )
         if option == "sparing":
             continue
