@@ -11,7 +11,6 @@ The released facts are recorded by running this file on a checkout of the releas
 """
 
 import argparse
-import importlib.util
 import inspect
 import io
 import json
@@ -22,6 +21,7 @@ import typing
 from collections import defaultdict
 from contextlib import redirect_stdout
 from dataclasses import fields, is_dataclass
+from importlib.machinery import PathFinder
 from importlib.resources import files
 from pathlib import Path
 from unittest import mock
@@ -31,6 +31,7 @@ import yaml
 from prometheus_client.parser import text_string_to_metric_families
 
 import embedding
+import ryu_apps
 from mininet_topos.report import Report, Trial, Window
 from ryu_apps.settings import DEFAULTS, REPEATABLE
 from survnet.arguments import build_parser
@@ -293,8 +294,9 @@ def emulation_report():
 
 
 def modules():
-    # Importing it would load the OpenFlow framework, which patches the process.
-    if importlib.util.find_spec("ryu_apps.controller"):
+    # Importing it would load the OpenFlow framework, which patches the process. Only this checkout
+    # is searched, as an editable install would supply the module from another.
+    if PathFinder.find_spec("ryu_apps.controller", ryu_apps.__path__):
         yield "ryu_apps.controller", "can be found"
 
 
