@@ -1,4 +1,4 @@
-# A first network for the switches of survnet.conf, with a host on port 1 of two of them.
+# A circuit across the ring of survnet.conf, between hosts on port 1 of two switches.
 name: lab
 protection: dedicated
 nodes:

@@ -1,4 +1,4 @@
-# Detours come out of a shared quota. If that runs short, the link to the warehouse goes first.
+# Detours share a backup quota. If it runs short, the link to the warehouse is restored first.
 #   survnet embed att examples/shops.yaml
 name: shops
 protection: detour
