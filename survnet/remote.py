@@ -7,6 +7,7 @@ from argparse import Namespace
 from collections.abc import Callable
 from http import HTTPStatus
 from typing import Any
+from urllib.parse import urlencode
 
 from embedding import InputError, load_request
 from ryu_apps.addresses import DEFAULT_API
@@ -37,18 +38,18 @@ def run(args: Namespace) -> int:
 
 
 def _add(client: Client, args: Namespace) -> Outcome:
-    network = client.call("POST", "/v1/networks", _request(args))
+    network = client.call("POST", "/v1/networks" + _query(args), _request(args))
     return network, listings.network(network)
 
 
 def _change(client: Client, args: Namespace) -> Outcome:
     request = _request(args)
-    network = client.call("PUT", network_path(request["name"]), request)
+    network = client.call("PUT", network_path(request["name"]) + _query(args), request)
     return network, listings.network(network)
 
 
 def _preview(client: Client, args: Namespace) -> Outcome:
-    result = client.call("POST", "/v1/preview", request := _request(args))
+    result = client.call("POST", "/v1/preview" + _query(args), request := _request(args))
     return result, listings.preview(request, result)
 
 
@@ -111,6 +112,10 @@ def _client(args: Namespace) -> Client:
 def _request(args: Namespace) -> dict[str, Any]:
     tell_of_keys(request := load_request(args.request))
     return request.to_dict()
+
+
+def _query(args: Namespace) -> str:
+    return f"?{urlencode({'algorithm': args.algorithm})}" if args.algorithm else ""
 
 
 def _element(args: Namespace) -> dict[str, Any]:

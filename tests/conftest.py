@@ -1,5 +1,8 @@
 import json
 import os
+import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -8,6 +11,7 @@ from hypothesis import HealthCheck, settings
 from embedding import InputError, load_substrate
 from mininet_topos.prerequisites import check_machine
 from survnet.main import main
+from tests.samples import ROOT
 
 settings.register_profile(
     "seeded",
@@ -66,3 +70,15 @@ def write(tmp_path):
         return str(tmp_path / name)
 
     return write
+
+
+@pytest.fixture(scope="session")
+def plugin(tmp_path_factory):
+    """The example plug-in, installed. With this on PYTHONPATH, `none` has `fewest-hops`."""
+    folder = tmp_path_factory.mktemp("plugin")
+    source, target = folder / "source", folder / "installed"
+    shutil.copytree(ROOT / "examples" / "plugin", source)  # A build leaves files in its source.
+    offline = ["--no-index", "--no-deps", "--no-build-isolation", "--disable-pip-version-check"]
+    pip = [sys.executable, "-m", "pip", "install", "--quiet", "--no-cache-dir", *offline]
+    subprocess.run([*pip, "--target", target, source], check=True)
+    return target

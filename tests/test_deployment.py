@@ -1,5 +1,6 @@
 """A controller's process from its config file, with switches that speak OpenFlow to it over TCP."""
 
+import json
 import os
 import random
 import signal
@@ -40,6 +41,22 @@ def deployed(folder, way, wiring=WIRING, **settings):
 def lab(name="lab", port=1, protection="path", **values):
     hosts = {node: {"attach": {"switch": switch, "port": port}} for node, switch in ("xa", "yd")}
     return request_data(hosts, name=name, protection=protection, **values)
+
+
+def test_it_offers_a_plug_in(tmp_path, way, plugin, survnet, monkeypatch, write):
+    def network(action, algorithm):
+        path = write("lab.json", lab(protection="none"))
+        argv = "network", action, path, f"--api={controller.api}", "--json"
+        return survnet(*argv, "--algorithm", algorithm)
+
+    monkeypatch.setenv("PYTHONPATH", str(plugin))
+    with deployed(tmp_path, way) as (controller, _):
+        status, _, complaint = network("preview", "fewest-hop")
+        assert (status, "did you mean 'fewest-hops'" in complaint) == (2, True)
+        status, shown, _ = network("add", "fewest-hops")
+        assert (status, json.loads(shown)["embedding"]["algorithm"]) == (0, "fewest-hops")
+        status, shown, _ = network("change", "blind")
+        assert (status, json.loads(shown)["embedding"]["algorithm"]) == (0, "blind")
 
 
 def changes_until_killed(client, rng, networks, ports):

@@ -14,7 +14,6 @@ from embedding.plugins.discovery import GROUP, installed
 from embedding.simulation import checkpoint
 from embedding.simulation.study import Choices, load_study
 from embedding.solve import load_solvers
-from tests.plugin import plugin  # noqa: F401
 from tests.samples import ROOT, circuit, request, request_data, routes, substrate
 
 RING = "ab bc cd da"
@@ -39,7 +38,7 @@ def solve(substrate, request, seed, time_limit):
 
 
 @pytest.fixture
-def example(plugin, monkeypatch):  # noqa: F811
+def example(plugin, monkeypatch):
     """The example is on the path of this process, and of those that it starts."""
     monkeypatch.syspath_prepend(plugin)
     monkeypatch.setenv("PYTHONPATH", os.pathsep.join(map(str, (plugin, ROOT))))

@@ -15,7 +15,7 @@ from embedding.protections import REGISTRY, protection
 from embedding.request import LINK_PROTECTIONS, PROTECTIONS
 from tests.samples import ROOT, circuit, star_on_att
 
-PACKAGES = ("embedding", "mininet_topos", "survnet")
+PACKAGES = ("embedding", "mininet_topos", "ryu_apps", "survnet")
 SEVENTH = """
 from embedding.protections.base import Algorithm
 from embedding.protections.path import PathProtection
@@ -33,6 +33,26 @@ class Seventh(PathProtection):
 
 def solve(residual, request, options):
     return Seventh.algorithms["auto"].solve(residual, request, options)
+"""
+SEVENTH_RULES = """
+from ryu_apps.protections.path import BackupPaths
+
+
+class Seventh(BackupPaths):
+    def compile(self, lsps, route):
+        print("compiled in the seventh way")
+        return super().compile(lsps, route)
+"""
+RUN = """
+from tests.fake_network import FakeNetwork
+from tests.samples import circuit, substrate
+
+net = FakeNetwork.running(substrate("ab bd ac cd ae ed"), circuit("a", "d", "seventh"))
+primary = tuple(net.status()["active_paths"][0]["nodes"][:2])
+assert net.all_talk("net", net.ports_of(primary))
+net.set_carrier(primary, up=False)
+net.run(1)
+print(net.status()["state"], net.all_talk("net"), bool(net.status()["home"]))
 """
 RESTORE_AND_PLAN = """
 import sys
@@ -65,13 +85,20 @@ def test_the_registry_has_the_released_protections_first():
 
 @pytest.fixture(scope="module")
 def python(tmp_path_factory):
-    """Run Python on a copy of the source that has one more file, and one more line."""
+    """Run Python on a copy of the source that has one more file and line on each side."""
     folder = tmp_path_factory.mktemp("seventh")
-    for package in PACKAGES:
+    for package in (*PACKAGES, "tests"):
         shutil.copytree(ROOT / package, folder / package)
     (folder / "embedding/protections/seventh.py").write_text(SEVENTH)
     registry, last = folder / "embedding/protections/__init__.py", '    "none:NoProtection",\n'
     registry.write_text(registry.read_text().replace(last, f'{last}    "seventh:Seventh",\n'))
+    (folder / "ryu_apps/protections/seventh.py").write_text(SEVENTH_RULES)
+    registry, last = (
+        folder / "ryu_apps/protections/__init__.py",
+        '    "none": "base:Unprotected",\n',
+    )
+    line = '    "seventh": "seventh:Seventh",\n'
+    registry.write_text(registry.read_text().replace(last, last + line))
     env = {**os.environ, "PYTHONPATH": str(folder), "XDG_CACHE_HOME": str(folder)}
 
     def python(*argv):
@@ -104,6 +131,10 @@ def test_a_seventh_protection_is_restored_and_planned_for_emulation(python):
     assert "(100, 'backup')" in seventh
     assert seventh == path.replace("with a backup for each virtual link", "in the seventh way")
     assert "installed in the seventh way" in seventh
+
+
+def test_a_seventh_protection_is_installed_and_recovered(python):
+    assert python("-c", RUN).endswith("compiled in the seventh way\nprotected True True\n")
 
 
 def test_a_seventh_protection_is_simulated(python, write):
@@ -172,7 +203,7 @@ def test_a_branch_on_a_name_is_noticed(source):
 
 @pytest.mark.parametrize("package", PACKAGES)
 def test_only_the_protections_own_files_tell_them_apart(package):
-    files = set((ROOT / package).rglob("*.py")) - set(ROOT.glob("embedding/protections/*.py"))
+    files = set((ROOT / package).rglob("*.py")) - set(ROOT.glob("*/protections/*.py"))
     found = [f"{file}:{line}" for file in sorted(files) for line in branches(file.read_text())]
     assert files
     assert found == [], "ask an attribute of request.scheme"

@@ -19,6 +19,7 @@ from ryu_apps.api.bodies import posted_drain, posted_request
 from ryu_apps.api.guard import guard
 from ryu_apps.api.metrics import add_metrics
 from ryu_apps.api.web import web_view
+from ryu_apps.protections import PROTECTIONS
 from ryu_apps.service.networks import Service
 from ryu_apps.settings import Access
 from ryu_apps.supervisor import Supervisor
@@ -151,6 +152,7 @@ def _algorithm() -> str:
 @cache
 def _document() -> dict[str, Any]:
     text = files(__package__).joinpath("openapi.yaml").read_text(encoding="utf-8")
+    text = text.replace("[PROTECTIONS]", json.dumps(list(PROTECTIONS)))
     return dict(yaml.load(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader)))
 
 

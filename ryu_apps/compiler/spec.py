@@ -9,7 +9,7 @@ import networkx as nx
 
 from embedding.ledger import usage
 from embedding.notices import unhonoured_keys
-from embedding.request import LINK_PROTECTIONS, Attachment, Request, endpoints
+from embedding.request import Attachment, Request, endpoints
 from embedding.result import PRIMARY, Element, Embedding, Result, short_links, shortfalls
 from embedding.substrate import Link, link_between, links_along
 from embedding.verifier.exposure import exposure
@@ -59,7 +59,7 @@ class NetworkSpec:
     @property
     def weak_points(self) -> set[Element]:
         """What is exposed, apart from access links: any place of a node has one of those."""
-        if self.request.protection not in LINK_PROTECTIONS:
+        if not self.request.scheme.covers_links:
             return set()
         return set(self.exposed) - self._access_links(self.embedding.nodes)
 

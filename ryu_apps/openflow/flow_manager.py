@@ -63,11 +63,8 @@ class FlowManager:
     def set_rules(self, network: str, rules: RulesBySwitch) -> None:
         """Make these the network's rules. A switch that is away gets them when it connects."""
         for switch in self._switches_of.pop(network, set()) | rules.keys():
-            old, new = (
-                self._wanted[switch].pop(network, frozenset()),
-                rules.get(switch, frozenset()),
-            )
-            if new:
+            old = self._wanted[switch].pop(network, frozenset())
+            if new := rules.get(switch, frozenset()):
                 self._wanted[switch][network] = new
                 self._switches_of.setdefault(network, set()).add(switch)
             if (session := self._sessions.get(switch)) and old is not new and old != new:

@@ -1,20 +1,25 @@
 """One object for each protection. To add one, write its file and give it a line here."""
 
+from pkgutil import resolve_name
+
 from ryu_apps.compiler.check import check_program
 from ryu_apps.compiler.labels import Labeller
 from ryu_apps.compiler.lsps import Ports
 from ryu_apps.compiler.program import FlowProgram, compile_program
 from ryu_apps.compiler.spec import NetworkSpec
 from ryu_apps.errors import ModelError
-from ryu_apps.protections import base, connectivity, dedicated, detour, path, site
+from ryu_apps.protections import base
 
+_CLASSES = {
+    "dedicated": "dedicated:TwoCopies",
+    "site": "site:StandbySites",
+    "path": "path:BackupPaths",
+    "detour": "detour:Detours",
+    "connectivity": "connectivity:Rerouting",
+    "none": "base:Unprotected",
+}
 PROTECTIONS: dict[str, base.Protection] = {
-    "dedicated": dedicated.TwoCopies(),
-    "site": site.StandbySites(),
-    "path": path.BackupPaths(),
-    "detour": detour.Detours(),
-    "connectivity": connectivity.Rerouting(),
-    "none": base.Unprotected(),
+    name: resolve_name(f"{__name__}.{where}")() for name, where in _CLASSES.items()
 }
 
 

@@ -12,7 +12,7 @@ import networkx as nx
 from embedding.errors import CapacityError
 from embedding.files.fields import tidy
 from embedding.ledger import usage
-from embedding.request import LINK_PROTECTIONS, Request
+from embedding.request import Request
 from embedding.result import Result, named, shortfalls
 from ryu_apps.compiler.spec import NetworkSpec
 from ryu_apps.networks.reservations import Residual
@@ -91,7 +91,7 @@ def _avoiding_doubtful_links(
     result = solve(nx.restricted_view(residual, (), free.avoided).copy()) if free.avoided else None
     if result is None or result.embedding is None:
         return solve(residual)
-    if request.protection in LINK_PROTECTIONS and (exposed := result.embedding.exposed):
+    if request.scheme.covers_links and (exposed := result.embedding.exposed):
         other = solve(residual)
         if other.embedding and len(other.embedding.exposed or ()) < len(exposed):
             return other

@@ -4,7 +4,7 @@ import threading
 from collections.abc import Callable
 
 from embedding.errors import CapacityError
-from embedding.request import LINK_PROTECTIONS, Request
+from embedding.request import Request
 from embedding.result import Result, misplaced_endpoints
 from ryu_apps.compiler.program import FlowProgram
 from ryu_apps.compiler.spec import NetworkSpec
@@ -97,7 +97,7 @@ class Service:
         if (result := self.preview(request, algorithm, old)).embedding is None:
             return result.reason
         gain = len(nominal.exposed) - len(result.embedding.exposed or ())
-        if gain < 0 and request.protection in LINK_PROTECTIONS:
+        if gain < 0 and request.scheme.covers_links:
             return "a new embedding would have more exposed now"
         if misplaced or gain > 0:
             self._change(old, request, algorithm)

@@ -41,10 +41,13 @@ class Customer:
             head = b"\xff" * 6 + self._address
             body = b"\x88\xb5" + secrets.token_bytes(1500)
             other.heard(0.001)
-            self._socket.send(head + self._tag + body)
+            self.send(head + self._tag + body)
             if copies := other.heard(0.05).count(head + other._tag + body):
                 return copies == 1
         return False
+
+    def send(self, frame):
+        self._socket.send(frame)
 
     def heard(self, seconds):
         frames, deadline = [], time.monotonic() + seconds
