@@ -17,8 +17,10 @@ _HOMES = 3
 _ATT_HOMES = {
     "east": ["NY54", "PHLA", "WASH"],
     "south": ["HSTN", "NWOR", "SNAN"],
-    "west": ["SCRM", "PTLD", "STTL"],
+    "west": ["PTLD", "SCRM", "STTL"],
 }
+# Each has at least three links, so a network can be protected again after any one has failed.
+_ATT_ENDPOINTS = {"east": ["NY54"], "south": ["HSTN"], "west": ["SNFN"]}
 
 
 def demo_request(substrate: nx.Graph, protection: str = "dedicated") -> Request:
@@ -36,7 +38,7 @@ def demo_request(substrate: nx.Graph, protection: str = "dedicated") -> Request:
 
 def _candidates(substrate: nx.Graph, scheme: Protection) -> Iterator[Request]:
     if all(switch in substrate for homes in _ATT_HOMES.values() for switch in homes):
-        yield _request(_ATT_HOMES, _BANDWIDTH, scheme)
+        yield _request(_ATT_HOMES if scheme.in_sites else _ATT_ENDPOINTS, _BANDWIDTH, scheme)
 
     # Within a biconnected part, any two pairs of switches are joined by two separate paths.
     core = [s for s, transit in substrate.nodes(data="transit", default=True) if transit]

@@ -18,6 +18,7 @@ from tests.samples import ROOT, placed, problems, request, star_on_att, substrat
 EVERY = [(protection, name) for protection, own in ALGORITHMS.items() for name in own]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("protection", ALGORITHMS)
 @settings(max_examples=25)
 @given(data=st.data())
@@ -170,6 +171,7 @@ def test_the_help_and_the_docs_list_every_algorithm(survnet, capsys, protection)
     assert all(f"`{name}`" in docs for name in names)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("file", ["dedicated.jsonl", "connectivity.jsonl"])
 def test_auto_settles_the_reference_cases(shared, file):
     for case in read_cases(shared / "cases" / file):

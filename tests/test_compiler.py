@@ -93,6 +93,7 @@ def test_traffic_on_the_backup_survives_every_single_failure(att):
         assert_all_pairs_talk(net, net.ports_of(element), model)
 
 
+@pytest.mark.slow
 @settings(max_examples=25)
 @given(problems(switches=(8, 14), tight=False))
 def test_random_networks_survive_every_single_failure(problem):

@@ -139,6 +139,7 @@ def test_the_verifier_agrees_with_trying_every_set_of_failures(problem, k, rng):
         assert any(failed.issuperset(named) for failed in splitting)
 
 
+@pytest.mark.slow
 def test_a_larger_network():
     rng = Random(3)
     graph = suites.random_map(rng, 80, 320, (1000,))

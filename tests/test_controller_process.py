@@ -48,6 +48,7 @@ def serving(command, api, framework):
             process.terminate()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("how", ["ryu-manager", "ryu", "os-ken"])
 def test_it_starts_and_solves(write, how):
     api = f"127.0.0.1:{free_port()}"
@@ -61,6 +62,7 @@ def test_it_starts_and_solves(write, how):
         assert "no path joins" in json.load(refusal.value)["reason"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("setting", "message"),
     [

@@ -24,7 +24,7 @@ from tests.samples import request_data, substrate
 # The hosts are on a and d, which carry none of their networks' paths.
 WIRING = substrate("ab bc cd ae ef fd ag gh hi id be cf eg fi", bandwidth=1000)
 
-pytestmark = pytest.mark.parametrize("way", ["ryu-manager", "os-ken"])
+pytestmark = [pytest.mark.slow, pytest.mark.parametrize("way", ["ryu-manager", "os-ken"])]
 
 
 @contextmanager

@@ -68,6 +68,7 @@ def cost_of(graph, asked, embedding):
     return sum(cost * ledger.reserved((a, b)) for a, b, cost in graph.edges(data="cost"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("protection", ["dedicated", "path", "connectivity", "none"])
 @settings(max_examples=30)
 @seeded
@@ -90,6 +91,7 @@ def test_auto_agrees_with_brute_force(protection, rng):
             assert exposed >= set(result.embedding.exposed)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("protection", PROTECTIONS)
 @settings(max_examples=25)
 @seeded
@@ -120,6 +122,7 @@ def deliveries(net, asked, dead):
     return all(reached)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("protection", PROTECTIONS)
 @settings(max_examples=20)
 @seeded

@@ -25,6 +25,7 @@ def assert_auto_agrees(problem, optimum):
         assert quick.bound <= optimum <= quick.embedding.cost
 
 
+@pytest.mark.slow
 @settings(max_examples=80)
 @given(problems("dedicated", switches=(5, 7), nodes=(2, 3)))
 def test_dedicated(problem):
@@ -33,6 +34,7 @@ def test_dedicated(problem):
     assert_auto_agrees(problem, optimum)
 
 
+@pytest.mark.slow
 @given(problems("site", switches=(5, 6), nodes=(2, 2)))
 def test_site(problem):
     optimum = brute_force.site(*problem)
@@ -45,6 +47,7 @@ def test_vine_ilp(problem):
     assert_optimum(embed(*problem, algorithm="vine-ilp"), brute_force.unprotected(*problem))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("protection", "oracle"), [("none", brute_force.unprotected), ("path", brute_force.backed)]
 )
@@ -61,6 +64,7 @@ def test_auto_differs_from_whole_paths_only_by_splitting(protection, oracle, dat
         assert_optimum(result, whole)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("k", "nodes"), [(1, (2, 3)), (2, (2, 3))])
 @settings(max_examples=15)
 @given(data=st.data())

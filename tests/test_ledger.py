@@ -115,6 +115,7 @@ def test_backups_and_detours_draw_on_the_same_quota():
     assert place(ledger, graph, neighbours("2", "detour", 10)).embedding
 
 
+@pytest.mark.slow
 @settings(max_examples=20)
 @given(
     problems(switches=(6, 9), nodes=(2, 3)),

@@ -123,6 +123,7 @@ class TestChanging:
 
 
 class TestDraining:
+    @pytest.mark.slow
     @pytest.mark.parametrize("protection", PROTECTIONS)
     def test_traffic_and_backups_leave_with_no_loss_and_come_back(self, att, protection, demo_on):
         net = demo_on(att, protection)

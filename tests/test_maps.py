@@ -24,6 +24,7 @@ def test_att_has_cities_delays_and_default_values(att):
     assert att["NY54"]["CHCG"] == expected
 
 
+@pytest.mark.slow
 def test_every_reference_map_has_its_published_size(shared):
     with open(shared / "topologies" / "counts.tsv") as table:
         rows = list(csv.DictReader(table, delimiter="\t"))

@@ -33,6 +33,7 @@ def document(api):
     return schemathesis.openapi.from_wsgi("/openapi.json", api)
 
 
+@pytest.mark.slow
 def test_every_answer_of_the_server_is_as_documented(api, tmp_path):
     server = make_server("127.0.0.1", 0, api, threaded=True)
     threading.Thread(target=server.serve_forever).start()

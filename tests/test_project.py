@@ -56,6 +56,7 @@ def test_the_python_example_in_the_docs_runs():
     assert subprocess.run([sys.executable, "-c", example], cwd=ROOT).returncode == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("example", sorted(ROOT.glob("examples/**/*.yaml")), ids=lambda p: p.name)
 def test_each_example_runs_as_its_comment_says(survnet, example, monkeypatch, tmp_path):
     monkeypatch.chdir(ROOT)

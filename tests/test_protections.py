@@ -67,6 +67,7 @@ def mixed_networks(rng, **options):
     return running(graph, *requests, **options)
 
 
+@pytest.mark.slow
 @settings(max_examples=8)
 @given(st.randoms(use_true_random=True))
 def test_mixed_networks_keep_their_promises_and_never_loop_or_leak(rng):
@@ -82,6 +83,7 @@ def test_mixed_networks_keep_their_promises_and_never_loop_or_leak(rng):
                 assert sum(net.reach(name, *pair, dead, model).values()) <= 1
 
 
+@pytest.mark.slow
 @settings(max_examples=8)
 @given(st.randoms(use_true_random=True))
 def test_through_any_failures_and_repairs_the_state_tells_the_truth(rng):

@@ -132,6 +132,7 @@ class TestTraces:
 
 
 class TestFigures:
+    @pytest.mark.slow
     def test_one_link_refuses_as_erlang_says(self, a_to_b):
         load = {"arrival_rate": 2, "lifetime": 1, "warm_up": 10, "arrivals": 2000}
         figures = a_to_b("ab", "none", load=load)
@@ -181,6 +182,7 @@ class TestFigures:
 
 
 class TestTheLedger:
+    @pytest.mark.slow
     @pytest.mark.parametrize("protection", PROTECTIONS)
     def test_a_crowded_map_with_failures_ends_empty_and_repeats(self, runs, protection):
         map = {"map": "grid", "rows": 3, "bandwidth": "20..40", "backup_share": 0.4}

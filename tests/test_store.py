@@ -58,6 +58,7 @@ def test_a_backup_that_is_taken_while_it_runs_opens(net, store, tmp_path):
     assert net.status()["state"] == "protected"
 
 
+@pytest.mark.slow
 @settings(max_examples=3, phases=[Phase.generate], suppress_health_check=list(HealthCheck))
 @given(st.randoms(use_true_random=True))
 def test_mixed_networks_come_back_as_they_were_whatever_has_failed(tmp_path_factory, rng):

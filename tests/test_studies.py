@@ -144,6 +144,7 @@ class TestFiles:
 
 
 class TestTheCommand:
+    @pytest.mark.slow
     def test_json_has_a_row_for_each_algorithm_and_point(self, survnet, study, expected, tmp_path):
         status, out, err = survnet("simulate", study, "--json")
         assert (status, untimed(out)) == (0, expected)
@@ -154,6 +155,7 @@ class TestTheCommand:
         assert "1 of 12 runs done" in err
         assert list(tmp_path.glob("cache/survnet/unfinished/*.json")) == []
 
+    @pytest.mark.slow
     def test_the_algorithms_runs_and_seed_can_be_chosen(self, survnet, study, expected):
         chosen = ("--algorithm", "par", "--algorithm", "fast-drone", "--runs", "1", "--seed", "5")
         rows = untimed(survnet("simulate", study, *chosen, "--jobs", "1", "--json")[1])
@@ -181,6 +183,7 @@ class TestTheCommand:
         assert (status, out, err.count("\n")) == (2, "", 1)
         assert message in err
 
+    @pytest.mark.slow
     def test_the_report_has_the_figures_and_names_stay_text(self, survnet, write, tmp_path):
         label = r"=SUM(A1) $\oops$"
         text = STUDY.replace("hybrid,", f"{{name: hybrid, label: '{label}'}},")
@@ -210,6 +213,7 @@ class TestTheCommand:
 
 
 class TestResuming:
+    @pytest.mark.slow
     @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
     def test_after_a_signal_no_worker_stays_and_the_results_are_the_same(
         self, survnet, study, expected, tmp_path, how
@@ -254,6 +258,7 @@ class TestResuming:
 
 
 class TestACluster:
+    @pytest.mark.slow
     def test_it_gives_the_same_results_with_threads_and_other_hashes(
         self, survnet, study, expected, tmp_path
     ):

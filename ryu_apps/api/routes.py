@@ -152,8 +152,10 @@ def _algorithm() -> str:
 @cache
 def _document() -> dict[str, Any]:
     text = files(__package__).joinpath("openapi.yaml").read_text(encoding="utf-8")
-    text = text.replace("[PROTECTIONS]", json.dumps(list(PROTECTIONS)))
-    return dict(yaml.load(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader)))
+    document = dict(yaml.load(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader)))
+    request = document["components"]["schemas"]["Request"]
+    request["properties"]["protection"]["enum"] = list(PROTECTIONS)  # With any that were added.
+    return document
 
 
 def _explain(error: Exception) -> ResponseReturnValue:

@@ -131,9 +131,11 @@ def ping_and_tcp(_emit, plan):
     (request,) = plan.requests
     primary = copy_of(embeddings[request.name], "primary")
     pings = {"controller up": ping_all(testbed, request)}
-    transfers = {"controller up": tcp_through(testbed, request, primary[-2])}
+    own = {node.own_switch for node in request.nodes}
+    transit = next(element for element in reversed(primary) if element not in own)
+    transfers = {"controller up": tcp_through(testbed, request, transit)}
     pings["switch failed"] = ping_all(testbed, request)
-    testbed.repair(primary[-2])
+    testbed.repair(transit)
     testbed.wait_until_settled()
     testbed.controller.kill()
     transfers["controller stopped"] = tcp_through(testbed, request, primary[1])

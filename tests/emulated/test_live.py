@@ -58,14 +58,14 @@ def test_clicks_fail_and_repair_and_show_the_outage(url):
         expect(page.locator("#map .link.failed")).to_have_count(1)
 
         # A switch comes back without the link that was failed before it.
-        assert click(link[0])[0].endswith(" ms")
+        assert click(link[1])[0].endswith(" ms")
         refused = page.request.post(f"{url}live/repair", data={"element": link})
         assert "repair it first" in refused.json()["error"]
-        click(link[0])
+        click(link[1])
         expect(page.locator("#map .switch.failed")).to_have_count(0)
         expect(page.locator("#map .link.failed")).to_have_count(1)
 
-        outcome, lost = click("access:demo:here")
+        outcome, lost = click("a")  # The switch of an endpoint.
         assert (outcome, lost > 1000) == ("cut off", True)
         expect(page.locator("#networks .state")).to_have_text("down")
 
