@@ -113,7 +113,7 @@ class Overflow:
             finally:
                 usual.turn.release()
         with self._turn:
-            self._spare = self._spare or Worker(usual.niceness - 1, usual.seconds, warm=False)
+            self._spare = self._spare or Worker(usual.niceness - 1, usual.seconds)
             try:
                 return self._spare(function, *args)
             finally:

@@ -13,6 +13,7 @@ from embedding.errors import CapacityError
 from ryu_apps.compiler.labels import LabelTaken
 from ryu_apps.compiler.program import FlowProgram
 from ryu_apps.compiler.spec import NetworkSpec
+from ryu_apps.errors import TookTooLong
 from ryu_apps.networks.network import RecoveryAction
 from ryu_apps.protections import build
 from ryu_apps.recovery import planning
@@ -71,8 +72,8 @@ def _plan(work: Work, job: Job) -> list[NetworkSpec]:
 
 def _logged(job: Job, name: str, error: Exception) -> str:
     """No room for full protection is part of the network's state, and is logged with that."""
-    if not isinstance(error, CapacityError):
+    if not isinstance(error, CapacityError | TookTooLong):
         log.exception("network %s: could not %s", name, job.action.value)
-    elif job.action is not RecoveryAction.PROTECT:
+    elif job.action is not RecoveryAction.PROTECT or isinstance(error, TookTooLong):
         log.warning("network %s: could not %s: %s", name, job.action.value, error)
     return str(error)
