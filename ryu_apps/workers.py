@@ -37,13 +37,9 @@ def here(function: Callable[..., T], /, *args: Any) -> T:
 
 
 class Worker:
-    def __init__(self, niceness: int = 0, seconds: float | None = None, warm: bool = True) -> None:
-        """Work that takes longer than `seconds` is ended, with the process.
-
-        A `warm` one loads all solvers at its start, and not when the first link fails.
-        """
+    def __init__(self, niceness: int = 0, seconds: float | None = None) -> None:
+        """Work that takes longer than `seconds` is ended, with the process."""
         self.turn, self.niceness, self.seconds = threading.RLock(), niceness, seconds
-        self._warm = warm
         self._is_ready = False
         self._start()
 
@@ -87,7 +83,7 @@ class Worker:
         self._socket.settimeout(_START_SECONDS)
         self._is_ready = False
         self._answers = self._socket.makefile("rb")
-        numbers = theirs.fileno(), self.niceness, int(self._warm)
+        numbers = theirs.fileno(), self.niceness
         with theirs:
             self.process = subprocess.Popen(
                 [sys.executable, "-P", "-m", __name__, *map(str, numbers)],
@@ -131,12 +127,12 @@ class Overflow:
             spare.close()
 
 
-def _work(connection: socket.socket, niceness: int, warm: int) -> None:
+def _work(connection: socket.socket, niceness: int) -> None:
     os.nice(niceness)
-    if warm:
-        for module in ("ryu_apps.recovery.planning", "embedding.restoration.moving"):
-            import_module(module)
-        import_module("embedding.solve").load_solvers()
+    # All solvers are loaded now, and not when the first link fails.
+    for module in ("ryu_apps.recovery.planning", "embedding.restoration.moving"):
+        import_module(module)
+    import_module("embedding.solve").load_solvers()
     gc.freeze()
     connection.setblocking(True)
     connection.sendall(pickle.dumps(True))

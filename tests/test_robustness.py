@@ -120,7 +120,7 @@ def test_a_task_that_fails_is_restarted_counted_and_reported(caplog):
 
 
 def test_an_assertion_in_a_solver_fails_one_request_and_spares_the_worker():
-    with closing(Worker(warm=False)) as worker:
+    with closing(Worker()) as worker:
         client = client_of(FakeNetwork(substrate("ab")), lambda *_: worker(exec, "assert False"))
         process = worker.process
         answer = client.post("/v1/networks", json=circuit("a", "b", "none").to_dict())
@@ -137,7 +137,7 @@ while not os.path.exists({str(may_end)!r}):
     time.sleep(0.01)
 """
     with (
-        closing(Worker(niceness=10, seconds=60, warm=False)) as shared,
+        closing(Worker(niceness=10, seconds=60)) as shared,
         closing(Overflow(shared)) as prompt,
         ThreadPoolExecutor(1) as pool,
     ):
