@@ -13,10 +13,11 @@ from typing import Any, TypeVar
 
 import networkx as nx
 
+from embedding.cables import has_link, in_full, key_of, name_of, values_of
 from embedding.errors import CapacityError, InputError
 from embedding.files.fields import tidy
 from embedding.request import Request
-from embedding.result import BACKUP, PRIMARY, EmbeddedLink, Embedding
+from embedding.result import BACKUP, PRIMARY, EmbeddedLink, Embedding, Path, named, with_cables
 from embedding.substrate import (
     Checked,
     Graph,
@@ -25,7 +26,6 @@ from embedding.substrate import (
     backup_room,
     checked_copy,
     link_between,
-    links_along,
 )
 
 Key = TypeVar("Key")
@@ -43,7 +43,9 @@ class Usage:
     borrowed: dict[tuple[Link, Link], float]  # By the link that lends, and the link that fails.
 
     def cost(self, substrate: nx.Graph) -> float:
-        return tidy(sum(substrate.edges[e]["cost"] * used for e, used in self.bandwidth.items()))
+        return tidy(
+            sum(values_of(substrate, e)["cost"] * used for e, used in self.bandwidth.items())
+        )
 
 
 def usage(request: Request, embedding: Embedding) -> Usage:
@@ -59,7 +61,7 @@ def usage(request: Request, embedding: Embedding) -> Usage:
     for link in embedding.links:
         bridges = _common_bridges(request, embedding, link)
         for path in link.paths:
-            for hop in links_along(path.nodes):
+            for hop in path.links:
                 if hop in bridges and path.role != PRIMARY:
                     continue
                 if path.bandwidth:
@@ -67,9 +69,10 @@ def usage(request: Request, embedding: Embedding) -> Usage:
                 if path.role == BACKUP and request.scheme.backups_use_quota:
                     backup[hop] += path.bandwidth
                 if path.borrows:
-                    borrowed[hop, link_between(path.nodes[0], path.nodes[-1])] += path.borrows
+                    for failed in _gone_round(link, path):
+                        borrowed[hop, failed] += path.borrows
     for pair in embedding.pairs:
-        for hop in links_along(pair.nodes):
+        for hop in pair.links:
             bandwidth[hop] += pair.bandwidth
     for node in request.nodes:
         for switch in embedding.nodes[node.id].values():
@@ -79,18 +82,25 @@ def usage(request: Request, embedding: Embedding) -> Usage:
     return Usage(dict(bandwidth), dict(cpu), dict(backup), dict(borrowed))
 
 
+def _gone_round(link: EmbeddedLink, detour: Path) -> set[Link]:
+    """Return the cables between a detour's ends that the primaries use, and the detour does not."""
+    ends = link_between(detour.nodes[0], detour.nodes[-1])
+    used = {hop for path in link.paths if path.role == PRIMARY for hop in path.links}
+    return {hop for hop in used if hop[:2] == ends}.difference(detour.links)
+
+
 def _common_bridges(request: Request, embedding: Embedding, link: EmbeddedLink) -> set[Link]:
     """Return the links that all paths of a virtual link cross, and whose loss cuts it off."""
     if len(link.paths) < 2 or not request.scheme.reserves_bridges_once:
         return set()
-    common = set.intersection(*(set(links_along(path.nodes)) for path in link.paths))
+    common = set.intersection(*(set(path.links) for path in link.paths))
     if not request.scheme.reroutes_over_virtual_links:
         return common
 
     def splits_the_network(hop: Link) -> bool:
         left = nx.empty_graph(embedding.nodes)
         for other in embedding.links:
-            if any(hop not in links_along(path.nodes) for path in other.paths):
+            if any(hop not in path.links for path in other.paths):
                 left.add_edge(other.source, other.target)
         return not nx.is_connected(left)
 
@@ -105,6 +115,9 @@ class Ledger:
         self._total: Counter[Link | str] = Counter()
         self._backup: Counter[Link] = Counter()
         self._borrowed: dict[Link, Counter[Link]] = defaultdict(Counter)
+        self._cables: dict[
+            Link, dict[str, Link]
+        ] = {}  # By key, where it has booked one of several.
 
     def __len__(self) -> int:
         return len(self._held)
@@ -116,9 +129,18 @@ class Ledger:
         return not self._held and not any(any(its.values()) for its in accounts)
 
     def reserved(self, resource: Link | str) -> float:
-        """The bandwidth reserved on a link (a pair of switches), or the CPU on a switch."""
-        key = resource if isinstance(resource, str) else link_between(*resource)
-        return tidy(self._total[key] / _UNITS)
+        """The bandwidth reserved on a link (a pair of switches), or the CPU on a switch.
+
+        That is on all of the link's cables together, unless a key follows the two switches.
+        """
+        if isinstance(resource, str):
+            return tidy(self._total[resource] / _UNITS)
+        ends, cables = (
+            link_between(*resource[:2]),
+            self._cables.get(link_between(*resource[:2]), {}),
+        )
+        asked = [cables.get(key) for key in resource[2:]] or {ends, *cables.values()}
+        return tidy(sum(self._total[link] for link in asked if link) / _UNITS)
 
     def residual(self, substrate: nx.Graph, *, apart_from: str | None = None) -> nx.Graph:
         """A copy of the substrate with only the bandwidth and CPU that are still free.
@@ -137,8 +159,9 @@ class Ledger:
         """Take all that the embedding needs, or raise `CapacityError` and take nothing."""
         if request.name in self._held:
             raise InputError(f"a network named {request.name!r} exists; choose another name.")
-        needs = usage(request, embedding)
-        _check_room(self.residual(substrate), needs.bandwidth, needs.cpu)
+        residual = self.residual(substrate)
+        needs = self._usage(residual, request, embedding)
+        _check_room(residual, needs.bandwidth, needs.cpu)
         self._held[request.name] = needs
         self._enter(needs, 1)
 
@@ -149,12 +172,20 @@ class Ledger:
 
         That is room to move between them. On `CapacityError` nothing changes.
         """
-        self._rebook(substrate, request.name, [usage(request, e) for e in embeddings])
+        checked = substrate if isinstance(substrate, Checked) else as_substrate(substrate)
+        self._rebook(checked, request.name, [self._usage(checked, request, e) for e in embeddings])
 
     def release(self, name: str) -> None:
         """Give back what the named network holds."""
         self._enter(self._find(name), -1)
         del self._held[name]
+
+    def _usage(self, substrate: nx.Graph, request: Request, embedding: Embedding) -> Usage:
+        needs = usage(request, with_cables(substrate, embedding))
+        for link in needs.bandwidth:
+            if (key := key_of(substrate, link)) is not None:
+                self._cables.setdefault(link[:2], {})[key] = link
+        return needs
 
     def _rebook(self, substrate: nx.Graph | None, name: str, each: Sequence[Usage]) -> None:
         """With no substrate, the room is taken whether or not it is there."""
@@ -183,7 +214,12 @@ class Ledger:
 
     def _deducted(self, residual: Graph) -> Graph:
         for a, b, link in residual.edges(data=True):
-            self._deduct(link_between(a, b), link)
+            if "parallel" not in link:
+                self._deduct(link_between(a, b), link)
+                continue
+            link["parallel"] = tuple(map(dict, link["parallel"]))
+            for cable in (link, *link["parallel"]):
+                self._deduct(name_of(a, b, cable), cable)
         for switch, data in residual.nodes(data=True):
             if "cpu" in data:
                 data["cpu"] = max(0, tidy(data["cpu"] - self.reserved(switch)))
@@ -209,7 +245,7 @@ class Accounts(Ledger):
         Raise `CapacityError`, and change nothing, if that does not fit `within` a substrate.
         """
         if within is not None:
-            ends = (switch for its in each for link in its.bandwidth for switch in link)
+            ends = (switch for its in each for link in its.bandwidth for switch in link[:2])
             within = within.subgraph(set(ends).union(*(its.cpu for its in each)))
         self._held.setdefault(name, nothing := Usage({}, {}, {}, {}))
         try:
@@ -226,6 +262,9 @@ class Accounts(Ledger):
         if apart_from is not None:
             totals._enter(self._find(apart_from), -1)
         return totals
+
+    def on_cable(self, link: Link) -> float:
+        return tidy(self._total[link] / _UNITS)
 
     def checked_residual(self, substrate: Checked) -> Checked:
         return self._deducted(checked_copy(substrate))
@@ -244,10 +283,11 @@ def _left(
 
 
 def _check_room(residual: nx.Graph, bandwidth: dict[Link, float], cpu: dict[str, float]) -> None:
-    for (a, b), amount in bandwidth.items():
-        free = residual[a][b]["bandwidth"] if residual.has_edge(a, b) else 0
+    for link, amount in bandwidth.items():
+        free = values_of(residual, link)["bandwidth"] if has_link(residual, link) else 0
         if amount > free + _DUST:
-            raise CapacityError(f"link {a} - {b} has {free} Mbit/s free, not {tidy(amount)}")
+            title = named(in_full(residual, link))
+            raise CapacityError(f"{title} has {free} Mbit/s free, not {tidy(amount)}")
     for switch, amount in cpu.items():
         free = residual.nodes[switch].get("cpu", math.inf)
         if tidy(amount) > free:

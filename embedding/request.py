@@ -8,6 +8,11 @@ from typing import Any, Self
 
 import networkx as nx
 
+from embedding.attachments import Attachment as Attachment
+from embedding.attachments import SitePort as SitePort
+from embedding.attachments import check_ports as check_ports
+from embedding.attachments import read_attachment, read_site_port
+from embedding.elements import Element, listed, read_elements
 from embedding.errors import InputError, suggest
 from embedding.files import drone, fields
 from embedding.files.documents import parse_document
@@ -20,26 +25,7 @@ LINK_PROTECTIONS = names_where(lambda scheme: scheme.covers_links)
 
 # Hops from a site to its standby, both access links included: (13) and Table 2 of Khan et al.
 MIN_PAIR_HOPS, DEFAULT_PAIR_HOPS = 3, 4
-
-
-@dataclass(frozen=True)
-class Attachment:
-    """Where a virtual node's host is plugged in."""
-
-    switch: str
-    port: int
-    vlan: int | None = None
-
-
-@dataclass(frozen=True)
-class SitePort:
-    """Where a virtual node's host is plugged in, at whichever site it is."""
-
-    port: int
-    vlan: int | None = None
-
-    def at(self, site: str) -> Attachment:
-        return Attachment(site, self.port, self.vlan)
+_STEERING_KEYS = ("avoid", "diverse_from")
 
 
 @dataclass(frozen=True)
@@ -70,6 +56,8 @@ class VirtualLink:
     max_hops: int | None = None
     max_delay_ms: float | None = None
     penalty: float | None = None
+    avoid: tuple[Element, ...] = ()
+    diverse_from: tuple[str, ...] = ()
 
     def __str__(self) -> str:
         return f"{self.source} - {self.target}"
@@ -95,11 +83,13 @@ class Request:
     k: int = 1
     max_pair_hops: int | None = None
     partial: bool = False  # Accept bridges that no backup can avoid, and name them.
+    avoid: tuple[Element, ...] = ()  # No path of any of its links may use these.
+    diverse_from: tuple[str, ...] = ()  # Networks whose primaries share no risk with its own.
 
     @classmethod
     def from_dict(cls, data: object) -> Self:
         keys = ("name", "protection", "nodes", "links", "k", "max_pair_hops", "partial")
-        record = Record(data, "the request", keys)
+        record = Record(data, "the request", keys + _STEERING_KEYS)
         name = record.required("name", fields.identifier)
         scheme = protection(record.required("protection", fields.identifier).lower())
         k = record.optional("k", fields.whole(1, 100)) or 1
@@ -113,7 +103,7 @@ class Request:
             )
         pair_hops = record.optional("max_pair_hops", fields.whole(MIN_PAIR_HOPS, 10**6))
         partial = record.optional("partial", fields.flag) or False
-        return cls(name, scheme.name, nodes, links, k, pair_hops, partial)
+        return cls(name, scheme.name, nodes, links, k, pair_hops, partial, *_steering(record))
 
     @classmethod
     def from_graph(cls, graph: nx.Graph, **keys: object) -> Self:
@@ -134,7 +124,11 @@ class Request:
         return cls.from_dict({**graph.graph, **keys, "nodes": nodes, "links": links})
 
     def to_dict(self) -> dict[str, Any]:
-        return asdict(self, dict_factory=_as_written)
+        written = asdict(self, dict_factory=_as_written)
+        avoided = [self.avoid, *(link.avoid for link in self.links)]
+        for keys, elements in zip([written, *written["links"]], avoided, strict=True):
+            keys.update({"avoid": listed(elements)} if elements else {})
+        return written
 
     @property
     def scheme(self) -> Protection:
@@ -197,26 +191,11 @@ def pieces(request: Request) -> list[Request]:
     return found
 
 
-def check_ports(users: Sequence[tuple[str, Attachment]]) -> None:
-    """A port serves one node whole, or several with a VLAN each.
-
-    Mixing the two would let a doubly tagged frame step from one network into another.
-    """
-    seen: dict[tuple[str, int], dict[int | None, str]] = {}
-    for user, attach in users:
-        sharing = seen.setdefault((attach.switch, attach.port), {})
-        for vlan, other in sharing.items():
-            if vlan is None or attach.vlan in (None, vlan):
-                raise InputError(
-                    f"{user} attaches to port {attach.port} of {attach.switch!r}, which {other} "
-                    "uses; choose another port, or give each its own vlan."
-                )
-        sharing[attach.vlan] = user
-
-
 def _as_written(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     given = ((key, value) for key, value in pairs if value is not None and value is not False)
-    return {key: list(value) if isinstance(value, tuple) else value for key, value in given}
+    return {
+        k: list(v) if isinstance(v, tuple) else v for k, v in given if v or k not in _STEERING_KEYS
+    }
 
 
 def _node(data: object, position: int) -> VirtualNode:
@@ -232,30 +211,14 @@ def _node(data: object, position: int) -> VirtualNode:
         node,
         locations and tuple(dict.fromkeys(locations)),
         record.optional("cpu", fields.amount) or 0,
-        record.optional("attach", _attachment),
-        record.optional("site_attach", _site_port),
-    )
-
-
-def _attachment(data: object, where: str) -> Attachment:
-    record = Record(data, where, ("switch", "port", "vlan"))
-    return _port(record).at(record.required("switch", fields.identifier))
-
-
-def _site_port(data: object, where: str) -> SitePort:
-    return _port(Record(data, where, ("port", "vlan")))
-
-
-def _port(record: Record) -> SitePort:
-    return SitePort(
-        record.required("port", fields.whole(1, 0xFFFFFF00)),
-        record.optional("vlan", fields.whole(1, 4094)),
+        record.optional("attach", read_attachment),
+        record.optional("site_attach", read_site_port),
     )
 
 
 def _link(data: object, position: int) -> VirtualLink:
     keys = ("source", "target", "bandwidth", "max_hops", "max_delay_ms", "penalty")
-    record = Record(data, f"link {position}", keys)
+    record = Record(data, f"link {position}", keys + _STEERING_KEYS)
     source, target = (record.required(end, fields.identifier) for end in ("source", "target"))
     record.where = f"link {source} - {target}"
     return VirtualLink(
@@ -265,7 +228,16 @@ def _link(data: object, position: int) -> VirtualLink:
         record.optional("max_hops", fields.whole(1, 10**6)),
         record.optional("max_delay_ms", fields.amount),
         record.optional("penalty", fields.amount),
+        *_steering(record),
     )
+
+
+def _steering(record: Record) -> tuple[tuple[Element, ...], tuple[str, ...]]:
+    def names(value: object, where: str) -> tuple[str, ...]:
+        return fields.identifiers(value if isinstance(value, list | tuple) else [value], where)
+
+    others = dict.fromkeys(record.optional("diverse_from", names) or ())
+    return record.optional("avoid", read_elements) or (), tuple(others)
 
 
 def _check_graph(nodes: Sequence[VirtualNode], links: Sequence[VirtualLink]) -> None:

@@ -1,9 +1,16 @@
 """An embedding: the switches and paths that carry a request, and a solver's answer about it."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
-from typing import Any, Literal, Self
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal, Self, TypeVar
 
+import networkx as nx
+
+from embedding.cables import Keys, Link, Walk, keyed, links_along
+from embedding.elements import Element as Element
+from embedding.elements import listed as listed
+from embedding.elements import named as named
+from embedding.elements import read_elements
 from embedding.errors import InputError
 from embedding.files import fields
 from embedding.files.documents import parse_document
@@ -17,28 +24,56 @@ from embedding.roles import PARALLEL as PARALLEL
 from embedding.roles import PRIMARY as PRIMARY
 
 Status = Literal["optimal", "feasible", "infeasible", "not-found"]
-Element = str | tuple[str, str]  # A switch or site, or a link.
+
+
+class _Walks:
+    nodes: tuple[str, ...]
+    cables: Keys
+
+    @property
+    def walk(self) -> Walk:
+        return Walk(self.nodes, self.cables)
+
+    @property
+    def links(self) -> list[Link]:
+        return links_along(self.nodes, self.cables)
+
+    def _way(self) -> dict[str, Any]:
+        keys = [key if key is None else str(key) for key in self.cables]
+        return {"nodes": list(self.nodes), **({"cables": keys} if keys else {})}
 
 
 @dataclass(frozen=True)
-class Path:
+class Path(_Walks):
     role: str
     bandwidth: float  # Reserved. A detour reserves none.
     nodes: tuple[str, ...]
     borrows: float = 0  # What a detour takes of the shared quota while its link is down.
+    cables: Keys = ()
+
+    @classmethod
+    def along(cls, role: str, bandwidth: float, walk: Walk, borrows: float = 0) -> Self:
+        return cls(role, bandwidth, walk.nodes, borrows, walk.cables)
 
     def to_dict(self) -> dict[str, Any]:
         borrowed = {"borrows": self.borrows} if self.role == DETOUR else {}
-        return {"role": self.role, "bandwidth": self.bandwidth, **borrowed, "nodes": [*self.nodes]}
+        return {"role": self.role, "bandwidth": self.bandwidth, **borrowed, **self._way()}
 
 
 @dataclass(frozen=True)
-class Pair:
+class Pair(_Walks):
     """The path from a virtual node's site to its standby."""
 
     node: str
     bandwidth: float
     nodes: tuple[str, ...]
+    cables: Keys = ()
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"node": self.node, "bandwidth": self.bandwidth, **self._way()}
+
+
+Walked = TypeVar("Walked", Path, Pair)
 
 
 @dataclass(frozen=True)
@@ -73,12 +108,12 @@ class Embedding:
             record.optional("cost", fields.total),
             tuple(map(_pair, record.optional("pairs", fields.items) or ())),
             record.optional("protected_share", fields.share),
-            record.optional("exposed", _elements),
+            record.optional("exposed", read_elements),
         )
 
     def to_dict(self) -> dict[str, Any]:
         share = {} if self.protected_share is None else {"protected_share": self.protected_share}
-        pairs = [{**vars(pair), "nodes": list(pair.nodes)} for pair in self.pairs]
+        pairs = [pair.to_dict() for pair in self.pairs]
         return {
             "cost": self.cost,
             **share,
@@ -121,13 +156,18 @@ class Result:
         return {key: value for key, value in head.items() if value is not None} | body
 
 
-def listed(elements: Iterable[Element]) -> list[str | list[str]]:
-    """Return switches and links as JSON has them."""
-    return [element if isinstance(element, str) else list(element) for element in elements]
+def with_cables(substrate: nx.Graph, embedding: Embedding) -> Embedding:
+    """Return the embedding with its paths' `cables` as this map has them.
 
+    A file cannot say which cable is the first, so one that was read needs this before any sums.
+    """
 
-def named(element: Element) -> str:
-    return f"switch {element}" if isinstance(element, str) else f"link {' - '.join(element)}"
+    def rekeyed(path: Walked) -> Walked:
+        cables = keyed(substrate, path.walk).cables
+        return replace(path, cables=cables) if cables or path.cables else path
+
+    links = tuple(replace(e, paths=tuple(map(rekeyed, e.paths))) for e in embedding.links)
+    return replace(embedding, links=links, pairs=tuple(map(rekeyed, embedding.pairs)))
 
 
 def misplaced_endpoints(request: Request, embedding: Embedding) -> list[str]:
@@ -166,14 +206,14 @@ def load_embedding(path: FilePath) -> Embedding:
         return Embedding.from_dict(parse_document(read_text(path)))
 
 
-def _elements(data: object, where: str) -> tuple[Element, ...]:
-    elements: list[Element] = []
-    for item in fields.items(data, where):
-        names = fields.identifiers(item if isinstance(item, list | tuple) else [item], where)
-        if len(names) not in (1, 2):
-            raise InputError(f"{where} has an entry of {len(names)} names; a link has two.")
-        elements.append(names[0] if len(names) == 1 else (min(names), max(names)))
-    return tuple(elements)
+def _cables(record: Record) -> Keys:
+    keys = record.optional("cables", fields.items) or ()
+    if keys and len(keys) != len(record.required("nodes", fields.items)) - 1:
+        raise InputError(
+            f"{record.where} has {len(keys)} cables; give one for each hop, null for no choice."
+        )
+    where = f"a cable of {record.where}"
+    return tuple(None if key is None else fields.identifier(key, where) for key in keys)
 
 
 def _placements(data: object, where: str) -> dict[str, dict[str, str]]:
@@ -191,7 +231,9 @@ def _placements(data: object, where: str) -> dict[str, dict[str, str]]:
 def _link(data: object, position: int) -> EmbeddedLink:
     record = Record(data, f"link {position}", ("source", "target", "paths"))
     paths = (
-        Record(path, f"a path of link {position}", ("role", "bandwidth", "nodes", "borrows"))
+        Record(
+            path, f"a path of link {position}", ("role", "bandwidth", "nodes", "borrows", "cables")
+        )
         for path in record.required("paths", fields.items)
     )
     return EmbeddedLink(
@@ -203,6 +245,7 @@ def _link(data: object, position: int) -> EmbeddedLink:
                 path.required("bandwidth", fields.capacity),
                 path.required("nodes", fields.identifiers),
                 path.optional("borrows", fields.capacity) or 0,
+                _cables(path),
             )
             for path in paths
         ),
@@ -210,9 +253,10 @@ def _link(data: object, position: int) -> EmbeddedLink:
 
 
 def _pair(data: object) -> Pair:
-    record = Record(data, "an entry in 'pairs'", ("node", "bandwidth", "nodes"))
+    record = Record(data, "an entry in 'pairs'", ("node", "bandwidth", "nodes", "cables"))
     return Pair(
         record.required("node", fields.identifier),
         record.required("bandwidth", fields.capacity),
         record.required("nodes", fields.identifiers),
+        _cables(record),
     )

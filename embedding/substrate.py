@@ -1,6 +1,7 @@
 """The physical network: an undirected NetworkX graph with checked attributes.
 
-A link has `cost`, `bandwidth` (Mbit/s) and, where known, `delay_ms`. A switch may have `cpu`
+A link has `cost`, `bandwidth` (Mbit/s) and, where known, `delay_ms`. It may have a `key`, its
+`risk_groups` and the `ports` of its two switches; cables.py has the rest. A switch may have `cpu`
 (absent: no limit), `pos` (longitude, latitude), `city`, `dpid` and `transit`.
 
 `backup_bandwidth` is the part of a link's bandwidth that SVNE keeps for backups. In a ledger's
@@ -9,20 +10,25 @@ residual, `detour_bandwidth` is what the ledger holds for detours, on top of the
 
 import math
 import re
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import count
 from typing import Any, TypeVar
 
 import networkx as nx
 
+from embedding.cables import Link as Link
+from embedding.cables import all_links, risk_groups
+from embedding.cables import link_between as link_between
+from embedding.cables import links_along as links_along
 from embedding.errors import InputError, closest, suggest
 from embedding.files import fields
 from embedding.files.fields import Record
 from embedding.request import Request
 from embedding.sites import check_sites, hang_sites, sites_of
 
-Link = tuple[str, str]
+HELD = "held_by_networks"  # In a residual's `graph`: what solvers must know of other networks.
 Graph = TypeVar("Graph", bound=nx.Graph)
 
 # Other tools' names for a link's values. Their units vary, so they are pointed out, not read.
@@ -34,15 +40,6 @@ _FOREIGN_KEYS = {
 _DEFAULT_BACKUP_SHARE = 0.2  # SVNE's profit peaks with 80% for primary flows (VII-D1).
 _FIBRE_KM_PER_MS = 200
 _EARTH_RADIUS_KM = 6371
-
-
-def link_between(a: str, b: str) -> Link:
-    """The one name of an undirected link."""
-    return (a, b) if a <= b else (b, a)
-
-
-def links_along(nodes: Iterable[str]) -> list[Link]:
-    return [link_between(*hop) for hop in pairwise(nodes)]
 
 
 def backup_room(link: Mapping[str, float]) -> float:
@@ -77,20 +74,21 @@ class Checked(nx.Graph):
 def as_substrate(graph: nx.Graph, defaults: LinkDefaults | None = None) -> nx.Graph:
     """A checked copy of any NetworkX graph, with text ids and every link's cost and bandwidth.
 
-    Loops are dropped, and of parallel links the widest is kept. The result's `notices` says so.
+    Loops are dropped, and the result's `notices` says so. Of parallel cables the widest is first.
     """
     if isinstance(graph, Checked):
         return _copy(graph, nx.Graph())
     defaults = defaults or LinkDefaults()
     substrate = nx.Graph(notices=list(graph.graph.get("notices", ())))
+    substrate.graph.update((key, graph.graph[key]) for key in graph.graph.keys() & {HELD})
     ids = {node: fields.identifier(node, "a switch's id") for node in graph}
     for node, data in graph.nodes(data=True):
         if ids[node] in substrate:
             raise InputError(f"two switches have the id {ids[node]!r}; rename one.")
         substrate.add_node(ids[node], **_switch(Record(data, f"switch {ids[node]!r}")))
 
-    loops = parallel = 0
-    for source, target, data in graph.edges(data=True):
+    loops, joined = 0, defaultdict[Link, list[dict[str, Any]]](list)
+    for source, target, data in _raw_cables(graph):
         a, b = ids[source], ids[target]
         link = _link(Record(data, f"link {a} - {b}"), substrate.nodes[a], substrate.nodes[b])
         link = _known({**vars(defaults), **link})
@@ -98,18 +96,14 @@ def as_substrate(graph: nx.Graph, defaults: LinkDefaults | None = None) -> nx.Gr
             link.setdefault("backup_bandwidth", fields.tidy(share * link["bandwidth"]))
         if a == b:
             loops += 1
-            continue
-        if substrate.has_edge(a, b):
-            parallel += 1
-            if substrate[a][b]["bandwidth"] >= link["bandwidth"]:
-                continue
-            substrate[a][b].clear()
-        substrate.add_edge(a, b, **link)
+        elif "way_back" in data:
+            there = joined[b, a][data["way_back"]]
+            if link["bandwidth"] > there["bandwidth"]:
+                there.update(link)
+        else:
+            joined[(b, a) if (b, a) in joined else (a, b)].append(link)
+    substrate.add_edges_from((*ends, _edge(ends, cables)) for ends, cables in joined.items())
     substrate.graph["notices"] += _unread_keys(graph)
-    if parallel:
-        substrate.graph["notices"].append(
-            f"parallel links count as one, the widest: {parallel} merged"
-        )
     if loops:
         substrate.graph["notices"].append(f"links from a switch to itself: {loops} dropped")
     return substrate
@@ -150,8 +144,8 @@ def check_names(substrate: nx.Graph, request: Request) -> None:
                     + _suggest_switch(switch, substrate)
                 )
     if any(link.max_delay_ms is not None for link in request.links):
-        for a, b, delay in substrate.edges(data="delay_ms"):
-            if delay is None:
+        for (a, b, *_), values in all_links(substrate):
+            if "delay_ms" not in values:
                 raise InputError(
                     f"the request limits delay, but the delay of link {a} - {b} is unknown; "
                     "give the map's links a delay_ms, or pass --default-delay-ms."
@@ -162,13 +156,17 @@ def describe(substrate: nx.Graph) -> dict[str, Any]:
     """The substrate's size and its weak points. Sites and their links are listed apart."""
     sites = sites_of(substrate)
     substrate = nx.restricted_view(substrate, sites, ())
+    bridges = (e for e in nx.bridges(substrate) if not substrate.edges[e].get("parallel"))
+    groups = {name: len(links) for name, links in risk_groups(substrate).items()}
     return {
         "nodes": len(substrate),
         "links": substrate.number_of_edges(),
+        "cables": sum(1 for _ in all_links(substrate)),
         "components": nx.number_connected_components(substrate),
-        "bridges": sorted(list(link_between(*link)) for link in nx.bridges(substrate)),
+        "bridges": sorted(list(link_between(*link)) for link in bridges),
         "cut_switches": sorted(nx.articulation_points(substrate)),
         "switches": list(substrate),
+        **({"risk_groups": groups} if groups else {}),
         **({"sites": sites} if sites else {}),
         "notices": substrate.graph["notices"],
     }
@@ -240,8 +238,66 @@ def _link(record: Record, a: Mapping[str, Any], b: Mapping[str, Any]) -> dict[st
             "delay_ms": delay,
             "backup_bandwidth": record.optional("backup_bandwidth", fields.capacity),
             "detour_bandwidth": record.optional("detour_bandwidth", fields.capacity),
+            "key": record.optional("key", fields.identifier),
+            "risk_groups": record.optional("risk_groups", _group_names) or None,
+            "ports": _ports(record),
+            "extra": record.optional("extra", fields.flag) if "key" in record else None,
         }
     )
+
+
+def _raw_cables(graph: nx.Graph) -> Iterator[tuple[object, object, Mapping[str, Any]]]:
+    """Yield the edges, the keys of a multigraph's, and the cables that an edge lists itself."""
+    edges = graph.edges(data=True, keys=True) if graph.is_multigraph() else graph.edges(data=True)
+    seen: Counter[tuple[object, object]] = Counter()
+    for a, b, *key, data in edges:
+        # A directed graph has each cable once for each way.
+        place = seen[a, b]
+        back = {"way_back": place} if graph.is_directed() and place < seen[b, a] else {}
+        seen[a, b] += 1
+        own = {"source": a, "target": b, **data}
+        if key and not isinstance(key[0], int):
+            own.setdefault("key", key[0])
+        listed = [data.get(its) for its in ("cables", "parallel")]
+        whole, others = (its if isinstance(its, list | tuple) else () for its in listed)
+        ends = {end: own[end] for end in ("source", "target")}
+        for cable in whole or (own, *others):
+            if not isinstance(cable, Mapping):
+                raise InputError(f"a cable of link {a} - {b} is not an object; give its values.")
+            yield a, b, {**ends, **cable, **back}
+
+
+def _edge(ends: Link, cables: list[dict[str, Any]]) -> dict[str, Any]:
+    """Return the values of the edge that these cables make. One with no key gets a number."""
+    if len(cables) == 1:
+        return cables[0] | {"parallel": ()} if cables[0].get("extra") else cables[0]
+    given = [cable["key"] for cable in cables if "key" in cable]
+    for key in (key for key in given if given.count(key) > 1):
+        raise InputError(f"two cables of link {' - '.join(ends)} have the key {key!r}; change one.")
+    free = (str(number) for number in count() if str(number) not in given)
+    cables = [cable if "key" in cable else {**cable, "key": next(free)} for cable in cables]
+    if not any(cable.get("extra") for cable in cables):  # Otherwise they have their order already.
+        cables.sort(key=lambda cable: -cable["bandwidth"])
+    return {**cables[0], "parallel": tuple({**cable, "extra": True} for cable in cables[1:])}
+
+
+def _group_names(value: object, where: str) -> tuple[str, ...]:
+    """A format with no lists has the names in one text, between commas or semicolons."""
+    if isinstance(value, str):
+        value = [name for name in map(str.strip, re.split("[,;]", value)) if name]
+    many = isinstance(value, list | tuple | set | frozenset)
+    names = list(value) if isinstance(value, Iterable) and many else [value]
+    return tuple(sorted(set(fields.identifiers(names, where))))
+
+
+def _ports(record: Record) -> dict[str, int] | None:
+    """Return the port of each of the link's switches, from `source_port` and `target_port`."""
+    ports = record.optional("ports", lambda value, _: value)
+    found = dict(ports) if isinstance(ports, Mapping) else {}
+    for end in ("source", "target"):
+        if (port := record.optional(f"{end}_port", fields.whole(1, 0xFFFFFF00))) is not None:
+            found[record.required(end, fields.identifier)] = port
+    return found or None
 
 
 def _position(value: object, where: str) -> tuple[float, ...]:

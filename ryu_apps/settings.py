@@ -33,6 +33,8 @@ DEFAULTS: dict[str, str | None] = {
     "audit_seconds": "60",
     "solve_seconds": "60",
     "meters": "true",
+    "max_addresses": "256",
+    "address_seconds": "300",
 }
 REPEATABLE = ("switch", "link")
 
@@ -51,6 +53,8 @@ class Policy:
     reconnect_seconds: float
     audit_seconds: float
     listed_links_only: bool
+    max_addresses: int = 256  # For each node of a network.
+    address_seconds: float = 300
 
 
 @dataclass(frozen=True)
@@ -85,6 +89,8 @@ def read_settings(given: Mapping[str, Any]) -> Settings:
         value("reconnect_seconds", fields.amount),
         value("audit_seconds", fields.amount),
         value("listed_links_only", fields.flag),
+        value("max_addresses", fields.whole(1, 100_000)),
+        value("address_seconds", fields.amount),
     )
     if policy.listed_links_only and not known.edges:
         raise InputError("'listed_links_only' is on, but no link is listed; list them.")
