@@ -7,7 +7,8 @@ from ipaddress import IPv4Address
 
 import networkx as nx
 
-from embedding import CapacityError, InputError, Ledger, Request, embed
+from embedding import CapacityError, Embedding, InputError, Ledger, Request, embed
+from embedding.cables import all_links, update_link
 from embedding.request import Attachment, SitePort, VirtualNode, endpoints
 from embedding.sites import is_site, places_for, sites_of
 from embedding.substrate import as_substrate
@@ -30,9 +31,10 @@ class Host:
 @dataclass(frozen=True)
 class Plan:
     substrate: nx.Graph  # The map as it was given, without its sites.
-    wiring: nx.Graph  # The same with the access switches, and the sites that have a use.
+    wiring: nx.Graph  # The same with the access switches, the sites in use and all ports.
     requests: tuple[Request, ...]  # With `attach` or `site_attach` on every node.
     hosts: tuple[Host, ...]  # For a node in sites, one in each site that it may use.
+    on_paper: tuple[Embedding, ...]  # One for each request. The controller may choose others.
 
 
 def make_plan(substrate: nx.Graph, requests: Sequence[Request]) -> Plan:
@@ -41,13 +43,14 @@ def make_plan(substrate: nx.Graph, requests: Sequence[Request]) -> Plan:
     if repeated := [name for name, count in names.items() if count > 1]:
         raise InputError(f"two requests are named {repeated[0]!r}; rename one.")
     substrate, ledger = as_substrate(substrate), Ledger()
-    planner, attached = _Planner(substrate), []
+    planner, attached, on_paper = _Planner(substrate), [], []
     for request in requests:
         result = embed(substrate, request, ledger=ledger)
         if result.embedding is None:
             raise CapacityError(f"{request.name} cannot be embedded: {result.reason}")
         ledger.reserve(substrate, request, result.embedding)
         attached.append(planner.attach(request, result.embedding.nodes))
+        on_paper.append(result.embedding)
 
     wiring, sites = planner.wiring, sites_of(substrate)
     named = {place for r in attached for node in r.nodes for place in node.locations or ()}
@@ -56,7 +59,26 @@ def make_plan(substrate: nx.Graph, requests: Sequence[Request]) -> Plan:
     substrate.remove_nodes_from(sites)
     for dpid, switch in enumerate(wiring, 1):
         wiring.nodes[switch]["dpid"] = f"{dpid:016x}"
-    return Plan(substrate, wiring, tuple(attached), tuple(planner.hosts))
+    for link, _ in all_links(wiring):
+        update_link(wiring, link, ports={})  # The map's own may be taken by our hosts.
+    number_ports(wiring, planner.hosts)
+    return Plan(substrate, wiring, tuple(attached), tuple(planner.hosts), tuple(on_paper))
+
+
+def number_ports(wiring: nx.Graph, hosts: Iterable[Host]) -> None:
+    """Give each cable the `ports` that it lacks, above those of the hosts and the other cables."""
+    last: Counter[str] = Counter()
+    for switch, port in (*given_ports(wiring), *((h.attach.switch, h.attach.port) for h in hosts)):
+        last[switch] = max(last[switch], port)
+    for link, values in list(all_links(wiring)):
+        given = values.get("ports", {})
+        last.update(switch for switch in link[:2] if switch not in given)
+        update_link(wiring, link, ports={s: given.get(s, last[s]) for s in link[:2]})
+
+
+def given_ports(wiring: nx.Graph) -> list[tuple[str, int]]:
+    """Return the switch and port of each cable's end for which the map has one."""
+    return [end for _, values in all_links(wiring) for end in values.get("ports", {}).items()]
 
 
 def addresses(number: int) -> tuple[str, str]:

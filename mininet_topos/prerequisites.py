@@ -30,6 +30,11 @@ def check_silent_failures() -> None:
         raise InputError("--silent needs nft (nftables); install it, or run scripts/setup.")
 
 
+def check_rate_limits() -> None:
+    if not shutil.which("tc", path=environment()["PATH"]):
+        raise InputError("--rates needs tc (iproute2); install it, or run scripts/setup.")
+
+
 def check_machine() -> None:
     if sys.platform != "linux":
         raise InputError("emulation needs Linux; run it in a Debian or Ubuntu virtual machine.")

@@ -9,14 +9,15 @@ import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from itertools import cycle, pairwise
-from typing import NamedTuple, Self
+from typing import Self
 
 from mininet_topos import probe_sender
 from mininet_topos.errors import EmulationError
 from mininet_topos.nodes import CustomerHost
 from mininet_topos.plan import HOST_NETWORK
-from mininet_topos.probe_sender import PROBE_BYTES
 from mininet_topos.report import Window
+from mininet_topos.streams import Pace
+from mininet_topos.streams import Stream as Stream
 from mininet_topos.testbed import Testbed
 
 PER_SECOND = 1000
@@ -30,12 +31,6 @@ _TIMESPEC = struct.Struct("ll")
 _ports = cycle(range(10_000, 30_000))  # Below those that the kernel hands out.
 
 
-class Stream(NamedTuple):
-    network: str
-    source: str
-    target: str
-
-
 def rate_for(streams: int) -> int:
     """The probes that each of so many streams sends in a second."""
     return max(1, min(PER_SECOND, _MOST_PER_SECOND // streams))
@@ -46,7 +41,7 @@ def measure(
     epoch: float,
     start: float,
     end: float,
-    per_second: int = PER_SECOND,
+    per_second: float = PER_SECOND,
 ) -> Window:
     """`arrivals` has, for each stream, the time at which each probe first arrived."""
     due = range(*(math.ceil((moment - epoch) * per_second) for moment in (start, end)))
@@ -64,6 +59,7 @@ class Probes:
     The kernel stamps each arrival, so it does not matter how late we get round to reading it.
     A node in a site sends and listens in its standbys too; the switches decide which one is heard.
     Each `variant` but 0 sends from another address, which a select group may send another way.
+    On a testbed with a load, all of that is sent, and `streams` are the ones that are watched.
     """
 
     def __init__(
@@ -74,20 +70,24 @@ class Probes:
         per_second: int | None = None,
     ) -> None:
         self._testbed, self._streams, self._variant = testbed, streams, variant
-        self.per_second = per_second or rate_for(len(streams))
-        self._arrivals: list[dict[int, float]] = [{} for _ in streams]
+        self.paces = testbed.load or dict.fromkeys(
+            streams, Pace(per_second or rate_for(len(streams)))
+        )
+        self.per_second = round(min(self.paces[stream].per_second for stream in streams))
+        self._arrivals: dict[Stream, dict[int, float]] = {stream: {} for stream in self.paces}
         self._receivers: list[tuple[socket.socket, dict[int, float]]] = []
         self._sockets = ExitStack()
 
     def __enter__(self) -> Self:
-        senders = [
-            fd for its in zip(self._streams, self._arrivals, strict=True) for fd in self._open(*its)
-        ]
+        self._senders: dict[Pace, list[int]] = {}
+        for stream, pace in self.paces.items():
+            self._senders.setdefault(pace, []).extend(self._open(stream))
         self._epoch = time.time() + 0.05
-        arguments = map(str, (self._epoch, _LONGEST_RUN_SECONDS, self.per_second, *senders))
+        paces = (",".join(map(str, (*pace, *fds))) for pace, fds in self._senders.items())
+        arguments = str(self._epoch), str(_LONGEST_RUN_SECONDS), *paces
         self._sender = subprocess.Popen(
             [sys.executable, "-I", "-S", probe_sender.__file__, *arguments],
-            pass_fds=senders,
+            pass_fds=[fd for fds in self._senders.values() for fd in fds],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
         )
@@ -95,30 +95,48 @@ class Probes:
 
     def __exit__(self, *_: object) -> None:
         with self._sockets:
-            self._sent = int(self._sender.communicate(timeout=_LONGEST_RUN_SECONDS)[0])
+            counts = self._sender.communicate(timeout=_LONGEST_RUN_SECONDS)[0].split()
+            self._sent = dict(zip(self._senders, map(int, counts), strict=True))
             # What is still under way has not been lost.
             for _attempt in range(10):
                 self._collect()
-                if all(self._sent - 1 in stream for stream in self._arrivals):
+                if all(self._sent[p] - 1 in self._arrivals[s] for s, p in self.paces.items()):
                     break
                 time.sleep(0.03)
 
     def flowing(self, since: float) -> bool:
-        """Has each stream delivered over 5 in 12 of the last 0.2 s of probes, all after `since`?"""
-        count = max(5, self.per_second // 5)
-        begin = max(since, time.time() - count / self.per_second)
+        """Has each stream delivered over 5 in 12 of the last 0.2 s of probes, all after `since`?
+
+        Under a load any probe will do, as the rates tell how much gets through.
+        """
+        now = time.time()
         self._collect()  # Only now, as it can take longer than that on a busy machine.
-        first = math.ceil((begin - self._epoch) * self.per_second)
-        recent = range(first, first + count)
-        return all(sum(n in stream for n in recent) > count * 5 // 12 for stream in self._arrivals)
+
+        def flows(stream: Stream) -> bool:
+            per_second = self.paces[stream].per_second
+            count = max(5, int(per_second) // 5)
+            first = math.ceil((max(since, now - count / per_second) - self._epoch) * per_second)
+            arrived = sum(n in self._arrivals[stream] for n in range(first, first + count))
+            return arrived > (0 if self._testbed.load else count * 5 // 12)
+
+        return all(map(flows, self._streams))
 
     def window(self, start: float, end: float) -> Window:
-        """Ask only after the streams have stopped."""
-        if self._epoch + self._sent / self.per_second < end:
-            raise EmulationError("the probes ran out before the trial ended; try again.")
-        return measure(self._arrivals, self._epoch, start, end, self.per_second)
+        """Return what the watched streams saw together. Ask only after they have stopped."""
+        each = self.windows(start, end)
+        seen = [each[stream] for stream in self._streams]
+        gap = max(window.gap_ms for window in seen)
+        return Window(gap, sum(w.sent for w in seen), sum(w.lost for w in seen))
 
-    def _open(self, stream: Stream, arrivals: dict[int, float]) -> Iterator[int]:
+    def windows(self, start: float, end: float) -> dict[Stream, Window]:
+        if any(self._epoch + sent / pace.per_second < end for pace, sent in self._sent.items()):
+            raise EmulationError("the probes ran out before the trial ended; try again.")
+        return {
+            stream: measure([self._arrivals[stream]], self._epoch, start, end, pace.per_second)
+            for stream, pace in self.paces.items()
+        }
+
+    def _open(self, stream: Stream) -> Iterator[int]:
         """Listen for a stream, and yield the sockets to send it on."""
         sources, targets = (self._testbed.hosts(stream.network, node) for node in stream[1:])
         address = targets[0].IP(), next(_ports)
@@ -126,12 +144,13 @@ class Probes:
             receiver.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, 32 * 2**20)
             receiver.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
             receiver.bind(address)
-            self._receivers.append((receiver, arrivals))
+            self._receivers.append((receiver, self._arrivals[stream]))
+        variant = self._variant or int(self.paces[stream].addresses > 1)
         for sender in map(self._socket, sources):
             sender.setsockopt(socket.IPPROTO_IP, socket.IP_TOS, _EXPEDITED)
-            if self._variant:
+            if variant:
                 sender.setsockopt(socket.IPPROTO_IP, _IP_TRANSPARENT, 1)
-                sender.bind((str(HOST_NETWORK + 0xFFFF - self._variant), 0))
+                sender.bind((str(HOST_NETWORK + 0xFFFF - variant), 0))
             sender.connect(address)
             yield sender.fileno()
 
@@ -144,8 +163,8 @@ class Probes:
         for receiver, arrivals in self._receivers:
             while True:
                 try:
-                    probe, extras, *_ = receiver.recvmsg(PROBE_BYTES, socket.CMSG_SPACE(16))
+                    probe, extras, *_ = receiver.recvmsg(4, socket.CMSG_SPACE(16))
                 except BlockingIOError:
                     break
                 seconds, nanoseconds = _TIMESPEC.unpack(extras[0][2])
-                arrivals.setdefault(int.from_bytes(probe[:4]), seconds + nanoseconds / 1e9)
+                arrivals.setdefault(int.from_bytes(probe), seconds + nanoseconds / 1e9)

@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from embedding import Embedding
+from embedding.elements import Element, listed
 from embedding.substrate import Link
 
 
@@ -36,15 +37,45 @@ class Window:
 
 
 @dataclass(frozen=True)
+class Rate:
+    """What a network sent and received round a failure, in the map's own Mbit/s."""
+
+    network: str
+    offered: float
+    before: float
+    after: float
+    kept: bool  # Each of its streams arrived whole, both before and after.
+    promised: bool  # Its protection has to keep all of its bandwidth through this failure.
+
+
+@dataclass(frozen=True)
+class LinkLoad:
+    link: Link
+    load: float  # What it carried in its busier direction, as a share of its bandwidth.
+    dropped: int  # Frames, in both directions.
+
+
+@dataclass(frozen=True)
 class Trial:
-    failed: tuple[str | Link, ...]
+    failed: tuple[Element, ...]  # A cable has its key, and two switches mean all cables between.
     outage_ms: float
     sent: int
     lost: int
     recovered: bool
     repair_lost: int  # Probes lost from the repair until traffic was back where it began.
     reprotected_ms: float | None = None  # Until all networks had their full protection again.
-    probes_per_second: int = 1000  # On each stream.
+    probes_per_second: int = 1000  # On each stream, or under a load on the slowest.
+    rates: tuple[Rate, ...] = ()  # Under a load, one for each network.
+    link_loads: tuple[LinkLoad, ...] = ()  # Under a load, after the failure. The worst is first.
+
+    @property
+    def bandwidth_kept(self) -> bool:
+        return all(rate.kept for rate in self.rates if rate.promised)
+
+    def to_dict(self) -> dict[str, Any]:
+        absent = () if self.rates else ("rates", "link_loads")
+        data = {key: value for key, value in asdict(self).items() if key not in absent}
+        return data | {"failed": listed(self.failed)}
 
 
 @dataclass(frozen=True)
@@ -58,6 +89,12 @@ class Report:
     trials: tuple[Trial, ...]
     silent: bool = False
     restart_lost: int | None = None  # From the controller's death until it was in sync again.
+    cables: int | None = None  # The links, with each parallel cable counted. None: the same.
+    scale: float | None = None  # With `rates`: every bandwidth was multiplied by this.
+
+    @property
+    def bandwidth_kept(self) -> bool:
+        return all(trial.bandwidth_kept for trial in self.trials)
 
     @property
     def recovered(self) -> bool:
@@ -72,11 +109,13 @@ class Report:
             "framework": self.framework,
             "switches": self.switches,
             "links": self.links,
+            "cables": self.cables or self.links,
             "controller": self.controller,
             "silent": self.silent,
             **({} if self.restart_lost is None else {"restart_lost": self.restart_lost}),
+            **({"scale": self.scale, "bandwidth_kept": self.bandwidth_kept} if self.scale else {}),
             "baseline_gap_ms": self.baseline.gap_ms,
             "median_outage_ms": self.median_outage_ms,
-            "trials": [asdict(trial) for trial in self.trials],
+            "trials": [trial.to_dict() for trial in self.trials],
             "networks": {name: embedding.to_dict() for name, embedding in self.networks.items()},
         }

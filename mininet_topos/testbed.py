@@ -7,7 +7,7 @@ import math
 import os
 import socket
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
@@ -16,16 +16,19 @@ from typing import Any
 from mininet.net import Mininet
 
 from embedding import Embedding
-from embedding.substrate import Link
+from embedding.cables import Link, all_links, in_full, link_between, values_of
+from embedding.elements import Element as Element
+from embedding.elements import links_of
+from embedding.result import with_cables
 from mininet_topos.controller import HOLD_DOWN_SECONDS, SurvnetController
 from mininet_topos.errors import EmulationError, wait_until
 from mininet_topos.nodes import CustomerHost, VethLink, run
 from mininet_topos.plan import Plan
+from mininet_topos.shaping import End, Shaper
 from mininet_topos.silence import set_silent
+from mininet_topos.streams import Pace, Stream
 from mininet_topos.switch import OwnDaemonSwitch, Saved
 from mininet_topos.topology import MapTopo
-
-Element = str | Link  # A switch, a site or a link.
 
 HEALTHY = ("protected", "unprotected")
 
@@ -50,11 +53,16 @@ def _niced(pids: Sequence[int], change: int) -> Iterator[None]:
         set_all(usual)
 
 
+def _one_name(element: Element) -> Element:
+    return link_between(*element) if isinstance(element, tuple) else element
+
+
 @dataclass(frozen=True)
 class Conditions:
     silent: bool = False  # Failures drop packets and keep their carrier.
     bfd: bool = False
     meters: bool = True
+    scale: float | None = None  # Links are limited. The plan's bandwidths have this factor in them.
 
 
 class Testbed:
@@ -65,6 +73,10 @@ class Testbed:
             raise EmulationError("a testbed would change this machine's network; use sandbox.run.")
         self.plan, self.conditions = plan, conditions or Conditions()
         self._saved: dict[str, Saved] = {}
+        self._failed: set[Element] = set()
+        self.embeddings: dict[str, Embedding] = {}
+        self.shaper = Shaper()
+        self.load: dict[Stream, Pace] = {}  # If it is set, all probes give way to this traffic.
         self._bystanders = set(plan.substrate)  # The switches that carry no network.
         self.controller = SurvnetController(plan.wiring, self.conditions.meters)
         self.controller.start()  # It loads while the network is built.
@@ -78,6 +90,12 @@ class Testbed:
         self._replicate_neighbours()
         self.framework = self.controller.wait_for_api()
         self._net.start()
+        if self.conditions.scale:
+            self.limit({link: values["bandwidth"] for link, values in all_links(plan.wiring)})
+
+    def limit(self, mbits: Mapping[Link, float]) -> None:
+        """Have each of these cables carry no more than its Mbit/s in each direction."""
+        self.shaper.limit({end: rate for link, rate in mbits.items() for end in self._ends(link)})
 
     def switch(self, name: str) -> OwnDaemonSwitch:
         switch: OwnDaemonSwitch = self._net[self._topo.switch_names[name]]
@@ -100,8 +118,8 @@ class Testbed:
         def complete() -> bool:
             seen = self.controller.call("GET", "/v1/topology")
             switches = sum(node["connected"] for node in seen["nodes"])
-            links = sum(link["up"] for link in seen["links"])
-            return (switches, links) == (len(wiring), wiring.number_of_edges())
+            up = sum(cable["up"] for link in seen["links"] for cable in link.get("cables", [link]))
+            return (switches, up) == (len(wiring), len(list(all_links(wiring))))
 
         wait_until(complete, 30 + len(wiring) / 2, "the controller to discover every link")
         if self.bfd_ms:
@@ -118,14 +136,13 @@ class Testbed:
 
     def add_networks(self) -> dict[str, Embedding]:
         """Hand the plan's requests to the controller, and return what it made of each."""
-        embeddings = {}
         for request in self.plan.requests:
             network = self.controller.call("POST", "/v1/networks", request.to_dict())
             embedding = Embedding.from_dict(network["home"] or network["embedding"])
             walks = (path.nodes for link in embedding.links for path in link.paths)
             self._bystanders.difference_update(*walks, *(pair.nodes for pair in embedding.pairs))
-            embeddings[request.name] = embedding
-        return embeddings
+            self.embeddings[request.name] = with_cables(self.plan.wiring, embedding)
+        return dict(self.embeddings)
 
     def announce_hosts(self) -> None:
         """Send a broadcast from each host, as one does on booting, so its address is learned."""
@@ -152,69 +169,106 @@ class Testbed:
         wait_until(self.is_settled, 30 + HOLD_DOWN_SECONDS, "traffic to return to its first paths")
 
     def fail(self, *elements: Element) -> None:
+        """Fail switches, sites, links, cables and risk groups together."""
+        self._failed.update(map(_one_name, elements))
         if self.conditions.silent:
-            set_silent(self._both_ends(elements), True)
+            set_silent(self._interfaces(self._dark(elements)), True)
             return
         switches = [element for element in elements if isinstance(element, str)]
         if self.controller.process is None:
             self._saved |= {name: self.switch(name).save_tables() for name in switches}
         # Real ports go dark together. Here those that carry traffic go first.
         ports = {name: self.switch(name).busiest_ports() for name in switches}
+        cuts = [
+            end
+            for element in elements
+            if not isinstance(element, str)
+            for end in self._busiest_first(self._dark([element]))
+        ]
         # A switch that loses a port works for a few ms. A real one would not queue for that.
-        ends = (self.plan.wiring[e] if isinstance(e, str) else e for e in elements)
-        at_the_failure = set().union(*ends) - self._bystanders
+        links = (link for element in elements for link in links_of(self.plan.wiring, element))
+        at_the_failure = {s for link in links for s in link[:2]} - self._bystanders - {*switches}
         with _niced(self._threads(self._bystanders), 8), _niced(self._threads(at_the_failure), -8):
             with _niced([0], -20):  # A failure that waits half-way would count as outage.
-                for element in elements:
-                    if isinstance(element, str):
-                        self.switch(element).go_dark(ports[element])
-                    else:
-                        self.switch(element[0]).set_interface(self.interface(*element), up=False)
+                for name in switches:
+                    self.switch(name).go_dark(ports[name])
+                for end in cuts:
+                    end.switch.set_interface(end.interface, up=False)
             time.sleep(0.1)  # A daemon's exit would take the processor from the failover too.
         for name in switches:
             self.switch(name).kill_daemon()
 
     def repair(self, *elements: Element) -> None:
+        """A link stays down while it is part of anything else that has failed."""
+        self._failed.difference_update(map(_one_name, elements))
+        still_dark = self._dark(self._failed)
         if self.conditions.silent:
-            set_silent(self._both_ends(elements), False)
+            set_silent(self._interfaces(self._dark(elements) - still_dark), False)
             time.sleep(_BFD_START_SECONDS if self.bfd_ms else 0)
             return
         for element in elements:
+            ends = [end[1:] for end in self._dark([element])]
             if isinstance(element, str):
                 switch = self.switch(element)
                 switch.restart()
                 # With no controller to fill its tables, the switch would swallow the traffic.
                 if saved := self._saved.pop(element, None):
                     switch.load_tables(saved)
-                switch.raise_ports()
-            else:
-                self.switch(element[0]).set_interface(self.interface(*element), up=True)
+                ends = [(switch, name) for name in switch.intfNames()]  # Its hosts' too.
+            for node, name in ends:
+                if all((node, name) != end[1:] for end in still_dark):
+                    node.set_interface(name, up=True)
 
     def packets_through(self, element: Element) -> int:
-        counts = self._near(element).packet_counts()
-        return sum(counts[name] for name in self._trunks(element))
+        return sum(self._packets(self._near_ends(element)).values())
+
+    def load_through(self, element: Element) -> int:
+        """Return the bytes of customers' frames that an element's limited links have carried."""
+        links = (end.link for end in self._near_ends(element))
+        return sum(count.bytes for link in links for count in self.shaper.counts(link).values())
 
     def most_bfd_packets(self, element: Element, seconds: float) -> float:
         """BFD sends up to a third faster than its interval, in both directions."""
-        return len(self._trunks(element)) * seconds * 2700 / self.bfd_ms if self.bfd_ms else 0
-
-    def interface(self, switch: str, neighbour: str) -> str:
-        return str(self.switch(switch).connectionsTo(self.switch(neighbour))[0][0].name)
+        return len(self._near_ends(element)) * seconds * 2700 / self.bfd_ms if self.bfd_ms else 0
 
     def _threads(self, switches: Iterable[str]) -> list[int]:
         return [thread for name in switches for thread in self.switch(name).daemon_threads()]
 
-    def _near(self, element: Element) -> OwnDaemonSwitch:
-        return self.switch(element if isinstance(element, str) else element[0])
+    def _end(self, link: Link, switch: str) -> End:
+        node, port = self.switch(switch), values_of(self.plan.wiring, link)["ports"][switch]
+        return End(tuple(map(str, in_full(self.plan.wiring, link))), node, node.intfs[port].name)
 
-    def _trunks(self, element: Element) -> list[str]:
-        if isinstance(element, str):
-            return list(self.switch(element).trunks())
-        return [self.interface(*element)]
+    def _ends(self, link: Link) -> list[End]:
+        return [self._end(link, switch) for switch in link[:2]]
 
-    def _both_ends(self, elements: Sequence[Element]) -> set[Any]:
-        near = [(self._near(e), name) for e in elements for name in self._trunks(e)]
-        return {end for switch, name in near for end in (switch.intf(name), switch.trunks()[name])}
+    def _near_ends(self, element: Element) -> list[End]:
+        """Return one end of each of its cables. A switch has its own ends."""
+        links = sorted(links_of(self.plan.wiring, element))
+        return [self._end(e, element if isinstance(element, str) else e[0]) for e in links]
+
+    def _dark(self, elements: Iterable[Element]) -> set[End]:
+        """Return the ends that these failures take down. A carrier is lost if either end is."""
+        if not self.conditions.silent:
+            return {end for element in elements for end in self._near_ends(element)}
+        links = (link for element in elements for link in links_of(self.plan.wiring, element))
+        return {end for link in links for end in self._ends(link)}
+
+    def _busiest_first(self, ends: set[End]) -> list[End]:
+        if len(ends) < 2:
+            return list(ends)
+        before = self._packets(ends)
+        time.sleep(0.02)
+        after = self._packets(ends)
+        return sorted(ends, key=lambda end: (before[end] - after[end], end.link))
+
+    @staticmethod
+    def _packets(ends: Collection[End]) -> dict[End, int]:
+        counts = {switch: switch.packet_counts() for switch in {end.switch for end in ends}}
+        return {end: counts[end.switch][end.interface] for end in ends}
+
+    @staticmethod
+    def _interfaces(ends: Iterable[End]) -> list[Any]:
+        return [end.switch.intf(end.interface) for end in ends]
 
     def _replicate_neighbours(self) -> None:
         """A standby hears nothing until it takes over, so it is given its primary's ARP table."""

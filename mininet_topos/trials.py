@@ -4,10 +4,12 @@ import time
 from collections.abc import Callable, Sequence
 from datetime import datetime
 
+from embedding.elements import named
 from mininet_topos.controller import HOLD_DOWN_SECONDS
 from mininet_topos.errors import wait_until
 from mininet_topos.probes import Probes, Stream
-from mininet_topos.report import Trial, Window
+from mininet_topos.rates import AFTER_SECONDS, BEFORE_SECONDS, rates, watch
+from mininet_topos.report import LinkLoad, Rate, Trial, Window
 from mininet_topos.testbed import HEALTHY, Element, Testbed
 
 _LEAD_SECONDS = 0.2
@@ -26,6 +28,15 @@ def run_baseline(
         time.sleep(_LEAD_SECONDS + _FAILED_SECONDS)
         end = time.time()
     return probes.window(start, end)
+
+
+def run_load(testbed: Testbed) -> tuple[list[Rate], list[LinkLoad]]:
+    """Send the testbed's load with nothing failed. A rate's `before` and `after` are the same."""
+    with Probes(testbed, list(testbed.load)) as probes:
+        once_flowing(probes)
+        time.sleep(_LEAD_SECONDS)
+        period = watch(testbed, AFTER_SECONDS)
+    return list(rates(testbed, probes, period, period)), period.links
 
 
 def run_restart(
@@ -58,16 +69,21 @@ def run_trial(
     variant: int = 0,
     per_second: int | None = None,
 ) -> Trial:
-    """The first of `failed` must be carrying some of the streams."""
+    """The first of `failed` must be carrying some of the streams.
+
+    Under a load, the rates are measured before the failure, and again once the streams flow.
+    """
     with Probes(testbed, streams, variant, per_second) as probes:
         once_flowing(probes)
         # A failure that touched no probe would pass for a perfect failover.
         _once_crossing(testbed, failed[0], probes)
+        before = watch(testbed, BEFORE_SECONDS) if testbed.load else None
         began = time.time()
         testbed.fail(*failed)
         failed_at = time.time()
-        time.sleep(_FAILED_SECONDS)
+        time.sleep(_LEAD_SECONDS if before else _FAILED_SECONDS)
         _flow_again(probes, failed_at, by=failed_at + _patience(testbed))
+        after = watch(testbed, AFTER_SECONDS) if before else None
         reprotected_at = _once_restored(testbed, began) if testbed.controller.process else None
         recovered = _flow_again(probes, failed_at, by=time.time() + _FAILED_SECONDS)
 
@@ -86,6 +102,8 @@ def run_trial(
         probes.window(repaired_at, end).lost,
         reprotected_at and round(1000 * (reprotected_at - began)),
         probes.per_second,
+        tuple(rates(testbed, probes, before, after, failed)) if before and after else (),
+        tuple(after.links) if after else (),
     )
 
 
@@ -127,11 +145,16 @@ def once_flowing(probes: Probes) -> float:
 
 
 def _once_crossing(testbed: Testbed, element: Element, probes: Probes) -> None:
-    wait_until(lambda: _is_crossed(testbed, element, probes), 10, f"probes to cross {element}")
+    awaited = f"probes to cross {named(element)}"
+    wait_until(lambda: _is_crossed(testbed, element, probes), 10, awaited)
 
 
 def _is_crossed(testbed: Testbed, element: Element, probes: Probes) -> bool:
     """Whether the element's own interface counters show probes for the lead time."""
+    if testbed.load:  # Its streams may be too slow to tell from LLDP by their number.
+        carried = testbed.load_through(element)
+        time.sleep(_LEAD_SECONDS)
+        return testbed.load_through(element) > carried
     before = testbed.packets_through(element) + testbed.most_bfd_packets(element, _LEAD_SECONDS)
     time.sleep(_LEAD_SECONDS)
     return testbed.packets_through(element) - before > _LEAD_SECONDS * probes.per_second / 2

@@ -1,0 +1,29 @@
+"""A stream of numbered UDP frames between two hosts, and how fast it is sent."""
+
+from typing import NamedTuple
+
+from embedding.request import VirtualLink
+from embedding.result import EmbeddedLink
+
+# Ethernet, IP and UDP, and our label. Meters and links count all of these.
+HEADER_BYTES = 14 + 20 + 8 + 4
+
+
+class Stream(NamedTuple):
+    network: str
+    source: str
+    target: str
+
+
+class Pace(NamedTuple):
+    per_second: float
+    payload_bytes: int = 64
+    addresses: int = 1  # With more than one, each frame has the next of so many source addresses.
+
+    @property
+    def mbits(self) -> float:
+        return self.per_second * (self.payload_bytes + HEADER_BYTES) * 8 / 1e6
+
+
+def both_ways(network: str, link: VirtualLink | EmbeddedLink) -> tuple[Stream, Stream]:
+    return Stream(network, link.source, link.target), Stream(network, link.target, link.source)
