@@ -9,7 +9,7 @@ import networkx as nx
 from embedding.errors import InputError
 from embedding.files import fields
 from embedding.files.text import FilePath, about, read_text
-from embedding.maps import edge_list, node_link, rocketfuel, zoo
+from embedding.maps import edge_list, node_link, rocketfuel, sndlib, zoo
 from embedding.substrate import LinkDefaults, as_substrate
 
 _READERS: dict[str, Callable[[str], nx.Graph]] = {
@@ -22,7 +22,12 @@ _READERS: dict[str, Callable[[str], nx.Graph]] = {
     ".intra": rocketfuel.parse_latencies,
     ".cch": rocketfuel.parse_routers,
 }
-_NAMES = "att, zoo:NAME or rocketfuel:AS"
+_FAMILIES: dict[str, Callable[[str], nx.Graph]] = {
+    "zoo": zoo.by_name,
+    "rocketfuel": rocketfuel.by_number,
+    "sndlib": lambda name: sndlib.by_name(name).graph(),
+}
+_NAMES = "att, zoo:NAME, sndlib:NAME or rocketfuel:AS"
 
 
 def load_substrate(
@@ -33,7 +38,7 @@ def load_substrate(
     default_delay_ms: float | None = None,
     default_backup_share: float | None = None,
 ) -> nx.Graph:
-    """Read a map file, or one of the maps `att`, `zoo:NAME` and `rocketfuel:AS`.
+    """Read a map file, or one of the maps `att`, `zoo:NAME`, `sndlib:NAME` and `rocketfuel:AS`.
 
     >>> load_substrate("att").number_of_edges()
     56
@@ -55,22 +60,24 @@ def load_substrate(
 
 def is_named(source: str) -> bool:
     """Whether it is the name of a map, and not a path."""
-    return source.lower() == "att" or source.lower().startswith(("zoo:", "rocketfuel:"))
+    family, colon, _ = source.lower().partition(":")
+    return family in _FAMILIES if colon else family == "att"
 
 
 def _read(source: str) -> nx.Graph:
     if is_named(source):
         family, colon, name = source.partition(":")
-        if not colon:
-            return zoo.att()
-        return zoo.by_name(name) if family.lower() == "zoo" else rocketfuel.by_number(name)
+        return _FAMILIES[family.lower()](name) if colon else zoo.att()
 
     path = Path(source)
     if not os.path.exists(path):
         raise InputError(f"no such file or map; give a file's path, or {_NAMES}.")
     text, suffix = read_text(path), path.suffix.lower()
     if suffix not in _READERS:
-        raise InputError(f"its format is unknown; use a file ending in {', '.join(_READERS)}.")
+        if sndlib.is_sndlib(text):
+            return sndlib.parse(text).graph()
+        endings = ", ".join(_READERS)
+        raise InputError(f"its format is unknown; use a file ending in {endings}, or SNDlib's.")
     if suffix == ".intra" and "weight" in path.name.lower():
         return rocketfuel.parse_weights(text)
     return _READERS[suffix](text)

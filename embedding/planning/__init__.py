@@ -1,0 +1,1 @@
+"""Capacity planning: what a whole traffic matrix needs on each link."""
