@@ -8,7 +8,7 @@ from embedding.algorithms import offered, takers
 from embedding.plugins.discovery import installed
 from embedding.protections import REGISTRY
 
-_SUBSTRATE_HELP = "a map file, or att, zoo:NAME or rocketfuel:AS"
+_SUBSTRATE_HELP = "a map file, or att, zoo:NAME, sndlib:NAME or rocketfuel:AS"
 _REQUEST_HELP = "a JSON or YAML file"
 _ALGORITHMS = "<algorithms>"  # In an epilog, the help puts their list in its place.
 STUDY_LIST = """studies that ship:
