@@ -20,7 +20,7 @@ from embedding.notices import unhonoured_keys
 from embedding.plugins.discovery import Plugin
 from embedding.protections import REGISTRY
 from embedding.request import Request, endpoints
-from embedding.result import Result
+from embedding.result import Result, with_cables
 from embedding.scarcity import sparingly
 from embedding.solving.options import PLACEMENTS, GaveUp, Options
 from embedding.substrate import Checked, as_substrate, check_names
@@ -146,7 +146,8 @@ def verified(residual: nx.Graph, request: Request, result: Result) -> Result:
     if not verdict.valid:
         fault = verdict.violations[0]
         raise AssertionError(f"{result.algorithm} made a bad embedding, which is a bug: {fault}")
-    return replace(result, embedding=replace(result.embedding, exposed=verdict.exposed))
+    embedding = with_cables(residual, result.embedding)
+    return replace(result, embedding=replace(embedding, exposed=verdict.exposed))
 
 
 def own_options(protection: str, algorithm: str, **values: object) -> dict[str, Any]:

@@ -109,7 +109,8 @@ def test_it_imports_only_the_model():
         node for tree in trees for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)
     )
     ours = {node.module.split(".")[1] for node in imports if node.module.startswith("embedding")}
-    assert ours == {"notices", "protections", "request", "result", "sites", "substrate", "verifier"}
+    model = {"cables", "elements", "notices", "protections", "request", "result", "sites"}
+    assert ours == model | {"substrate", "verifier"}
 
 
 def parts_run_by(function, *args):

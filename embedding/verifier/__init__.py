@@ -4,16 +4,18 @@ This package shares no logic with the solvers or the ledger, on purpose: a mista
 be able to hide itself here. It does its own sums.
 """
 
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import networkx as nx
 
+from embedding.cables import meant_by
+from embedding.elements import Element, in_order
 from embedding.notices import unhonoured_keys
 from embedding.request import Request
-from embedding.result import Embedding, named
+from embedding.result import Embedding, with_cables
 from embedding.substrate import as_substrate, check_names
 from embedding.verifier.claim import Claim
-from embedding.verifier.exposure import exposure
 from embedding.verifier.form import check_form
 from embedding.verifier.resources import check_resources
 from embedding.verifier.verdict import Verdict
@@ -30,13 +32,24 @@ def verify(substrate: nx.Graph, request: Request, embedding: Embedding) -> Verdi
 
 def verify_checked(substrate: nx.Graph, request: Request, embedding: Embedding) -> Verdict:
     """The same, for a substrate that has been through `as_substrate` and `check_names`."""
-    claim = Claim(substrate, request, embedding)
+    claim = Claim(substrate, request, with_cables(substrate, embedding))
     # The later checks take a well-formed embedding for granted.
     if malformed := tuple(check_form(claim)):
         return Verdict(malformed)
-    verdict, exposed = request.scheme.check_promise(claim), exposure(request, embedding)
+    verdict, exposed = request.scheme.check_promise(claim), in_order(request.scheme.exposed(claim))
     verdict = verdict.adding(check_resources(claim, set(exposed)))
     if embedding.exposed is not None:
-        unnamed = (e for e in exposed if e not in (*embedding.exposed, *verdict.broken_by))
-        verdict = verdict.adding(f"{named(e)} is exposed, and 'exposed' omits it" for e in unnamed)
-    return replace(verdict, exposed=exposed)
+        known = {*verdict.broken_by, *_meant(substrate, embedding.exposed)}
+        unnamed = (claim.named(element) for element in exposed if element not in known)
+        verdict = verdict.adding(f"{name} is exposed, and 'exposed' omits it" for name in unnamed)
+    return replace(
+        verdict,
+        exposed=in_order(map(claim.shown, exposed)),
+        broken_by=tuple(map(claim.shown, verdict.broken_by)),
+        broken_by_sets=tuple(tuple(map(claim.shown, failed)) for failed in verdict.broken_by_sets),
+    )
+
+
+def _meant(substrate: nx.Graph, names: Iterable[Element]) -> Iterator[Element]:
+    for name in names:
+        yield from meant_by(substrate, name) if isinstance(name, tuple) else [name]

@@ -1,23 +1,22 @@
 """An embedding, with the substrate and request that it claims to fit."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Set
+from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import pairwise
 
 import networkx as nx
 
+from embedding.cables import Link, all_links, in_full
+from embedding.elements import Element, RiskGroup, named
 from embedding.request import Request, VirtualLink
 from embedding.result import PRIMARY, Embedding, Path
-
-Hop = tuple[str, str]
 
 TOLERANCE = 1e-6
 
 
-def hops(nodes: Sequence[str]) -> list[Hop]:
-    """The links of a path, each under one name whichever way it is crossed."""
-    return [(min(hop), max(hop)) for hop in pairwise(nodes)]
+def ends_of(path: Path) -> Link:
+    """Return a path's first and last switch, in the order that a link between them has."""
+    return tuple(sorted((path.nodes[0], path.nodes[-1])))
 
 
 @dataclass(frozen=True)
@@ -25,6 +24,7 @@ class Claim:
     substrate: nx.Graph
     request: Request
     embedding: Embedding
+    groups: Mapping[str, Set[Link]] = field(default_factory=dict)
 
     @cached_property
     def endpoints(self) -> dict[str, str]:
@@ -59,7 +59,22 @@ class Claim:
             for role, switch in self.embedding.nodes[node].items():
                 yield Path(role, self.load(node), (access, switch))
 
-    def core_links(self) -> list[Hop]:
+    def taken_down_by(self, failure: Link | RiskGroup) -> Set[Link]:
+        return self.groups[failure.name] if isinstance(failure, RiskGroup) else {failure}
+
+    def failures_of(self, links: Set[Link]) -> list[Link | RiskGroup]:
+        """Return the single failures that take down any of these links: they, and their groups."""
+        groups = (name for name, members in self.groups.items() if not links.isdisjoint(members))
+        return [*sorted(links), *map(RiskGroup, groups)]
+
+    def shown(self, element: Element) -> Element:
+        """Return an element as users read it, with the key of a first cable."""
+        return in_full(self.substrate, element) if isinstance(element, tuple) else element
+
+    def named(self, element: Element) -> str:
+        return named(self.shown(element))
+
+    def core_links(self) -> list[Link]:
         """The links that a promise about links covers: all but those of the access switches."""
         access = set(self.access.values())
-        return [(min(hop), max(hop)) for hop in self.substrate.edges if access.isdisjoint(hop)]
+        return [link for link, _ in all_links(self.substrate) if access.isdisjoint(link[:2])]

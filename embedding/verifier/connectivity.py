@@ -11,8 +11,9 @@ from math import comb
 
 import networkx as nx
 
-from embedding.result import named
-from embedding.verifier.claim import Claim, Hop, hops
+from embedding.cables import Link
+from embedding.elements import Element
+from embedding.verifier.claim import Claim
 from embedding.verifier.exposure import is_excused, splitting_links
 from embedding.verifier.verdict import Verdict
 
@@ -24,7 +25,9 @@ def stays_connected(claim: Claim) -> Verdict:
     if not (found := _Network(claim, excused).first_cut(k)):
         return Verdict((), covered)
     failed, node, others = found
-    violation = f"the failure of {' and '.join(map(named, failed))} cuts node {node} off {others}"
+    violation = (
+        f"the failure of {' and '.join(map(claim.named, failed))} cuts node {node} off {others}"
+    )
     if len(failed) == 1:
         return Verdict((violation,), covered, broken_by=failed)
     return Verdict((violation,), covered, broken_by_sets=(failed,))
@@ -33,12 +36,12 @@ def stays_connected(claim: Claim) -> Verdict:
 class _Network:
     """The virtual network, with an edge for each path. Sets of paths are bit masks."""
 
-    def __init__(self, claim: Claim, spared: Set[Hop]) -> None:
+    def __init__(self, claim: Claim, spared: Set[Element]) -> None:
         """The `spared` links never fail."""
         self._graph = nx.MultiGraph()
-        self._crossing: dict[Hop, int] = defaultdict(int)
+        self._crossing: dict[Link, int] = defaultdict(int)
         routes = [
-            (link, [hop for hop in hops(path.nodes) if hop not in spared])
+            (link, [hop for hop in path.links if hop not in spared])
             for link, paths in claim.links()
             for path in paths
         ]
@@ -51,7 +54,7 @@ class _Network:
             n: [(m, i) for _, m, i in self._graph.edges(n, keys=True)] for n in self._graph
         }
 
-    def first_cut(self, k: int) -> tuple[tuple[Hop, ...], str, str] | None:
+    def first_cut(self, k: int) -> tuple[tuple[Link, ...], str, str] | None:
         """A set of at most k links that splits the network, and two nodes that it parts."""
         first = next(iter(self._graph))
         joined = {first}
@@ -70,10 +73,10 @@ class _Network:
         self,
         node: str,
         joined: set[str],
-        failed: tuple[Hop, ...],
+        failed: tuple[Link, ...],
         k: int,
         tried: set[tuple[int, int]],
-    ) -> tuple[Hop, ...] | None:
+    ) -> tuple[Link, ...] | None:
         broken = self._broken(failed)
         if (broken, len(failed)) in tried:
             return None
@@ -87,7 +90,7 @@ class _Network:
                 return cut
         return None
 
-    def _separate_routes(self, node: str, joined: set[str], broken: int, first: list[Hop]) -> int:
+    def _separate_routes(self, node: str, joined: set[str], broken: int, first: list[Link]) -> int:
         """A number of routes that share no link. It takes that many failures to break them."""
         count, route = 0, first
         while route:
@@ -95,15 +98,15 @@ class _Network:
             route = self._route(node, joined, broken) or []
         return count
 
-    def _broken(self, failed: tuple[Hop, ...]) -> int:
+    def _broken(self, failed: tuple[Link, ...]) -> int:
         broken = 0
         for hop in failed:
             broken |= self._crossing[hop]
         return broken
 
-    def _route(self, node: str, joined: set[str], broken: int) -> list[Hop] | None:
+    def _route(self, node: str, joined: set[str], broken: int) -> list[Link] | None:
         """The links under a shortest unbroken route from the node to any that is joined."""
-        routes: dict[str, list[Hop]] = {node: []}
+        routes: dict[str, list[Link]] = {node: []}
         queue = [node]
         for here in queue:
             for there, number in self._edges[here]:

@@ -1,36 +1,50 @@
 """Which single failures cut a customer off, and which of them no embedding could have survived."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence, Set
 
 import networkx as nx
 
+from embedding.cables import Link, links_between
+from embedding.elements import in_order
 from embedding.request import Request, VirtualLink
 from embedding.result import BACKUP, COPIES, DETOUR, PRIMARY, Element, Embedding, Path
-from embedding.verifier.claim import TOLERANCE, Claim, Hop, hops
+from embedding.verifier.claim import TOLERANCE, Claim, ends_of
 
 
-def exposure(request: Request, embedding: Embedding) -> tuple[Element, ...]:
-    """Return the links, and for `dedicated` the switches, whose loss cuts a customer off.
+def exposure(
+    request: Request, embedding: Embedding, groups: Mapping[str, Set[Link]] | None = None
+) -> tuple[Element, ...]:
+    """Return the links, `groups`, and for `dedicated` switches, whose loss cuts a customer off.
 
-    The embedding alone decides that, so it takes no map. An endpoint's own switch is left out, as
-    nothing can protect it. `site` has nothing exposed: its promise is about sites alone.
+    It takes no map. A cable has the key that its path gives it, so `link_between(*name)` is the
+    link. An endpoint's own switch is left out, as nothing can protect it. `site` has nothing
+    exposed: its promise is about sites alone.
     """
-    return _in_order(request.scheme.exposed(Claim(nx.Graph(), request, embedding)))
+    keyed: dict[Element, Element] = {
+        hop: (*hop[:2], key)
+        for link in embedding.links
+        for path in link.paths
+        for hop, key in zip(path.links, path.cables, strict=False)
+        if key is not None
+    }
+    exposed = request.scheme.exposed(Claim(nx.Graph(), request, embedding, groups or {}))
+    return in_order(keyed.get(element, element) for element in exposed)
 
 
-def unprotected_links(claim: Claim) -> set[Hop]:
-    """Return the links whose loss leaves some virtual link with no bandwidth."""
-    found = set[Hop]()
+def unprotected_links(claim: Claim) -> set[Element]:
+    """Return the links and groups whose loss leaves some virtual link with no bandwidth."""
+    found = set[Element]()
     for _, paths in claim.links():
-        crossed = {hop for path in paths if path.role == PRIMARY for hop in hops(path.nodes)}
-        found.update(hop for hop in crossed if left_after(hop, paths) < TOLERANCE)
+        crossed = {hop for path in paths if path.role == PRIMARY for hop in path.links}
+        failures = claim.failures_of(crossed)
+        found.update(f for f in failures if left_after(claim.taken_down_by(f), paths) < TOLERANCE)
     return found
 
 
-def access_links(claim: Claim) -> set[Hop]:
-    """Return the links between the placed nodes and their hosts' switches."""
-    return {hop for path in claim.access_paths() for hop in hops(path.nodes)}
+def access_links(claim: Claim) -> set[Element]:
+    """Return the links between the placed nodes and their hosts' switches, and their groups."""
+    return set(claim.failures_of({hop for path in claim.access_paths() for hop in path.links}))
 
 
 def is_excused(claim: Claim, element: Element, links: Sequence[VirtualLink]) -> bool:
@@ -39,19 +53,33 @@ def is_excused(claim: Claim, element: Element, links: Sequence[VirtualLink]) -> 
         return _parts_every_copy(claim, element, links)
     own = set(claim.endpoints.values())
     if isinstance(element, tuple):
-        return not own.isdisjoint(element) and _parts_every_copy(claim, element, links)
+        return not own.isdisjoint(element[:2]) and _parts_every_copy(claim, element, links)
     # The far end of an endpoint's bridge is as unavoidable as the bridge.
-    bridges = (hops((element, near))[0] for near in own.intersection(claim.substrate[element]))
+    assert isinstance(element, str)
+    bridges = (link for near in own for link in links_between(claim.substrate, element, near))
     return any(_parts_every_copy(claim, bridge, links) for bridge in bridges)
 
 
-def left_after(failed: Hop, paths: Sequence[Path]) -> float:
-    """Return the Mbit/s that a virtual link with these paths keeps when a link fails."""
-    whole = [path for path in paths if failed not in hops(path.nodes)]
-    flowing = sum(path.bandwidth for path in whole if path.role != DETOUR)
-    broken = sum(path.bandwidth for path in paths if path.role == PRIMARY and path not in whole)
-    around = [p for p in whole if p.role == DETOUR and {p.nodes[0], p.nodes[-1]} == set(failed)]
-    return flowing + min(broken, sum(path.borrows for path in around))
+def left_after(down: Set[Link], paths: Sequence[Path]) -> float:
+    """Return the Mbit/s that a virtual link with these paths keeps when these links fail."""
+    room: dict[Link, float] = defaultdict(int)
+    for detour in detours_taken(down, paths):
+        room[ends_of(detour)] += detour.borrows
+    left = 0.0
+    for path in (path for path in paths if path.role != DETOUR):
+        gaps = [hop[:2] for hop in path.links if hop in down]
+        left += (carried := min([path.bandwidth, *(room[gap] for gap in gaps)]))
+        for gap in gaps:
+            room[gap] -= carried
+    return left
+
+
+def detours_taken(down: Set[Link], paths: Sequence[Path]) -> list[Path]:
+    """Return a virtual link's detours that go round one of these links, and cross none."""
+    if not (detours := [path for path in paths if path.role == DETOUR]):
+        return []
+    gaps = {hop[:2] for p in paths if p.role == PRIMARY for hop in p.links if hop in down}
+    return [path for path in detours if ends_of(path) in gaps and down.isdisjoint(path.links)]
 
 
 def shared_by_the_copies(claim: Claim) -> dict[Element, list[VirtualLink]]:
@@ -63,27 +91,28 @@ def shared_by_the_copies(claim: Claim) -> dict[Element, list[VirtualLink]]:
             ends = link.source, link.target
             own = {claim.endpoints[end] for end in ends if end in claim.endpoints}
             for path in paths:
-                needed[path.role].update(set(path.nodes) - own, hops(path.nodes))
+                needed[path.role].update(set(path.nodes) - own, claim.failures_of(set(path.links)))
         for element in needed[PRIMARY] & needed[BACKUP]:
             shared[element] += (link for link, _ in piece)
-    return {element: shared[element] for element in _in_order(shared)}
+    return {element: shared[element] for element in in_order(shared)}
 
 
-def splitting_links(claim: Claim) -> dict[Hop, list[VirtualLink]]:
-    """`connectivity`: the links whose loss splits the network, with the virtual links it breaks."""
-    breaks: dict[Hop, list[VirtualLink]] = defaultdict(list)
+def splitting_links(claim: Claim) -> dict[Element, list[VirtualLink]]:
+    """`connectivity`: the links and groups whose loss splits the network, with what each breaks."""
+    breaks: dict[Element, list[VirtualLink]] = defaultdict(list)
     network = nx.empty_graph(node.id for node in claim.request.nodes)
     for link, paths in claim.links():
         network.add_edge(link.source, link.target)
-        for hop in set.intersection(*(set(hops(path.nodes)) for path in paths)) if paths else ():
-            breaks[hop].append(link)
+        risks = [set(claim.failures_of(set(path.links))) for path in paths]
+        for failure in set.intersection(*risks) if paths else ():
+            breaks[failure].append(link)
 
     def splits(broken: Sequence[VirtualLink]) -> bool:
         ends = [(link.source, link.target) for link in broken]
         left = nx.restricted_view(network, (), ends)
         return not all(nx.has_path(left, *pair) for pair in ends)
 
-    return {hop: broken for hop, broken in breaks.items() if splits(broken)}
+    return {failure: broken for failure, broken in breaks.items() if splits(broken)}
 
 
 def _pieces(claim: Claim) -> Iterable[list[tuple[VirtualLink, tuple[Path, ...]]]]:
@@ -115,12 +144,8 @@ def _has_way_round(claim: Claim, element: Element, source: str, target: str) -> 
         if here == target:
             return True
         for there in claim.substrate[here] if here == source or claim.carries_transit(here) else ():
-            if there not in reached and element not in (there, *hops((here, there))):
+            cables = links_between(claim.substrate, here, there)
+            if there not in reached and there != element and cables.keys() - {element}:
                 reached.add(there)
                 queue.append(there)
     return False
-
-
-def _in_order(elements: Iterable[Element]) -> tuple[Element, ...]:
-    """Switches first, and then links."""
-    return tuple(sorted(elements, key=lambda element: (isinstance(element, tuple), element)))

@@ -3,9 +3,10 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
+from embedding.cables import Walk, has_link, link_between
 from embedding.protections import Protection
-from embedding.result import BACKUP, COPIES, DETOUR, PRIMARY, EmbeddedLink, Path, named
-from embedding.verifier.claim import Claim, hops
+from embedding.result import BACKUP, COPIES, DETOUR, PRIMARY, EmbeddedLink, Path
+from embedding.verifier.claim import Claim, ends_of
 
 
 def check_form(claim: Claim) -> Iterator[str]:
@@ -20,7 +21,7 @@ def check_form(claim: Claim) -> Iterator[str]:
             if not path.nodes or not _joins_its_ends(claim, link, path):
                 ends = "a link of a primary path" if path.role == DETOUR else "its nodes"
                 yield f"the {path.role} path of {title} does not join the switches of {ends}"
-            yield from _check_walk(claim, path.nodes, f"the {path.role} path of {title}")
+            yield from _check_walk(claim, path.walk, f"the {path.role} path of {title}")
     for missing in unseen.values():
         yield f"virtual link {missing} has no paths"
     yield from _check_pairs(claim)
@@ -43,7 +44,9 @@ def _check_nodes(claim: Claim) -> Iterator[str]:
             elif node.id in claim.endpoints:
                 if switch != node.own_switch:
                     yield f"the {role} of endpoint {node.id} is not on its own switch"
-            elif node.attach and not claim.substrate.has_edge(node.attach.switch, switch):
+            elif node.attach and not has_link(
+                claim.substrate, link_between(node.attach.switch, switch)
+            ):
                 yield f"the {role} of node {node.id} has no link to its access switch"
 
 
@@ -65,20 +68,20 @@ def _joins_its_ends(claim: Claim, link: EmbeddedLink, path: Path) -> bool:
     first, last = path.nodes[0], path.nodes[-1]
     source, target = (claim.embedding.nodes.get(end, {}) for end in (link.source, link.target))
     if path.role == DETOUR:
-        crossed = {hop for p in link.paths if p.role == PRIMARY for hop in hops(p.nodes)}
-        return hops((first, last))[0] in crossed
+        crossed = {hop[:2] for p in link.paths if p.role == PRIMARY for hop in p.links}
+        return ends_of(path) in crossed
     if claim.request.scheme.in_sites and path.role == BACKUP:
         return any({first, last} == {a, b} for a in source.values() for b in target.values())
     role = path.role if claim.request.scheme.disjoint_copies else PRIMARY
     return {first, last} == {source.get(role), target.get(role)}
 
 
-def _check_walk(claim: Claim, nodes: Sequence[str], title: str) -> Iterator[str]:
-    if len(set(nodes)) < len(nodes):
+def _check_walk(claim: Claim, walk: Walk, title: str) -> Iterator[str]:
+    if len(set(walk)) < len(walk):
         yield f"{title} visits a switch twice"
-    for hop in hops(nodes):
-        if not claim.substrate.has_edge(*hop):
-            yield f"{title} uses {named(hop)}, which does not exist"
+    for hop in walk.links:
+        if not has_link(claim.substrate, hop):
+            yield f"{title} uses {claim.named(hop)}, which does not exist"
 
 
 def _check_pairs(claim: Claim) -> Iterator[str]:
@@ -93,4 +96,4 @@ def _check_pairs(claim: Claim) -> Iterator[str]:
         elif len(pair.nodes) < 2 or {pair.nodes[0], pair.nodes[-1]} != homes:
             yield f"{title} does not join its two sites"
         seen.add(pair.node)
-        yield from _check_walk(claim, pair.nodes, title)
+        yield from _check_walk(claim, pair.walk, title)

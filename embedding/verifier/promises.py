@@ -2,9 +2,10 @@
 
 from collections.abc import Collection, Sequence
 
+from embedding.cables import Link, all_links
 from embedding.request import VirtualLink
-from embedding.result import BACKUP, COPIES, PRIMARY, Path, named
-from embedding.verifier.claim import TOLERANCE, Claim, Hop, hops
+from embedding.result import BACKUP, COPIES, PRIMARY, Path
+from embedding.verifier.claim import TOLERANCE, Claim
 from embedding.verifier.exposure import is_excused, left_after, shared_by_the_copies
 from embedding.verifier.verdict import Verdict
 
@@ -13,9 +14,9 @@ def a_copy_survives(claim: Claim) -> Verdict:
     """Check that no single switch or link breaks both copies."""
     shared = shared_by_the_copies(claim)
     broken_by = tuple(f for f, links in shared.items() if not is_excused(claim, f, links))
-    violations = tuple(f"the failure of {named(f)} breaks both copies" for f in broken_by)
+    violations = tuple(f"the failure of {claim.named(f)} breaks both copies" for f in broken_by)
     switches = claim.substrate.nodes - {*claim.access.values(), *claim.endpoints.values()}
-    covered = len(switches) + len(claim.substrate.edges)
+    covered = len(switches) + sum(1 for _ in all_links(claim.substrate))
     return Verdict(violations, covered - len(shared.keys() - broken_by), broken_by)
 
 
@@ -73,13 +74,13 @@ def bandwidth_survives(claim: Claim) -> Verdict:
 
     An embedding may state that only a share is protected, and is then held to that share.
     """
-    violations: dict[Hop, str] = {}
+    violations: dict[Link, str] = {}
     asked = kept = 0.0
     excused = set()
     for link, paths in claim.links():
         least = link.bandwidth
-        for failed in sorted({hop for path in paths for hop in hops(path.nodes)}):
-            left = left_after(failed, paths)
+        for failed in sorted({hop for path in paths for hop in path.links}):
+            left = left_after({failed}, paths)
             if left < TOLERANCE and is_excused(claim, failed, [link]):
                 excused.add(failed)
                 continue
@@ -87,7 +88,7 @@ def bandwidth_survives(claim: Claim) -> Verdict:
             if left < link.bandwidth - TOLERANCE:
                 violations.setdefault(
                     failed,
-                    f"the failure of {named(failed)} leaves virtual link {link} with "
+                    f"the failure of {claim.named(failed)} leaves virtual link {link} with "
                     f"{left:.12g} of its {link.bandwidth} Mbit/s",
                 )
         asked, kept = asked + link.bandwidth, kept + least

@@ -4,11 +4,13 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence, Set
 
+from embedding.cables import Link, values_of
 from embedding.request import DEFAULT_PAIR_HOPS, MIN_PAIR_HOPS, VirtualLink, VirtualNode
-from embedding.result import BACKUP, DETOUR, PRIMARY, Element, Path, named
+from embedding.result import BACKUP, DETOUR, PRIMARY, Element, Path
 from embedding.sites import is_site
 from embedding.substrate import detour_room
-from embedding.verifier.claim import TOLERANCE, Claim, Hop, hops
+from embedding.verifier.claim import TOLERANCE, Claim
+from embedding.verifier.exposure import detours_taken
 
 
 def check_resources(claim: Claim, exposed: Set[Element]) -> Iterator[str]:
@@ -64,11 +66,11 @@ def _check_amounts(claim: Claim, link: VirtualLink, paths: Sequence[Path]) -> It
 
 
 def _check_limits(claim: Claim, link: VirtualLink, path: Path, title: str) -> Iterator[str]:
-    crossed = hops(path.nodes)
+    crossed = path.links
     if link.max_hops is not None and len(crossed) > link.max_hops:
         yield f"{title} has {len(crossed)} hops, over its limit of {link.max_hops}"
     if link.max_delay_ms is not None:
-        delay = sum(claim.substrate.edges[hop]["delay_ms"] for hop in crossed)
+        delay = sum(values_of(claim.substrate, hop)["delay_ms"] for hop in crossed)
         if delay > link.max_delay_ms + TOLERANCE:
             yield f"{title} takes {delay:g} ms, over its limit of {link.max_delay_ms}"
 
@@ -98,31 +100,33 @@ def _check_pairs(claim: Claim) -> Iterator[str]:
 
 def _check_bandwidth(claim: Claim, exposed: Set[Element]) -> Iterator[str]:
     paths = [path for _, paths in claim.links() for path in paths] + [*claim.access_paths()]
-    paths += [Path(BACKUP, pair.bandwidth, pair.nodes) for pair in claim.embedding.pairs]
-    load: Counter[Hop] = Counter()
-    borrowed: dict[Hop, Counter[Hop]] = defaultdict(Counter)
+    paths += [Path.along(BACKUP, pair.bandwidth, pair.walk) for pair in claim.embedding.pairs]
+    load: Counter[Link] = Counter()
+    borrowed: dict[Element, Counter[Link]] = defaultdict(Counter)
     for path in paths:
-        load.update(dict.fromkeys(hops(path.nodes), path.bandwidth))
-        if path.role == DETOUR:
-            (failed,) = hops((path.nodes[0], path.nodes[-1]))
-            borrowed[failed].update(dict.fromkeys(hops(path.nodes), path.borrows))
+        load.update(dict.fromkeys(path.links, path.bandwidth))
+    for _, own in claim.links() if claim.request.scheme.uses_detours else ():
+        crossed = {hop for path in own if path.role == PRIMARY for hop in path.links}
+        for failed in claim.failures_of(crossed):
+            for path in detours_taken(claim.taken_down_by(failed), own):
+                borrowed[failed].update(dict.fromkeys(path.links, path.borrows))
     # On an exposed link that all of a virtual link's paths cross, the primary's bandwidth serves.
     for _, own in claim.links():
         for hop in exposed:
-            if isinstance(hop, tuple) and all(hop in hops(path.nodes) for path in own):
+            if isinstance(hop, tuple) and all(hop in path.links for path in own):
                 load.subtract({hop: sum(p.bandwidth for p in own if p.role != PRIMARY)})
 
-    links = claim.substrate.edges
+    links = {hop: values_of(claim.substrate, hop) for hop in load}
     for hop, carried in load.items():
         if carried > (free := links[hop]["bandwidth"]) + TOLERANCE:
-            yield f"{named(hop)} would carry {carried:.12g} Mbit/s, and has {free}"
-    for failed, lent in borrowed.items():
+            yield f"{claim.named(hop)} would carry {carried:.12g} Mbit/s, and has {free}"
+    for lost, lent in borrowed.items():
         for hop, amount in lent.items():
             spare = links[hop]["bandwidth"] + links[hop].get("detour_bandwidth", 0) - load[hop]
             if amount > (quota := max(0, min(detour_room(links[hop]), spare))) + TOLERANCE:
                 yield (
-                    f"the detours around {named(failed)} would borrow {amount:.12g} Mbit/s "
-                    f"on {named(hop)}, whose backup quota has {quota:.12g}"
+                    f"the detours around {claim.named(lost)} would borrow {amount:.12g} Mbit/s "
+                    f"on {claim.named(hop)}, whose backup quota has {quota:.12g}"
                 )
     cost, stated = (
         sum(links[hop]["cost"] * used for hop, used in load.items()),
