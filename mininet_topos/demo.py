@@ -1,17 +1,22 @@
 """A request worth showing, for whichever map the demo is given."""
 
-from collections.abc import Iterator
-from itertools import combinations, pairwise
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import combinations, islice, pairwise
 
 import networkx as nx
 
-from embedding import CapacityError, Request, embed, protections
+from embedding import CapacityError, Embedding, Request, embed, protections
+from embedding.cables import Link, all_links, risk_groups
+from embedding.elements import RiskGroup
 from embedding.protections import Protection
+from embedding.result import PRIMARY
 from embedding.sites import sites_of
 from embedding.substrate import backup_room, primary_room
 
 Homes = dict[str, list[str]]
+Groups = Mapping[str, frozenset[Link]]
 
+_MOST_TRIED = 20
 _BANDWIDTH = 100
 _HOMES = 3
 _ATT_HOMES = {
@@ -23,20 +28,35 @@ _ATT_HOMES = {
 _ATT_ENDPOINTS = {"east": ["NY54"], "south": ["HSTN"], "west": ["SNFN"]}
 
 
-def demo_request(substrate: nx.Graph, protection: str = "dedicated") -> Request:
+def demo_request(
+    substrate: nx.Graph, protection: str = "dedicated", through_a_group: bool = False
+) -> Request:
     """On ATT, three nodes of which the coasts talk through the south. Elsewhere, two far apart.
 
     They are endpoints on the map's own switches, but for `site`, which places its nodes.
+    With `through_a_group` its traffic crosses a risk group that it can do without, if any does.
     """
-    reason: str | None = None
-    for request in _candidates(substrate, protections.protection(protection)):
-        if (result := embed(substrate, request)).embedding:
+    reason, fitting = None, []
+    grouped = risk_groups(substrate) if through_a_group else {}
+    for request in _candidates(substrate, protections.protection(protection), grouped):
+        if not (result := embed(substrate, request)).embedding:
+            reason = result.reason
+        elif not grouped or _crosses_a_group(result.embedding, grouped):
             return request
-        reason = result.reason
-    raise CapacityError(f"this map cannot be protected: {reason}")
+        else:
+            fitting.append(request)
+    if not fitting:
+        raise CapacityError(f"this map cannot be protected: {reason}")
+    return fitting[0]
 
 
-def _candidates(substrate: nx.Graph, scheme: Protection) -> Iterator[Request]:
+def _crosses_a_group(embedding: Embedding, groups: Groups) -> bool:
+    paths = (path for link in embedding.links for path in link.paths if path.role == PRIMARY)
+    used, exposed = {link for path in paths for link in path.links}, embedding.exposed or ()
+    return any(links & used for name, links in groups.items() if RiskGroup(name) not in exposed)
+
+
+def _candidates(substrate: nx.Graph, scheme: Protection, groups: Groups) -> Iterator[Request]:
     if all(switch in substrate for homes in _ATT_HOMES.values() for switch in homes):
         yield _request(_ATT_HOMES if scheme.in_sites else _ATT_ENDPOINTS, _BANDWIDTH, scheme)
 
@@ -44,19 +64,29 @@ def _candidates(substrate: nx.Graph, scheme: Protection) -> Iterator[Request]:
     core = [s for s, transit in substrate.nodes(data="transit", default=True) if transit]
     wired = nx.Graph(e for e in substrate.subgraph(core).edges(data=True) if e[2]["bandwidth"])
     wired.remove_nodes_from(sites_of(substrate))
-    parts = nx.biconnected_components if scheme.covers_links else nx.connected_components
-    part = wired.subgraph(max(parts(wired), key=len, default=()))
+    part = wired.subgraph(max(_parts(wired, scheme), key=len, default=()))
     least, needs = _fewest_switches(scheme)
     if len(part) < least:
         raise CapacityError(f"this map cannot be protected: {needs}, and it has none")
 
-    links = [link for *_, link in part.edges(data=True)]
+    links = [values for _, values in all_links(part)]
     rooms = [link["bandwidth"] for link in links]
     if scheme.uses_detours:
         rooms = [room(link) for link in links for room in (primary_room, backup_room)]
     bandwidth = min(filter(None, [_BANDWIDTH, *rooms]))
     yield _request(_far_apart(part), bandwidth, scheme)
+    for a, b, *_ in islice((link for its in groups.values() for link in sorted(its)), _MOST_TRIED):
+        yield _request({"here": [a], "there": [b]}, bandwidth, scheme)
     yield _request({"here": [], "there": []}, bandwidth, scheme)  # Placed where there is room.
+
+
+def _parts(wired: nx.Graph, scheme: Protection) -> Iterable[set[str]]:
+    """Return the parts within which a network is protected. Parallel cables count as a ring."""
+    if not scheme.covers_links:
+        return list(nx.connected_components(wired))
+    rings = [part for part in nx.biconnected_components(wired) if len(part) > 2]
+    doubled = nx.Graph([(a, b) for a, b, others in wired.edges(data="parallel") if others])
+    return [*rings, *nx.connected_components(doubled)]
 
 
 def _fewest_switches(scheme: Protection) -> tuple[int, str]:
@@ -64,7 +94,7 @@ def _fewest_switches(scheme: Protection) -> tuple[int, str]:
     if scheme.in_sites:
         return 4, "two sites and their standbys need a group of four switches or more"
     if scheme.covers_links:
-        return 3, "a way round a link needs a ring"
+        return 2, "a way round a link needs a ring or a second cable"
     return 2, "a network needs a link"
 
 

@@ -36,7 +36,9 @@ class MapTopo(Topo):
         number_ports(self.wiring, hosts)
         for (switch, port), count in Counter(given_ports(self.wiring)).items():
             if count > 1:
-                raise InputError(f"{count} links are on port {port} of {switch}; give each its own.")
+                raise InputError(
+                    f"{count} links are on port {port} of {switch}; give each its own."
+                )
             if port > _LAST_PORT:
                 raise InputError(
                     f"a link needs port {port} of {switch}, and Open vSwitch's last is "

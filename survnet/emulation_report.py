@@ -9,9 +9,10 @@ import jinja2
 import networkx as nx
 
 from embedding.drawing.picture import picture
+from embedding.elements import Element, RiskGroup, named
 from embedding.files.outputs import write_csv, writing
 from mininet_topos.report import Report, Trial
-from survnet import summaries
+from survnet import rate_summaries, summaries
 
 _MOST_PICTURES = 8
 
@@ -19,12 +20,26 @@ _MOST_PICTURES = 8
 def write_report(folder: Path, name: str, substrate: nx.Graph, report: Report) -> None:
     with writing(folder):
         write_csv(folder / "trials.csv", [_row(trial) for trial in report.trials])
+        if report.scale:
+            rows = ({"failed": _failed(t), **asdict(r)} for t in report.trials for r in t.rates)
+            write_csv(folder / "rates.csv", list(rows))
         (folder / "report.html").write_text(_page(name, substrate, report), "utf-8", "replace")
 
 
 def _row(trial: Trial) -> dict[str, object]:
-    elements = (its if isinstance(its, str) else " - ".join(its) for its in trial.failed)
-    return asdict(trial) | {"failed": "; ".join(elements)}
+    row = {key: its for key, its in asdict(trial).items() if key not in ("rates", "link_loads")}
+    kept = {"bandwidth_kept": trial.bandwidth_kept} if trial.rates else {}
+    return row | {"failed": _failed(trial)} | kept
+
+
+def _failed(trial: Trial) -> str:
+    return "; ".join(map(_cell, trial.failed))
+
+
+def _cell(element: Element) -> str:
+    if isinstance(element, str):
+        return element
+    return named(element) if isinstance(element, RiskGroup) or element[2:] else " - ".join(element)
 
 
 def _page(name: str, substrate: nx.Graph, report: Report) -> str:
@@ -37,7 +52,8 @@ def _page(name: str, substrate: nx.Graph, report: Report) -> str:
     return environment.from_string(template).render(
         name=name,
         report=report,
-        summary=summaries.report(report).strip().splitlines(),
+        summary=[*summaries.report(report).strip().splitlines(), *rate_summaries.report(report)],
+        fullest=rate_summaries.fullest,
         trials=[(summaries.failure(substrate, trial), trial) for trial in report.trials],
         longest=max(0.1, report.baseline.gap_ms, *(trial.outage_ms for trial in report.trials)),
         paths={name: summaries.paths(substrate, its) for name, its in report.networks.items()},

@@ -13,19 +13,21 @@ import networkx as nx
 from embedding import InputError, Request
 from embedding.files.outputs import prepare_folder
 from mininet_topos import emulation
-from mininet_topos.report import Serving
-from survnet import summaries
+from mininet_topos.report import Serving, Trial
+from survnet import rate_summaries, summaries
+
+_OF_TRIALS = ("fail", "rates", "scale")
 
 
 def measure(
     args: Namespace, substrate: nx.Graph, requests: Sequence[Request], **options: Any
 ) -> int:
-    options |= _options(args, substrate)
+    options |= _options(args, substrate) | {key: getattr(args, key) for key in _OF_TRIALS}
     if args.report is not None:
         prepare_folder(Path(args.report))
     report = emulation.emulate(substrate, requests, **options)
     if not args.json:
-        print(summaries.report(report))
+        print(summaries.report(report), *rate_summaries.report(report), sep="\n")
     if args.report is not None:
         from survnet.emulation_report import write_report
 
@@ -33,7 +35,7 @@ def measure(
         print(f"survnet: the report is {Path(args.report, 'report.html')}", file=sys.stderr)
     if args.json:
         print(json.dumps(report.to_dict()))
-    return 0 if report.recovered and not report.restart_lost else 1
+    return 0 if report.recovered and report.bandwidth_kept and not report.restart_lost else 1
 
 
 def stay_up(args: Namespace, substrate: nx.Graph, requests: Sequence[Request]) -> int:
@@ -41,6 +43,8 @@ def stay_up(args: Namespace, substrate: nx.Graph, requests: Sequence[Request]) -
 
     if args.report is not None:
         raise InputError("--live shows its results on its page; drop --report.")
+    if given := [key for key in _OF_TRIALS if getattr(args, key) not in (None, False)]:
+        raise InputError(f"--live fails what you click, under probes alone; drop --{given[0]}.")
     with suppress(KeyboardInterrupt):
         live.show(substrate, requests, port=args.port, **_options(args, substrate))
     return 0
@@ -48,7 +52,10 @@ def stay_up(args: Namespace, substrate: nx.Graph, requests: Sequence[Request]) -
 
 def _options(args: Namespace, substrate: nx.Graph) -> dict[str, Any]:
     def tell(event: object) -> None:
-        print(summaries.event(substrate, event), file=sys.stderr if args.json else sys.stdout)
+        lines = [summaries.event(substrate, event)]
+        if isinstance(event, Trial) and event.rates:
+            lines += rate_summaries.trial(event)
+        print(*lines, sep="\n      ", file=sys.stderr if args.json else sys.stdout)
         if args.json and isinstance(event, Serving):
             print(json.dumps({"url": event.url}))
 
