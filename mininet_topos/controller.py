@@ -17,8 +17,8 @@ from typing import Any
 import networkx as nx
 from mininet.node import Controller
 
+from embedding.cables import all_links
 from embedding.errors import CapacityError
-from embedding.maps import node_link
 from mininet_topos.errors import EmulationError, wait_until
 from mininet_topos.nodes import run
 from mininet_topos.sandbox import SCRATCH
@@ -33,13 +33,24 @@ _BRIDGE = "control"
 _PATIENCE_SECONDS = 120
 
 
+def map_for_controller(wiring: nx.Graph) -> dict[str, Any]:
+    """Return the map as an operator writes it: a link for each cable, with its key and ports."""
+    links = []
+    for (a, b, *_), values in all_links(wiring):
+        own = {key: its for key, its in values.items() if key not in ("parallel", "extra", "ports")}
+        ports = values.get("ports", {})
+        ends = {"source": a, "target": b, "source_port": ports.get(a), "target_port": ports.get(b)}
+        links.append(own | {key: its for key, its in ends.items() if its is not None})
+    return {"nodes": [{"id": s, **its} for s, its in wiring.nodes(data=True)], "links": links}
+
+
 class SurvnetController(Controller):
     target = f"tcp:{_ADDRESS}:{_OPENFLOW_PORT}"
 
     def __init__(self, substrate: nx.Graph, meters: bool = True) -> None:
         super().__init__("c0", ip=str(_ADDRESS), port=_OPENFLOW_PORT)
         self._map, self._log = SCRATCH / "map.json", SCRATCH / "controller.log"
-        self._map.write_text(json.dumps(node_link.to_dict(substrate)))
+        self._map.write_text(json.dumps(map_for_controller(substrate)))
         # The config file, by section. It is written anew at each start.
         self.settings: dict[str, dict[str, object]] = {
             "DEFAULT": {"ofp_listen_host": _ADDRESS, "ofp_tcp_listen_port": _OPENFLOW_PORT},

@@ -5,14 +5,18 @@ import sys
 from collections.abc import Callable
 from functools import partial
 
+import networkx as nx
 from mininet.log import info, warn
 from mininet.node import OVSSwitch, RemoteController
 from mininet.util import specialClass
 
 from embedding import InputError, load_substrate
+from embedding.cables import all_links, in_full, key_of, risk_groups
+from embedding.elements import named
 from embedding.request import Attachment
 from mininet_topos.nodes import CustomerHost as CustomerHost
 from mininet_topos.plan import Host, addresses
+from mininet_topos.prompt import add_commands
 from mininet_topos.topology import MapTopo
 
 
@@ -37,7 +41,25 @@ def map_topology(prefix: str, usage: str, /, *words: object, **options: object) 
     info("*** The map's switches, each with a host on port 1:\n")
     for host, name in topology.host_names.items():
         info(f"{topology.switch_names[host.node]} {name} {host.node}\n")
+    _tell_of_cables(substrate, topology)
+    add_commands()
     return topology
+
+
+def _tell_of_cables(substrate: nx.Graph, topology: MapTopo) -> None:
+    wiring = topology.wiring
+    for link, values in all_links(wiring):
+        if len(cable := in_full(wiring, link)) > 2:
+            ports = (f"port {values['ports'][switch]} of {switch}" for switch in link[:2])
+            info(f"*** {named(cable)} joins {' to '.join(ports)}\n")
+    for name, links in risk_groups(wiring).items():
+        info(f"*** risk group {name} has {len(links)} cables\n")
+    unplaced = (link for link, values in all_links(substrate) if "ports" not in values)
+    if any(key_of(substrate, link) is not None for link in unplaced):
+        warn(
+            "*** The controller tells parallel cables apart by their ports. For it to know their "
+            "keys and risk groups, give them these as source_port and target_port in the map.\n"
+        )
 
 
 TOPOLOGIES: dict[str, Callable[..., MapTopo]] = {

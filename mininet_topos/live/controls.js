@@ -1,8 +1,9 @@
 // Added to the controller's page by the live demo alone: a click fails or repairs an element.
 
-import { byId, html, show } from "../view/dom.js";
+import { html, show } from "../view/dom.js";
+import { idOf, named } from "../view/elements.js";
 
-const INVITATION = "Click a link or a switch to fail or repair it.";
+const INVITATION = "Click a cable, a switch or a risk group to fail or repair it.";
 const DRAG_PIXELS = 5;
 
 const status = html("p", { id: "status", class: "hint", role: "status" }, INVITATION);
@@ -10,9 +11,6 @@ const measured = html("div", { id: "measured" });
 document
   .querySelector("aside")
   .prepend(html("section", {}, html("h2", {}, "Emulation"), status, measured));
-
-const named = (element) =>
-  Array.isArray(element) ? `link ${element.join(" - ")}` : `switch ${element}`;
 
 function row({ element, action, outage_ms, lost, sent, recovered }) {
   return html(
@@ -51,7 +49,7 @@ function say(text, tone = "hint") {
 async function toggle(target) {
   const element = JSON.parse(target.dataset.element);
   try {
-    const isDown = (await refresh()).failed.some((its) => sameElement(its, element));
+    const isDown = (await refresh()).failed.some((its) => idOf(its) === idOf(element));
     say(`${isDown ? "Repairing" : "Failing"} ${named(element)} under probes …`);
     await call(isDown ? "repair" : "fail", {
       method: "POST",
@@ -66,14 +64,12 @@ async function toggle(target) {
   target.classList.remove("pending");
 }
 
-const sameElement = (a, b) => JSON.stringify([a].flat().sort()) === JSON.stringify([b].flat().sort());
-
 let turn = refresh().catch(() => {});
 let pressed = { x: 0, y: 0 };
-byId("map").addEventListener("pointerdown", (event) => (pressed = event));
-byId("map").addEventListener("click", (event) => {
+document.addEventListener("pointerdown", (event) => (pressed = event));
+document.addEventListener("click", (event) => {
   const target = event.target.closest("[data-element]");
-  const dragged = event.isTrusted && Math.hypot(event.x - pressed.x, event.y - pressed.y) > DRAG_PIXELS;
+  const dragged = event.detail > 0 && Math.hypot(event.x - pressed.x, event.y - pressed.y) > DRAG_PIXELS;
   if (!target || dragged) return;
   target.classList.add("pending");
   turn = turn.then(() => toggle(target));

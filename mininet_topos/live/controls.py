@@ -6,8 +6,9 @@ from concurrent.futures import Future
 from functools import partial
 from typing import Any, NoReturn
 
-from embedding.errors import InputError, suggest
-from embedding.substrate import link_between
+from embedding.cables import links_between
+from embedding.elements import check_element, links_of, listed, named, read_element
+from embedding.errors import InputError
 from mininet_topos.probes import Stream
 from mininet_topos.testbed import Element, Testbed
 from mininet_topos.trials import run_change
@@ -28,11 +29,11 @@ class Controls:
         ]
 
     def state(self) -> dict[str, Any]:
-        return {"failed": list(self._failed), "results": list(self._results)}
+        return {"failed": listed(self._failed), "results": list(self._results)}
 
-    def order(self, named: object, fail: bool) -> dict[str, Any]:
+    def order(self, given: object, fail: bool) -> dict[str, Any]:
         """From any thread. It returns when the change has been made and measured."""
-        self._orders.put((self._find(named), fail, done := Future[dict[str, Any]]()))
+        self._orders.put((self._find(given), fail, done := Future[dict[str, Any]]()))
         return done.result()
 
     def obey(self) -> NoReturn:
@@ -43,27 +44,27 @@ class Controls:
             except InputError as error:
                 done.set_exception(error)
 
-    def _find(self, named: object) -> Element:
+    def _find(self, given: object) -> Element:
+        """A cable with no other beside it is named as its link, with or without its key."""
         wiring = self.testbed.plan.wiring
-        match named:
-            case str() if named in wiring:
-                return named
-            case str():
-                raise InputError(f"no switch is named {named!r}; {suggest(named, wiring)}")
-            case [str(a), str(b)] if wiring.has_edge(a, b):
-                return link_between(a, b)
-        raise InputError("'element' is no switch or link of the map; give an id, or a link's two.")
+        check_element(wiring, element := read_element(given, "'element'"))
+        if isinstance(element, tuple) and len(links_between(wiring, *element[:2])) == 1:
+            return element[:2]
+        return element
 
     def _change(self, element: Element, fail: bool) -> dict[str, Any]:
         if fail == (element in self._failed):
             raise InputError(f"it is {'down' if fail else 'up'} already; pick another.")
-        if isinstance(element, tuple) and (dead := [s for s in element if s in self._failed]):
-            raise InputError(f"switch {dead[0]} is down; repair it first.")
+        if isinstance(element, tuple):
+            cables = partial(links_of, self.testbed.plan.wiring)
+            for other in self._failed:
+                if other != element and cables(element) <= cables(other):
+                    raise InputError(f"{named(other)} is down; repair it first.")
         change = partial(self._fail if fail else self._repair, element)
         window, flowing = run_change(self.testbed, self._streams, change, repairing=not fail)
         self._results.append(
             {
-                "element": element,
+                "element": listed([element])[0],
                 "action": "fail" if fail else "repair",
                 "outage_ms": window.gap_ms,
                 "sent": window.sent,
@@ -78,9 +79,5 @@ class Controls:
         self.testbed.fail(element)
 
     def _repair(self, element: Element) -> None:
-        """A switch comes back with all of its links, so those that are to stay down fail again."""
         self._failed.remove(element)
         self.testbed.repair(element)
-        silent = self.testbed.conditions.silent
-        if again := [e for e in self._failed if silent or (isinstance(e, tuple) and element in e)]:
-            self.testbed.fail(*again)

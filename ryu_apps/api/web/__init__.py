@@ -14,7 +14,7 @@ from ryu_apps.workers import Work
 _TYPES = {
     "index.html": "text/html",
     "view.css": "text/css",
-    **dict.fromkeys(("view.js", "map.js", "dom.js"), "text/javascript"),
+    **dict.fromkeys(("view.js", "map.js", "elements.js", "dom.js"), "text/javascript"),
 }
 _RECENT_EVENTS = 100
 _HEADERS = {

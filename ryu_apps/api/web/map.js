@@ -1,15 +1,18 @@
 // The picture: switches and links, with one network's paths over them.
 
 import { set, show, svg } from "./dom.js";
+import { cablesOf, idOf, named, takes } from "./elements.js";
 
 const MOST_NAMED = 60; // On a larger map only cities are named, until it is zoomed.
+const LANE_PIXELS = 13; // Between parallel cables.
 
-const keyOf = (link) => JSON.stringify([link.source, link.target].sort());
 // An access switch or a site, as against a switch of the backbone.
 const isEdge = (node) => node.transit === false || node.id.startsWith("site:");
 const cross = () => svg("path", { class: "cross", d: "M-8-8 8 8M-8 8 8-8" });
 const mark = (element, classes) =>
   Object.entries(classes).forEach(([name, on]) => element.classList.toggle(name, Boolean(on)));
+
+export const sharesBackups = (network) => network?.request.protection === "shared";
 
 export class Picture {
   constructor(root) {
@@ -27,23 +30,30 @@ export class Picture {
   }
 
   update({ topology, layout, network }) {
-    Object.assign(this, { topology, layout, network });
-    const shape = JSON.stringify([topology.nodes.map((n) => n.id), topology.links.map(keyOf)]);
+    Object.assign(this, { topology, layout, network, cables: cablesOf(topology) });
+    this.lanes = new Map(this.cables.map(({ element, lane }) => [idOf(element), lane]));
+    const shape = JSON.stringify([topology.nodes.map((n) => n.id), [...this.lanes.keys()]]);
     if (shape === this.shape) return this.draw();
     this.shape = shape;
     this.build();
     this.resize();
   }
 
+  // Make the cables of a risk group stand out, or with no name none.
+  light(group) {
+    this.lit = group;
+    if (this.topology) this.draw();
+  }
+
   // The elements last as long as the map does, so that a click or a tooltip is not lost.
   build() {
-    const { nodes, links } = this.topology;
+    const { nodes } = this.topology;
     const radius = nodes.length > MOST_NAMED ? 5 : 7;
     const square = { x: -radius, y: -radius, width: 2 * radius, height: 2 * radius };
     this.layers.links.replaceChildren(
-      ...links.map((link) => {
-        const lines = ["reach", "wire"].map((name) => svg("line", { class: name }));
-        return svg("g", { class: "link", "data-element": keyOf(link) }, ...lines, cross(), svg("title"));
+      ...this.cables.map(({ element }) => {
+        const lines = ["reach", "wire"].map((name) => svg("polyline", { class: name }));
+        return svg("g", { class: "link", "data-element": idOf(element) }, ...lines, cross(), svg("title"));
       }),
     );
     this.layers.switches.replaceChildren(
@@ -84,17 +94,35 @@ export class Picture {
     return point && [Math.round(point[0] * zoom + x), Math.round(point[1] * zoom + y)];
   }
 
+  // The points from a to b. One of several cables leaves the straight line for a lane of its own.
+  hop(a, b, key) {
+    const [from, to, lane] = [this.at(a), this.at(b), this.lanes.get(idOf([a, b, key]))];
+    if (!from || !to || !lane) return [from, to];
+    const [dx, dy] = [to[0] - from[0], to[1] - from[1]];
+    const length = Math.hypot(dx, dy) || 1;
+    const aside = ((a < b ? lane : -lane) * LANE_PIXELS) / length;
+    const lead = Math.min(1 / 3, (2 * LANE_PIXELS) / length);
+    const bend = (share) => [from[0] + share * dx - aside * dy, from[1] + share * dy + aside * dx].map(Math.round);
+    return [from, bend(lead), bend(1 - lead), to];
+  }
+
+  along({ nodes, cables = [] }) {
+    const hops = nodes.slice(1).map((next, i) => this.hop(nodes[i], next, cables[i]).slice(1));
+    return [this.at(nodes[0]), ...hops.flat()];
+  }
+
   draw() {
-    this.topology.links.forEach((link, i) => this.drawLink(link, this.layers.links.children[i]));
+    this.cables.forEach((cable, i) => this.drawCable(cable, this.layers.links.children[i]));
     const homes = Object.values(this.network?.embedding.nodes ?? {});
     this.topology.nodes.forEach((node, i) => {
       const element = this.layers.switches.children[i];
       const has = (role) => homes.some((its) => its[role] === node.id);
       set(element, { transform: `translate(${this.at(node.id)})` });
-      mark(element, { primary: has("primary"), backup: has("backup") });
-      describe(element, { ...node, exposed: this.isExposed(element) }, node.connected, `switch ${node.id}${node.city ? `, ${node.city}` : ""}`);
+      mark(element, { primary: has("primary"), backup: has("backup"), noted: node.notices.length });
+      const exposed = this.network?.exposed.includes(node.id);
+      describe(element, { ...node, exposed }, node.connected, [named(node.id), node.city], node.notices);
     });
-    const lines = (walks) => walks.map(([name, ids]) => [name, ids.map((id) => this.at(id))]);
+    const lines = (walks) => walks.map(([name, walk]) => [name, this.along(walk)]);
     const polylines = (rows) =>
       rows.map(([name, points]) => svg("polyline", { class: name, points: points.filter(Boolean) }));
     show(this.layers.paths, lines(this.network ? reserved(this.network) : []), polylines);
@@ -104,18 +132,18 @@ export class Picture {
     );
   }
 
-  drawLink(link, element) {
-    const [[x1, y1], [x2, y2]] = [this.at(link.source), this.at(link.target)];
+  drawCable(cable, element) {
+    const points = this.hop(...cable.element);
     const [reach, wire, middle] = element.children;
-    for (const line of [reach, wire]) set(line, { x1, y1, x2, y2 });
+    for (const line of [reach, wire]) set(line, { points });
+    const [[x1, y1], [x2, y2]] = points.slice(points.length / 2 - 1);
     set(middle, { transform: `translate(${(x1 + x2) / 2} ${(y1 + y2) / 2}) scale(.6)` });
-    const load = `${link.reserved} of ${link.bandwidth} Mbit/s reserved`;
-    describe(element, { ...link, exposed: this.isExposed(element) }, link.up, `link ${link.source} - ${link.target}, ${load}`);
-  }
-
-  isExposed(element) {
-    const key = (its) => JSON.stringify(Array.isArray(its) ? [...its].sort() : its);
-    return (this.network?.exposed ?? []).some((its) => key(its) === element.dataset.element);
+    const groups = cable.risk_groups ?? [];
+    mark(element, { lit: groups.includes(this.lit) });
+    const exposed = this.network?.exposed.some((its) => takes(its, cable));
+    const load = `${cable.reserved} of ${cable.bandwidth} Mbit/s reserved`;
+    const risks = groups.map((name) => `in ${named({ risk_group: name })}`);
+    describe(element, { ...cable, exposed }, cable.up, [named(cable.element), load, ...risks], [cable.cause]);
   }
 
   labels() {
@@ -159,31 +187,35 @@ function midmost(points) {
   return points.reduce((best, point) => (away(point) < away(best) ? point : best));
 }
 
-function describe(element, { drained, flapping, exposed }, works, what) {
+function describe(element, { drained, flapping, exposed }, works, facts, notes) {
   const states = { failed: !works, drained, flapping, exposed };
   mark(element, states);
-  const text = [what, ...Object.keys(states).filter((state) => states[state])].join(", ");
+  const line = [...facts, ...Object.keys(states).filter((state) => states[state])].filter(Boolean).join(", ");
+  const text = [line, ...notes].filter(Boolean).join("\n");
   if (element.lastChild.textContent !== text) element.lastChild.textContent = text;
 }
 
 // Each walk that the network holds, with its classes. The primaries come last, to lie on top.
 function reserved(network) {
   const { embedding } = network;
-  const walks = embedding.links.flatMap((link) => link.paths.map((p) => [p.role, p.nodes]));
-  for (const pair of embedding.pairs ?? []) walks.push(["pair", pair.nodes]);
+  const walks = embedding.links.flatMap((link) => link.paths.map((p) => [p.role, p]));
+  for (const pair of embedding.pairs ?? []) walks.push(["pair", pair]);
   for (const [id, homes] of Object.entries(embedding.nodes)) {
     for (const access of accessSwitch(network, id)) {
-      walks.push(...Object.entries(homes).map(([role, home]) => [role, [access, home]]));
+      walks.push(...Object.entries(homes).map(([role, home]) => [role, { nodes: [access, home] }]));
     }
   }
   walks.sort(([a], [b]) => (a === "primary") - (b === "primary"));
-  return walks.map(([role, ids]) => [`path ${role}`, ids]);
+  const shared = (role) => (role === "backup" && sharesBackups(network) ? " shared" : "");
+  return walks.map(([role, walk]) => [`path ${role}${shared(role)}`, walk]);
 }
 
 // Each walk that carries traffic, from host to host.
 function carrying(network) {
-  const access = (id) => accessSwitch(network, id);
-  return network.active_paths.map((p) => ["traffic", [access(p.source), p.nodes, access(p.target)].flat()]);
+  return network.active_paths.map(({ source, target, nodes, cables = [] }) => {
+    const [before, after] = [source, target].map((id) => accessSwitch(network, id));
+    return ["traffic", { nodes: [...before, ...nodes, ...after], cables: [...before.map(() => null), ...cables] }];
+  });
 }
 
 // The switch of a node's host, in a list, if the node is placed beside it. An endpoint has none.

@@ -1,25 +1,29 @@
 // Polls the controller, and keeps the page up to date.
 
 import { byId, html, show } from "./dom.js";
-import { Picture } from "./map.js";
+import { cablesOf, groupsOf, idOf, named } from "./elements.js";
+import { Picture, sharesBackups } from "./map.js";
 
 const POLL_MS = 250;
 const MOST_LISTED = 200;
 const URGENCY = ["down", "degraded"];
+const SHARING = "Its backup shares bandwidth with backups that no one failure needs at the same time.";
 
 const picture = new Picture(byId("map"));
 let chosen = new URLSearchParams(location.hash.slice(1)).get("network");
+let pinned; // The risk group that stays lit.
 let wake = () => {};
 
 const counted = (count, one, many = `${one}s`) => `${count} ${count === 1 ? one : many}`;
 
-function summary({ topology: { nodes, links }, networks }) {
-  const failed = nodes.filter((n) => !n.connected).length + links.filter((e) => !e.up).length;
-  const drained = [...nodes, ...links].filter((element) => element.drained).length;
+function summary({ topology: { nodes, links }, networks }, cables) {
+  const failed = nodes.filter((n) => !n.connected).length + cables.filter((e) => !e.up).length;
+  const drained = [...nodes, ...cables].filter((element) => element.drained).length;
   if (!nodes.length) return "No switch has connected yet.";
   return [
     counted(nodes.length, "switch", "switches"),
     counted(links.length, "link"),
+    ...(cables.length > links.length ? [counted(cables.length, "cable")] : []),
     counted(networks.length, "network"),
     ...(failed ? [`${failed} failed`] : []),
     ...(drained ? [`${drained} drained`] : []),
@@ -49,7 +53,38 @@ function networkRows([networks, more, current]) {
   return note ? [...rows, html("li", { class: "hint" }, note)] : rows;
 }
 
-const named = (element) => (Array.isArray(element) ? `link ${element.join(" - ")}` : `switch ${element}`);
+// What is down, with the cause where the controller knows one, and what it says of the switches.
+function faults({ nodes }, cables) {
+  const down = cables.filter((cable) => !cable.up);
+  return [
+    ...nodes.filter((node) => !node.connected).map(({ id }) => `${named(id)} is not connected`),
+    ...down.map(({ element, cause }) => `${named(element)} is down${cause ? `: ${cause}` : ""}`),
+    ...nodes.flatMap(({ id, notices }) => notices.map((notice) => `${named(id)}: ${notice}`)),
+  ];
+}
+
+function groupState(cables) {
+  const down = cables.filter((cable) => !cable.up).length;
+  if (down) return down === cables.length ? ["down", "down"] : ["degraded", `${down} of ${cables.length} down`];
+  return cables.every((cable) => cable.drained) ? ["drained", "drained"] : ["", counted(cables.length, "cable")];
+}
+
+function groupRow([name, [tone, state], isPinned]) {
+  const attributes = { "aria-pressed": isPinned, "data-element": idOf({ risk_group: name }) };
+  const button = html("button", attributes, html("bdi", {}, name), html("span", { class: `state ${tone}` }, state));
+  button.onpointerenter = () => picture.light(name);
+  button.onclick = () => {
+    picture.light((pinned = isPinned ? undefined : name));
+    wake();
+  };
+  return html("li", {}, button);
+}
+
+// A list whose section is there only while it has rows.
+function showSection(id, rows, draw) {
+  byId(id).parentElement.hidden = !rows.length;
+  show(byId(id), rows, (all) => all.map(draw));
+}
 
 function detail(network) {
   if (!network) return [];
@@ -61,6 +96,7 @@ function detail(network) {
     (home ? `the ${way} of a stand-in until its home is whole.` : `its ${way}.`);
   return [
     html("p", {}, text),
+    ...(sharesBackups(network) ? [html("p", { class: "hint" }, SHARING)] : []),
     ...(reason ? [html("p", { class: URGENCY.includes(state) ? "bad" : "hint" }, reason)] : []),
     ...(exposed.length ? [html("p", { class: "exposed" }, `Exposed: ${exposed.map(named).join(", ")}.`)] : []),
     ...notices.map((notice) => html("p", { class: "hint" }, notice)),
@@ -75,7 +111,12 @@ function eventRow({ time, message }) {
 function render(state) {
   const networks = listed(state.networks);
   const list = [networks.slice(0, MOST_LISTED), networks.length - MOST_LISTED, state.network?.name];
-  show(byId("summary"), summary(state), (text) => [text]);
+  const cables = cablesOf(state.topology);
+  const groups = groupsOf(cables).map(([name, its]) => [name, groupState(its), name === pinned]);
+  show(byId("summary"), summary(state, cables), (text) => [text]);
+  showSection("faults", faults(state.topology, cables), (text) => html("li", {}, text));
+  showSection("groups", groups, groupRow);
+  byId("legend-shared").hidden = !sharesBackups(state.network);
   byId("filter").hidden = state.networks.length < 10 && !byId("filter").value;
   show(byId("networks"), list, networkRows);
   show(byId("detail"), state.network, detail);
@@ -102,6 +143,7 @@ async function poll() {
   render(state);
 }
 
+byId("groups").onpointerleave = () => picture.light(pinned);
 byId("filter").oninput = () => wake();
 byId("login").onsubmit = (event) => {
   event.preventDefault();
