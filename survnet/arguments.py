@@ -100,11 +100,6 @@ def build_parser() -> argparse.ArgumentParser:
     )
     _add_substrate(emulate)
     emulate.add_argument("requests", nargs="+", metavar="REQUEST", help=_REQUEST_HELP)
-    emulate.add_argument(
-        "--fail",
-        choices=("links", "switches", "sites"),
-        help="default: what each network is to survive",
-    )
     emulate.add_argument("--limit", type=int, metavar="N", help="stop after N failures")
     emulate.add_argument(
         "--controller",
@@ -230,6 +225,22 @@ def _add_locations(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_emulation(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--fail",
+        choices=("links", "groups", "switches", "sites"),
+        help="default: what each network is to survive",
+    )
+    parser.add_argument(
+        "--rates",
+        action="store_true",
+        help="limit each link to its bandwidth, and have every network send at its rate",
+    )
+    parser.add_argument(
+        "--scale",
+        type=float,
+        metavar="F",
+        help="with --rates: multiply all bandwidths by F (default: what this machine can forward)",
+    )
     parser.add_argument("--report", metavar="DIR", help="write an HTML page and CSV there")
     parser.add_argument(
         "--silent", action="store_true", help="failures drop packets and keep their carrier"

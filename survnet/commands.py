@@ -53,7 +53,7 @@ def emulate(args: Namespace) -> int:
 
     substrate = _substrate(args)
     requests = [_request(path, substrate) for path in args.requests]
-    options = {"fail": args.fail, "limit": args.limit, "controller": args.controller}
+    options = {"limit": args.limit, "controller": args.controller}
     return emulations.measure(args, substrate, requests, **options)
 
 
@@ -67,7 +67,8 @@ def demo(args: Namespace) -> int:
     if args.port is not None and not args.live:
         raise embedding.InputError("--port is for the live view; add --live.")
     run = emulations.stay_up if args.live else emulations.measure
-    return run(args, substrate, [demo_request(substrate, args.protection)])
+    request = demo_request(substrate, args.protection, through_a_group=args.fail == "groups")
+    return run(args, substrate, [request])
 
 
 def simulate(args: Namespace) -> int:
