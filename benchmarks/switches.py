@@ -28,6 +28,7 @@ _PACKET_IN, _PORT_STATUS, _PACKET_OUT, _FLOW_MOD, _GROUP_MOD = 10, 12, 13, 14, 1
 _MULTIPART, _MULTIPART_REPLY, _BARRIER, _BARRIER_REPLY, _METER_MOD = 18, 19, 20, 21, 29
 _FLOWS, _GROUPS, _METERS, _METER_FEATURES, _PORTS = 1, 7, 10, 11, 13
 _ADD, _MODIFY = 0, 1
+_IN_PORT = 0x80000004
 _HEADER = struct.Struct("!BBHI")
 _TABLE_FULL, _GROUP_EXISTS, _METER_EXISTS = (5, 1), (6, 0), (12, 1)
 _METER_COUNT, _MOST_REPLY_BYTES, _RETRY_SECONDS = 200_000, 60_000, 0.05
@@ -38,6 +39,7 @@ class Switch(asyncio.Protocol):
         self._network, self.dpid = network, dpid
         self.cables: dict[int, tuple[Switch, int]] = {}
         self.dead: set[int] = set()
+        self._hosts: set[int] = set()  # A host is plugged in as soon as a rule names its port.
         self.flows: dict[
             bytes, bytes
         ] = {}  # As its statistics list them, by table, rank and match.
@@ -116,6 +118,10 @@ class Switch(asyncio.Protocol):
         key = struct.pack("!BH", table, priority) + rest[: int.from_bytes(rest[2:4])]
         if self.full and key not in self.flows:
             return _TABLE_FULL
+        field, port = struct.unpack_from("!4xII", rest.ljust(12))
+        if field == _IN_PORT and port < FIRST_TRUNK and port not in self._hosts:
+            self._hosts.add(port)
+            self.set_port(port, up=True)
         self._keys[cookie] = key
         head = struct.pack("!HB9xH10x8s16x", 48 + len(rest), table, priority, cookie)
         self.flows[key] = head + rest
@@ -141,7 +147,7 @@ class Switch(asyncio.Protocol):
             _GROUPS: self.groups.values(),
             _METERS: self.meters.values(),
             _METER_FEATURES: [struct.pack("!IIIBB2x", _METER_COUNT, 0b10, 0b1111, 1, 0)],
-            _PORTS: map(self._port, self.cables),
+            _PORTS: map(self._port, (*self.cables, *self._hosts)),
         }
         *others, last = _in_parts(entries.get(subject, ()))
         for more, part in (*((1, other) for other in others), (0, last)):
@@ -151,7 +157,7 @@ class Switch(asyncio.Protocol):
         return struct.pack("!I32xI24x", port, 1 if port in self.dead else 4)
 
     def _packet_in(self, port: int, frame: bytes) -> None:
-        head = struct.pack("!IHB9xHHII6x", 2**32 - 1, len(frame), 1, 1, 12, 0x80000004, port)
+        head = struct.pack("!IHB9xHHII6x", 2**32 - 1, len(frame), 1, 1, 12, _IN_PORT, port)
         self._send(_PACKET_IN, 0, head + frame)
 
     def _send(self, kind: int, xid: int, body: bytes = b"") -> None:

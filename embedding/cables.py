@@ -30,6 +30,11 @@ def link_between(a: str, b: str, key: str | None = None) -> Link:
     return ends if key is None or isinstance(key, First) else (*ends, key)
 
 
+def both_ways(link: Link) -> tuple[Link, Link]:
+    """Return the link as it leaves one of its switches, and as it leaves the other."""
+    return link, (link[1], link[0], *link[2:])
+
+
 def links_along(nodes: Iterable[str], cables: Keys = ()) -> list[Link]:
     if not cables:
         return [link_between(*hop) for hop in pairwise(nodes)]
@@ -55,6 +60,11 @@ class Walk:
     @property
     def links(self) -> list[Link]:
         return links_along(self.nodes, self.cables)
+
+    @property
+    def bare(self) -> "Walk":
+        """The same walk without its first cables' keys, which are there only to be read."""
+        return Walk(self.nodes, tuple(None if isinstance(k, First) else k for k in self.cables))
 
     def hops(self) -> list["Walk"]:
         return [self[n : n + 2] for n in range(len(self) - 1)]

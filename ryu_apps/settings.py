@@ -9,6 +9,7 @@ from typing import Any
 import networkx as nx
 
 from embedding import load_substrate
+from embedding.cables import cables_of
 from embedding.errors import InputError, suggest
 from embedding.files import fields
 from embedding.files.documents import parse_document
@@ -39,7 +40,18 @@ DEFAULTS: dict[str, str | None] = {
 REPEATABLE = ("switch", "link")
 
 _SWITCH_KEYS = ("id", "dpid", "cpu", "transit")
-_LINK_KEYS = ("source", "target", "bandwidth", "cost", "delay_ms", "backup_bandwidth")
+_LINK_KEYS = (
+    "source",
+    "target",
+    "bandwidth",
+    "cost",
+    "delay_ms",
+    "backup_bandwidth",
+    "key",
+    "risk_groups",
+    "source_port",
+    "target_port",
+)
 _TOKEN = re.compile(r"[A-Za-z0-9._~+/=-]{16,}")
 
 
@@ -126,12 +138,15 @@ def _known_map(source: str | None, switches: Sequence[str], links: Sequence[str]
     known = load_substrate(source) if source else nx.Graph()
     for notice in known.graph.get("notices", ()):
         log.warning("note on %s: %s", source, notice)
-    seen: set[frozenset[str]] = set()
+    seen: set[tuple[frozenset[str], object]] = set()
 
-    def insist_on_first(*names: str) -> None:
-        if frozenset(names) in seen:
-            raise InputError(f"{' - '.join(map(repr, names))} has an earlier line; merge the two.")
-        seen.add(frozenset(names))
+    def insist_on_first(*names: str, cable: object = None) -> None:
+        if (frozenset(names), cable) in seen:
+            hint = ", or give each cable its own 'key'" * (len(names) == 2)
+            raise InputError(
+                f"{' - '.join(map(repr, names))} has an earlier line; merge the two{hint}."
+            )
+        seen.add((frozenset(names), cable))
 
     for line in switches:
         with about(f"switch = {line}"):
@@ -148,10 +163,33 @@ def _known_map(source: str | None, switches: Sequence[str], links: Sequence[str]
                 raise InputError(f"no switch is named {end!r}; {suggest(end, known)}")
             if ends[0] == ends[1]:
                 raise InputError("it joins a switch to itself; remove it.")
-            insist_on_first(*ends)
-            known.add_edge(*ends, **keys)
+            ports = tuple(keys.get(f"{end}_port") for end in ("source", "target"))
+            insist_on_first(*ends, cable=keys.get("key", ports))
+            _lay_over(known, ends, keys)
     datapath_ids(known := as_substrate(known))
     return known
+
+
+def _lay_over(known: nx.Graph, ends: Sequence[str], line: dict[str, object]) -> None:
+    """A line is about the cable with its `key` or its ports, or with neither about all of them."""
+    known.add_edge(*ends)
+    edge = known.edges[ends]
+    cables = edge.get("cables") or [dict(its) for its in cables_of(edge) if its]
+    given = zip(ends, ("source_port", "target_port"), strict=True)
+    port = fields.whole(1, 0xFFFFFF00)
+    ports = {end: port(line.pop(key), f"its {key}") for end, key in given if key in line}
+    key = fields.identifier(line["key"], "its key") if "key" in line else None
+    if key is not None:
+        meant = [its for its in cables if its.get("key") == key]
+    else:
+        meant = [its for its in cables if ports.items() <= its.get("ports", {}).items()]
+    if not meant and len(cables) == 1 and not cables[0].keys() & {"key", "ports"}:
+        meant = cables
+    if not meant:
+        cables += (meant := [{}])
+    for cable in meant:
+        cable.update(line, **({"ports": ports} if ports else {}))
+    edge["cables"] = cables
 
 
 def _keys(line: str, allowed: Sequence[str], required: Sequence[str]) -> dict[str, object]:

@@ -8,6 +8,7 @@ from dataclasses import replace
 from itertools import count, permutations
 
 from embedding import embed
+from embedding.cables import cables_of
 from embedding.substrate import datapath_ids
 from mininet_topos.plan import make_plan
 from ryu_apps.api import views
@@ -23,6 +24,7 @@ from ryu_apps.state.owner import Owner
 from ryu_apps.store.database import Database
 from ryu_apps.store.writer import StoreWriter
 from ryu_apps.topology.lldp import CATCH_PROBES
+from ryu_apps.topology.ports import PortState
 from ryu_apps.workers import here
 
 BROADCAST = "ff:ff:ff:ff:ff:ff"
@@ -149,8 +151,11 @@ class FakeNetwork:
         self.switches = {switch: FakeSwitch() for switch in wiring}
         self.cables, self.dead, self.rejecting, self.silent = {}, set(), set(), set()
         numbers = {switch: count(100) for switch in wiring}
-        for a, b in wiring.edges:
-            self.plug((a, next(numbers[a])), (b, next(numbers[b])))
+        for a, b, edge in wiring.edges(data=True):
+            for _ in cables_of(edge):
+                self.plug((a, next(numbers[a])), (b, next(numbers[b])))
+        # A host is plugged in as soon as a request names its port, unless that is `absent`.
+        self.customers, self.absent = set(), set()
         self.dropping, self.lock = set(), threading.RLock()  # For the switches and the cables.
         self.after_each_batch = lambda: None
         self.restart()
@@ -165,6 +170,9 @@ class FakeNetwork:
         self._database = self.store and Database(self.store)
         self.writer = StoreWriter(self.owner, self._database)
         self.recoveries = [(here, URGENT), (here, PATIENT)]
+        claims = self.owner.claims
+        self.owner.claims = lambda request: self._plug_in(claims(request))
+        self._plug_in([host for network in self.networks.values() for host in network.claims])
         for switch in self.switches:
             if switch not in away:
                 self.connect(switch)
@@ -183,6 +191,14 @@ class FakeNetwork:
         for request in plan.requests:
             network.add(request)
         return network
+
+    def _plug_in(self, hosts):
+        for port in sorted(
+            {(its.switch, its.port) for its in hosts} - self.customers - self.absent
+        ):
+            self.customers.add(port)
+            self.set_port(port, port not in self.dead)
+        return hosts
 
     def plug(self, near, far):
         self.cables[near], self.cables[far] = far, near
@@ -221,7 +237,8 @@ class FakeNetwork:
 
     def connect(self, switch):
         self.connected.add(switch)
-        ports = {n: (s, n) not in self.dead for s, n in self.cables if s == switch}
+        own = (port for port in (*self.cables, *sorted(self.customers)) if port[0] == switch)
+        ports = {n: PortState((s, n) not in self.dead) for s, n in own}
         found = self.switches[switch].inventory()
         self.tell(self.owner.switch_connected, switch, FakeChannel(self, switch), ports, found)
         self.settle()
@@ -284,20 +301,30 @@ class FakeNetwork:
 
     def add(self, request):
         spec = NetworkSpec.full(request, embed(self.owner.residual().graph(), request))
+        spec = spec.under(self.owner.risk_groups())
         self.owner.add(build(spec, *self.owner.materials(spec)))
         self.settle()
 
     def ports_of(self, element):
-        """The ports that lose their carrier when a switch, or a link, fails."""
+        """The ports that lose their carrier when a switch, a link or one cable fails."""
+        if not isinstance(element, str) and len(element) == 3:
+            (cable,) = (
+                c for c in self.discovery.links.cabling.between(*element[:2]) if c.key == element[2]
+            )
+            return set(cable.ends)
         ends = {element} if isinstance(element, str) else set(element)
         return {near for near, far in self.cables.items() if ends <= {near[0], far[0]}}
+
+    def set_port(self, port, up):
+        """Tell the controller of a port's carrier, or with None that the port is gone."""
+        self.tell(self.owner.port_changed, *port, None if up is None else PortState(up))
 
     def set_carrier(self, element, up):
         with self.lock:
             ports = self.ports_of(element)
             self.dead = self.dead - ports if up else self.dead | ports
             for port in sorted(ports):
-                self.tell(self.owner.port_changed, *port, up)
+                self.set_port(port, up)
             self.settle()
 
     def model(self):

@@ -112,7 +112,7 @@ class TestChanging:
         def fail():
             net.after_each_batch = lambda: None
             net.dead = net.ports_of(("b", "c"))
-            net.tell(net.owner.port_changed, *min(net.dead), False)
+            net.set_port(min(net.dead), False)
 
         net.after_each_batch = fail
         with net.answering() as service, pytest.raises(SwitchFailure, match="has just failed"):

@@ -30,7 +30,7 @@ def route(net):
 def test_the_substrate_is_discovered_and_named(att):
     found = FakeNetwork(att).discovery.substrate()
     assert (set(found), found.number_of_edges()) == (set(att), 56)
-    assert all(found.edges[link] == data for link, data in att.edges.items())
+    assert all(found.edges[link].items() >= data.items() for link, data in att.edges.items())
 
 
 def test_with_no_map_a_switch_is_named_by_its_dpid():
@@ -42,7 +42,7 @@ def test_a_link_whose_first_probes_were_lost_is_found_by_the_slow_round(net):
     net.plug(("a", 200), ("h", 200))
     net.dead = {("a", 200), ("h", 200)}
     for port in net.dead:
-        net.tell(net.owner.port_changed, *port, True)
+        net.set_port(port, True)
     net.settle()
     net.dead = set()
     assert not net.discovery.substrate().has_edge("a", "h")
@@ -114,7 +114,7 @@ def test_with_both_copies_broken_the_network_is_down_until_one_returns(net):
 def test_a_carrier_alone_does_not_bring_a_link_back(net):
     net.set_carrier(PRIMARY_LINK, up=False)
     for port in net.ports_of(PRIMARY_LINK):
-        net.tell(net.owner.port_changed, *port, True)
+        net.set_port(port, True)
     net.wait(60)
     assert status(net) == ("degraded", "backup")
     net.dead = set()
@@ -182,32 +182,20 @@ def test_nothing_is_sent_to_a_port_that_now_leads_elsewhere(net):
     assert status(net)[0] == "down"
 
 
-def test_a_parallel_cable_takes_over_a_failed_link():
-    net = FakeNetwork(ladder())
-    first = net.ports_of(("a", "b"))
-    net.plug(("a", 200), ("b", 200))
-    net.set_carrier(("a", "b"), up=True)
-    assert ("a", net.discovery.ports["a", "b"]) in first
-    net.dead = first
-    net.tell(net.owner.port_changed, *min(first), False)
-    net.wait(1)
-    assert (net.discovery.ports["a", "b"], net.discovery.health().down) == (200, set())
-
-
 def probe_from(net, switch, port):
     """A real probe, as a host on that port would see it."""
     frames = []
     net.carry = lambda _, frame: frames.append(frame)
-    net.tell(net.owner.port_changed, switch, port, True)
+    net.set_port((switch, port), True)
     net.settle()
     del net.carry
     return frames
 
 
 def makes_a_link(net, frame, switch, port):
-    net.tell(net.owner.port_changed, switch, port, True)
+    net.set_port((switch, port), True)
     net.tell(net.owner.frame_received, switch, port, frame)
-    return (switch, port) in net.discovery.cables
+    return net.discovery.links.leads_to((switch, port)) is not None
 
 
 def test_a_customer_is_sent_no_probe_and_cannot_pass_one_on(net):

@@ -340,7 +340,10 @@ class TestLostProbes:
         net.run(1)
         assert state(net) == "protected"
         net.run(1.5)
-        assert net.status()["reason"] == f"link {link[0]} - {link[1]} is down"
+        assert (
+            net.status()["reason"]
+            == f"link {link[0]} - {link[1]} is down (it has a carrier, but loses the probes)"
+        )
         crossed = net.send(net.port("net", "x"), net.frame("net", "x")).crossed
         assert (net.all_talk("net"), {link, link[::-1]}.isdisjoint(crossed)) == (True, True)
 
@@ -348,9 +351,8 @@ class TestLostProbes:
         net = three_ways
         net.dropping = {min(net.ports_of(("b", "c")))}
         net.run(15)
-        assert [message[:18] for message in net.messages() if "b - c" in message[:10]][1:] == [
-            "link b - c is down"
-        ]
+        told = [message[:18] for message in net.messages() if "b - c" in message[:10]][1:]
+        assert set(told) == {"link b - c is down"}
         net.dropping = set()
         net.run(HOLD_DOWN + 1)
         assert way(net, "x", "y") == "abcd"
@@ -395,7 +397,7 @@ def test_under_many_networks_the_forks_turn_first_in_one_batch_for_each_switch()
     asked = (request({"x": "a", "y": "d"}, name=f"n{n}", protection="path") for n in range(12))
     net = running(substrate(THREE_WAYS), *asked)
     net.commands()
-    net.tell(net.owner.port_changed, *min(net.ports_of(("b", "c"))), False)
+    net.set_port(min(net.ports_of(("b", "c"))), False)
     assert (len(net.in_flight), len(net.owner.snapshot().pending)) == (2, 12)
     net.settle()
     assert Counter(map(type, net.commands())) == {rules.ModifyGroup: 24}

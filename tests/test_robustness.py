@@ -158,7 +158,7 @@ def test_reading_sends_nothing_and_changes_nothing_even_in_the_midst_of_a_failur
     for port in range(1, 13):
         nodes = {"x": at("a", port), "y": at("d", port)}
         net.add(request(nodes, name=f"net{port}", protection="path", bandwidth=1))
-    net.tell(net.owner.port_changed, *min(net.ports_of(("a", "b"))), False)
+    net.set_port(min(net.ports_of(("a", "b"))), False)
     before, sent = net.owner.snapshot(), len(net.in_flight)
     assert before.pending
     client = client_of(net)

@@ -218,7 +218,7 @@ def test_a_store_of_format_1_opens_whole_and_gives_the_rules_that_it_gave(store)
         del shown["history"][len(stored["history"]) :]
         del shown["notices"][len(stored["notices"]) :]
         assert_holds(shown, stored)
-    assert net.discovery.drained == {expected["drained"]}
+    assert net.discovery.drains == {expected["drained"]}
     cookies = sorted(flow.cookie for s in net.switches.values() for flow in s.flows.values())
     assert len(cookies) == expected["rules"]
     labels = {

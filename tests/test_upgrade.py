@@ -11,6 +11,7 @@ from pathlib import Path
 
 import pytest
 
+from embedding.cables import Walk
 from embedding.maps import node_link
 from embedding.request import PROTECTIONS, Attachment, endpoints
 from embedding.result import Path as EmbeddedPath
@@ -97,7 +98,7 @@ def test_the_store_opens_whole(net):
         now = net.view(before["name"])
         del now["history"][len(before["history"]) :], now["notices"][len(before["notices"]) :]
         assert_holds(now, before)
-    assert net.discovery.drained == {tuple(RELEASED["drained"])}
+    assert net.discovery.drains == {tuple(RELEASED["drained"])}
     assert len(net.networks["path"].macs) == 3
 
 
@@ -121,9 +122,11 @@ def test_empty_switches_get_the_rules_that_the_release_installed(store):
 
 def test_label_keys_cookies_and_meter_ids_are_those_of_the_release():
     detour = EmbeddedPath("detour", 0, ("a", "c", "b"), 2.5)
-    segment = Segment(("x", "y"), 0, 2.5, (1, 1.5, 0), ("a", "b"), ("a", "c", "b"), (detour,))
+    segment = Segment(
+        ("x", "y"), 0, 2.5, (1, 1.5, 0), Walk(("a", "b")), Walk(("a", "c", "b")), (detour,)
+    )
     hosts = (Attachment("A", 1),), (Attachment("B", 2, 7), Attachment("C", 2, 7))
-    route = Route("it's é", "path", 1, (segment,), *hosts, (None, ("b", "c")))
+    route = Route("it's é", "path", 1, (segment,), *hosts, (None, Walk(("b", "c"))))
     assert label_keys.label_key(route).hex() == "fefecb648a843327b702ac1254eeb9e9"
 
     meter = rules.Meter(("net", "host", "x"), 2500)

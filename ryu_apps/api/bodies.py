@@ -7,6 +7,7 @@ from functools import partial
 import flask
 from werkzeug.exceptions import RequestEntityTooLarge
 
+from embedding.elements import RiskGroup
 from embedding.errors import InputError
 from embedding.files import fields
 from embedding.files.documents import parse_document
@@ -44,14 +45,16 @@ def posted_request(name: str | None = None) -> Request:
 def posted_drain() -> tuple[Element, bool]:
     """The element, and whether to drain it by force."""
     with about("the body"):
-        record = Record(_document(), "the drain", ("link", "switch", "force"))
+        record = Record(_document(), "the drain", ("link", "switch", "risk_group", "force"))
         force = bool(record.optional("force", fields.flag))
-        if ("link" in record) == ("switch" in record):
-            raise InputError("a drain has either 'link' or 'switch'; give one of them.")
+        if sum(key in record for key in ("link", "switch", "risk_group")) != 1:
+            raise InputError("a drain has either 'link' or 'switch', or 'risk_group'; give one.")
+        if "risk_group" in record:
+            return RiskGroup(record.required("risk_group", fields.identifier)), force
         if "switch" in record:
             return record.required("switch", fields.identifier), force
-        if len(ends := record.required("link", fields.identifiers)) != 2:
-            raise InputError("'link' is not a pair of switches; write [a, b].")
+        if len(ends := record.required("link", fields.identifiers)) not in (2, 3):
+            raise InputError("'link' is not a pair of switches; write [a, b], or [a, b, key].")
         return link_between(*ends), force
 
 

@@ -2,7 +2,7 @@
 
 import time
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import flask
@@ -76,8 +76,17 @@ class _Controller(Collector):
             ("capacity_bytes_per_second", "bandwidth", "Its bandwidth", _MBIT),
             ("reserved_bytes_per_second", "reserved", "What the networks hold of it", _MBIT),
         ):
-            rows = ([*sorted((e["source"], e["target"])), e[key] * unit] for e in topology["links"])
+            rows = (
+                [*sorted((e["source"], e["target"])), _of_link(e, key) * unit]
+                for e in topology["links"]
+            )
             yield _gauge(f"link_{name}", meaning, ["source", "target"], rows)
+            rows = (
+                [*sorted((e["source"], e["target"])), cable["key"], cable[key] * unit]
+                for e in topology["links"]
+                for cable in e.get("cables", ())
+            )
+            yield _gauge(f"cable_{name}", meaning, ["source", "target", "cable"], rows)
 
     def _controller(self) -> Iterator[Metric]:
         now = self._owner.snapshot()
@@ -92,6 +101,11 @@ class _Controller(Collector):
         in_sync, failing = now.in_sync, bool(self._writer.failure)
         yield _gauge("in_sync", "1 if the switches have confirmed all rules", [], [[in_sync]])
         yield _gauge("store_failing", "1 if the last write to the store failed", [], [[failing]])
+
+
+def _of_link(link: Mapping[str, Any], key: str) -> Any:
+    """The capacity of a link is that of all its cables, as its reservations are."""
+    return sum(its[key] for its in link.get("cables", [link])) if key == "bandwidth" else link[key]
 
 
 def _gauge(name: str, meaning: str, labels: Sequence[str], rows: Iterable[list[Any]]) -> Metric:

@@ -4,15 +4,18 @@ import time
 from collections.abc import Iterator
 from typing import Any
 
+from embedding.cables import Link, Values, both_ways, links_between
+from embedding.files.fields import tidy
 from embedding.maps import node_link
 from embedding.notices import unhonoured_keys
 from embedding.result import listed, misplaced_endpoints
-from embedding.substrate import link_between
+from ryu_apps.compiler.spec import NetworkSpec
 from ryu_apps.networks.active_paths import active_paths
 from ryu_apps.networks.network import Network
-from ryu_apps.networks.status import state_of
+from ryu_apps.networks.status import exposed_now
 from ryu_apps.protections import PROTECTIONS
 from ryu_apps.state.snapshot import MapSnapshot, Snapshot
+from ryu_apps.topology.health import Health
 
 _AT_A_TIME = 50
 
@@ -24,8 +27,9 @@ def network(now: Snapshot, name: str) -> dict[str, Any]:
 def describe(now: Snapshot, name: str) -> dict[str, Any]:
     """Return a network without its history."""
     network = now.find(name)
-    state, reason = state_of(network, now.health, now.world(name).unconfirmed)
+    state, reason = now.state(name)
     serving, nominal = network.serving, network.nominal
+    embedding = _embedding(serving.spec, now.health)
     return {
         "name": name,
         "state": state,
@@ -33,20 +37,20 @@ def describe(now: Snapshot, name: str) -> dict[str, Any]:
         "restoring": network.is_restoring or name in now.pending,
         "active": network.active(now.health),
         "active_paths": active_paths(serving, now.health),
-        "exposed": listed(serving.spec.exposed),
+        "exposed": embedding["exposed"],
         "notices": list(_notices(now, network)),
         "request": network.request.to_dict(),
-        "embedding": serving.spec.to_dict(),
-        "home": None if serving is nominal else nominal.spec.to_dict(),
+        "embedding": embedding,
+        "home": None if serving is nominal else _embedding(nominal.spec, now.health),
     }
 
 
 def states(now: Snapshot) -> dict[str, str]:
     found = {}
-    for count, (name, network) in enumerate(now.networks.items()):
+    for count, name in enumerate(now.networks):
         if not count % _AT_A_TIME:
             time.sleep(0)  # The switches' events come first.
-        found[name] = state_of(network, now.health, now.world(name).unconfirmed)[0]
+        found[name] = now.state(name)[0]
     return found
 
 
@@ -56,13 +60,49 @@ def topology(now: MapSnapshot) -> dict[str, Any]:
     for node in topology["nodes"]:
         node["connected"] = (switch := node["id"]) in now.connected
         node.update(drained=switch in health.drained, flapping=switch in now.flapping)
-    for link in topology["links"]:
-        a, b = link["source"], link["target"]
-        link["up"] = (name := link_between(a, b)) not in health.down
-        link.update(drained=name in health.drained, flapping=name in now.flapping)
-        link["reserved"] = now.totals.reserved(name)
-        link.update(source_port=health.ports.get((a, b)), target_port=health.ports.get((b, a)))
+        node["notices"] = list(now.notices.get(switch, ()))
+    topology["links"] = [_link(now, a, b) for a, b in now.substrate.edges]
     return topology
+
+
+def _link(now: MapSnapshot, a: str, b: str) -> dict[str, Any]:
+    """Several cables are listed in `cables`. The link then has its first cable's values."""
+    cables = [_cable(now, a, *its) for its in links_between(now.substrate, a, b).items()]
+    link = {"source": a, "target": b, **cables[0]}
+    del link["key"]
+    if not any(name in now.health.keys for name in links_between(now.substrate, a, b)):
+        return link
+    link.update((key, all(its[key] for its in cables)) for key in ("drained", "flapping"))
+    link.update(up=any(its["up"] for its in cables), cables=cables)
+    link.pop("cause", None)
+    return link | {"reserved": tidy(sum(its["reserved"] for its in cables))}
+
+
+def _cable(now: MapSnapshot, source: str, link: Link, values: Values) -> dict[str, Any]:
+    health, ways = now.health, sorted(both_ways(link), key=lambda way: way[0] != source)
+    return {
+        **{key: value for key, value in values.items() if key not in ("parallel", "extra")},
+        "up": link not in health.down,
+        **({"cause": health.causes[link]} if health.causes.get(link) else {}),
+        "drained": link in health.drained,
+        "flapping": link in now.flapping,
+        "reserved": now.totals.on_cable(link),
+        "source_port": health.ports.get(ways[0]),
+        "target_port": health.ports.get(ways[1]),
+    }
+
+
+def _embedding(spec: NetworkSpec, health: Health) -> dict[str, Any]:
+    """Return a spec's result, with the cables' keys and the risk groups as they are today."""
+    shown = spec.to_dict()
+    shown["exposed"] = listed(map(health.in_full, exposed_now(spec, health)))
+    if health.keys:
+        walks = [*(p for link in spec.embedding.links for p in link.paths), *spec.embedding.pairs]
+        paths = [*(p for link in shown["links"] for p in link["paths"]), *shown.get("pairs", ())]
+        for walk, path in zip(walks, paths, strict=True):
+            path.pop("cables", None)
+            path.update(health.cables_along(walk.links))
+    return shown
 
 
 def _notices(now: Snapshot, network: Network) -> Iterator[str]:

@@ -9,8 +9,9 @@ from collections import defaultdict
 from collections.abc import Iterable, Set
 from typing import Protocol
 
+from embedding.cables import both_ways
 from embedding.request import Attachment
-from embedding.substrate import Link, link_between
+from embedding.substrate import Link
 from ryu_apps.compiler.program import FlowProgram
 from ryu_apps.compiler.spec import NetworkSpec
 from ryu_apps.compiler.table_model import Frame, TableModel, Walk
@@ -44,11 +45,15 @@ class _Check:
         self._macs = {
             node: (2 << 40 | n).to_bytes(6).hex(":") for n, node in enumerate(self._hosts)
         }
-        self._cables = {(a, n): (b, program.ports[b, a]) for (a, b), n in program.ports.items()}
+        self._cables: dict[Port, Port] = {}
+        self._link_at: dict[Port, Link] = {}
         self._ports_of: dict[str | Link, set[Port]] = defaultdict(set)
-        for near, far in self._cables.items():
-            for element in (near[0], far[0], link_between(near[0], far[0])):
-                self._ports_of[element].add(near)
+        for link in program.links:
+            near, far = ((way[0], program.ports[way]) for way in both_ways(link))
+            self._cables |= {near: far, far: near}
+            self._link_at |= {near: link, far: link}
+            for element in (near[0], far[0], link):
+                self._ports_of[element] |= {near, far}
         self._labelled = {
             (port, label.vlan)
             for label in program.labels
@@ -67,9 +72,7 @@ class _Check:
                 frame = Frame(self._macs[source], self._macs[target], dscp=dscp)
                 consulted = self._send(source, [target], frame, ())
             # The loss of a link whose ports no rule looked at would change nothing.
-            links = {
-                link_between(p[0], self._cables[p][0]) for p in consulted & self._cables.keys()
-            }
+            links = {self._link_at[port] for port in consulted & self._cables.keys()}
             for failure in protection.failures(self._program.spec, links, source, target):
                 self._send(source, [target], frame, failure)
         # A broadcast takes the same ways, so it needs no failures of its own.

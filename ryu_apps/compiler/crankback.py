@@ -66,7 +66,7 @@ def _span(
 ) -> tuple[Arrivals, ProtectionGroup | None]:
     """Compile two walks between the same switches, or one if both cross the same bridges."""
     copies = [[step.primary for step in span], [step.backup for step in span]]
-    walks = [(its[0][0], *(switch for part in its for switch in part[1:])) for its in copies]
+    walks = [sum(its[1:], its[0]) for its in copies]
     laid: list[tuple[Lsp, dict[int, Limits]]] = []
     for parts, walk in zip(copies, dict.fromkeys(walks), strict=False):
         lsp, limits, position = lsps.lay(walk), {}, 0
@@ -99,7 +99,7 @@ def _span(
 def _crankback(lsps: LspBuilder, lsp: Lsp, limits: Mapping[int, Limits]) -> Lsp:
     """A frame goes on, or turns back. One that arrives from the far side is on its way back."""
     for position, (arrival, onward) in enumerate(pairwise(lsp)):
-        turning_anyway = arrival.tail == onward.head
+        turning_anyway = arrival.link == onward.link
         ways = [(onward,)] if turning_anyway else [(onward,), (arrival.back,)]
         lsps.on(arrival, lsps.first_up(arrival, *ways), limits.get(position))
         lsps.on(onward.back, lsps.step(onward.back, arrival.back))

@@ -9,7 +9,7 @@ from collections.abc import Iterable
 
 from embedding.request import Attachment
 from embedding.result import Path
-from ryu_apps.compiler.routes import Route, Segment
+from ryu_apps.compiler.routes import Route, Segment, Walk
 
 
 def label_key(route: Route) -> bytes:
@@ -18,7 +18,8 @@ def label_key(route: Route) -> bytes:
         f"Route(network={route.network!r}, protection={route.protection!r}, part={route.part}, "
         f"legs={_tuple(map(_segment, route.segments))}, "
         f"sources={_tuple(map(_host, route.sources))}, "
-        f"targets={_tuple(map(_host, route.targets))}, to_standby={route.to_standby!r})"
+        f"targets={_tuple(map(_host, route.targets))}, "
+        f"to_standby={_tuple(map(_walk, route.to_standby))})"
     )
     return hashlib.blake2b(text.encode(), digest_size=16).digest()
 
@@ -27,7 +28,7 @@ def _segment(its: Segment) -> str:
     return (
         f"Leg(ends={its.ends!r}, part={its.part}, rate={its.rate!r}, "
         f"classes={its.classes!r}, "
-        f"primary={its.primary!r}, backup={its.backup!r}, "
+        f"primary={_walk(its.primary)}, backup={_walk(its.backup)}, "
         f"detours={_tuple(map(_path, its.detours))}"
         + ("" if its.ingress_rate is None else f", ingress_rate={its.ingress_rate!r}")
         + (", fails_over_whole=True)" if its.fails_over_whole else ")")
@@ -36,8 +37,14 @@ def _segment(its: Segment) -> str:
 
 def _path(path: Path) -> str:
     return (
-        f"Path(role={path.role!r}, bandwidth={path.bandwidth!r}, nodes={path.nodes!r}, "
+        f"Path(role={path.role!r}, bandwidth={path.bandwidth!r}, nodes={_walk(path.walk)}, "
         f"borrows={path.borrows!r})"
+    )
+
+
+def _walk(walk: Walk | None) -> str:
+    return (
+        "None" if walk is None else repr(walk.nodes) + f" over {walk.cables!r}" * bool(walk.cables)
     )
 
 

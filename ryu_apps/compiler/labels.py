@@ -8,6 +8,7 @@ from collections import defaultdict
 from collections.abc import Hashable, Iterable, Mapping, Set
 from typing import NamedTuple
 
+from embedding.elements import named
 from embedding.errors import CapacityError
 from embedding.substrate import Link
 
@@ -48,8 +49,8 @@ class Labeller:
         for link in links:
             free &= ~self._taken[link]
         if not free:
-            a, b = max(sorted(links), key=lambda link: self._taken[link].bit_count())
-            raise CapacityError(f"link {a} - {b} has no VLAN id left for another route")
+            fullest = max(sorted(links), key=lambda link: self._taken[link].bit_count())
+            raise CapacityError(f"{named(fullest)} has no VLAN id left for another route")
         lowest = free & -free
         for link in links:
             self._taken[link] |= lowest

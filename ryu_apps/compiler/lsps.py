@@ -30,7 +30,7 @@ from ryu_apps.openflow.rules import (
 
 T = TypeVar("T", bound=Hashable)
 
-Ports = Mapping[tuple[str, str], int]  # (switch, neighbour) -> the switch's port towards it
+Ports = Mapping[Link, int]  # A link as it leaves a switch, see `both_ways` -> that switch's port
 Limits = Mapping[int | None, Meter]  # By the label's priority field; None is for all others.
 
 ENTRY_TABLE = 0
@@ -43,10 +43,15 @@ class Hop(NamedTuple):
     tail: str
     head: str
     label: int
+    cable: tuple[str, ...] = ()  # Its key, unless it is the first between the two switches.
 
     @property
     def back(self) -> "Hop":
-        return Hop(self.head, self.tail, self.label)
+        return Hop(self.head, self.tail, self.label, self.cable)
+
+    @property
+    def link(self) -> Link:
+        return link_between(self.tail, self.head, *self.cable)
 
 
 Lsp = tuple[Hop, ...]
@@ -105,17 +110,17 @@ class LspBuilder:
     def lay(self, walk: Walk) -> Lsp:
         """A walk that crosses a link again, even straight back, goes on under another label."""
         stretches: list[dict[Link, tuple[str, str]]] = [{}]
-        for step in pairwise(walk):
-            if link_between(*step) in stretches[-1]:
+        for link, step in zip(walk.links, pairwise(walk), strict=True):
+            if link in stretches[-1]:
                 stretches.append({})
-            stretches[-1][link_between(*step)] = step
+            stretches[-1][link] = step
         hops: list[Hop] = []
         for stretch in stretches:
             label = self._labeller.pick(
                 (self._digest, next(self._serial)), _one_of(frozenset(map(_one_of, stretch)))
             )
             self.labels.add(label)
-            hops += (Hop(*step, label.vlan) for step in stretch.values())
+            hops += (Hop(*step, label.vlan, link[2:]) for link, step in stretch.items())
         return tuple(hops)
 
     def need(self, *ways: Lsp) -> None:
@@ -123,13 +128,13 @@ class LspBuilder:
         self.needs.add(_one_of(frozenset(map(links_of, ways))))
 
     def port(self, hop: Hop) -> int:
-        return self._ports[hop.tail, hop.head]
+        return self._ports[hop.tail, hop.head, *hop.cable]
 
     def step(self, arrival: Hop | None, onward: Hop) -> Actions:
         """Send on a frame that came over `arrival`, or from a host."""
         label = () if arrival and arrival.label == onward.label else (SetVlan(onward.label),)
         # A switch sends a frame back by the port it came in only if told so with IN_PORT.
-        turning = arrival and arrival.tail == onward.head
+        turning = arrival and arrival.link == onward.link
         return (*label, Output(IN_PORT if turning else self.port(onward)))
 
     def first_up(self, arrival: Hop | None, *ways: Lsp) -> Actions:
@@ -182,7 +187,7 @@ class LspBuilder:
 
 
 def links_of(lsp: Lsp) -> frozenset[Link]:
-    return _one_of(frozenset(_one_of(link_between(hop.tail, hop.head)) for hop in lsp))
+    return _one_of(frozenset(_one_of(hop.link) for hop in lsp))
 
 
 @lru_cache(maxsize=256)

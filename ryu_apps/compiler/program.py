@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol
 
+from embedding.cables import both_ways
 from embedding.request import Attachment, Request
 from embedding.substrate import Link
 from ryu_apps.compiler.ingress import Ingress, Onward
@@ -90,7 +91,7 @@ def compile_program(
     forwards = {(link.source, link.target) for link in request.links}
     return FlowProgram(
         spec,
-        {ends: ports[ends] for link in spec.links for ends in (link, link[::-1])},
+        {ends: ports[ends] for link in spec.links for ends in both_ways(link)},
         frozenset(lsps.labels),
         {switch: frozenset(rules) for switch, rules in lsps.rules.items()},
         {

@@ -11,13 +11,13 @@ from typing import TypeVar
 
 import networkx as nx
 
+from embedding.cables import Walk as Walk
 from embedding.request import Attachment, VirtualLink
 from embedding.result import BACKUP, DETOUR, PRIMARY, Path
-from embedding.substrate import link_between
+from embedding.substrate import Link, link_between
 from ryu_apps.compiler.spec import NetworkSpec
 
 Pair = tuple[str, str]  # Two virtual nodes: from, to.
-Walk = tuple[str, ...]
 T = TypeVar("T")
 
 
@@ -69,7 +69,7 @@ def plan_routes(spec: NetworkSpec, has_backups: bool) -> dict[Pair, list[tuple[f
     }
     shortest = dict(nx.all_pairs_shortest_path(nx.Graph(list(segments))))
     to_standby = {
-        pair.node: _leaving(embedding.nodes[pair.node][PRIMARY], pair.nodes)
+        pair.node: pair.walk.bare.leaving(embedding.nodes[pair.node][PRIMARY])
         for pair in embedding.pairs
     }
     routes: dict[Pair, list[tuple[float, Route]]] = {}
@@ -93,17 +93,17 @@ def sections(segment: Segment, *, at_switches: bool) -> list[tuple[Walk, Walk]]:
 
     Each section fails over by itself, so no frame that turns back crosses a bridge again.
 
-    >>> segment = Segment(("x", "y"), 0, 1, (), tuple("abcd"), tuple("abed"), ())
+    >>> segment = Segment(("x", "y"), 0, 1, (), Walk((*"abcd",)), Walk((*"abed",)), ())
     >>> [tuple(map("".join, section)) for section in sections(segment, at_switches=False)]
     [('ab', 'ab'), ('bcd', 'bed')]
     """
-    primary, backup = segment.primary, segment.backup or ()
+    primary, backup = segment.primary, segment.backup or Walk(())
     cuts = set(primary) & set(backup)
     if not at_switches:
-        cuts = set().union(*set(pairwise(primary)) & set(pairwise(backup)))
+        cuts = set().union(*set(primary.hops()) & set(backup.hops()))
     marks = [(0, 0)]
     for i, switch in enumerate(primary):
-        if switch in cuts and i > marks[-1][0] and (j := backup.index(switch)) > marks[-1][1]:
+        if switch in cuts and i > marks[-1][0] and (j := backup.nodes.index(switch)) > marks[-1][1]:
             marks.append((i, j))
     if marks == [(0, 0)] or marks[-1] != (len(primary) - 1, len(backup) - 1):
         marks.append((len(primary) - 1, len(backup) - 1))
@@ -122,7 +122,7 @@ def _segments(
 ) -> list[Segment]:
     homes = spec.embedding.nodes[ends[0]]
     splits = [
-        [(p.bandwidth, _leaving(start, p.nodes)) for p in paths if p.role == role and p.bandwidth]
+        [(p.bandwidth, p.walk.bare.leaving(start)) for p in paths if p.role == role and p.bandwidth]
         for role in roles
         for start in [homes.get(role, homes[PRIMARY])]
     ]
@@ -131,7 +131,6 @@ def _segments(
     rate = min(link.bandwidth, sum(amount for amount, _ in splits[0]))
     classes = spec.classes.get(frozenset(ends), ())
     by_merit = sorted((p for p in paths if p.borrows), key=lambda path: -path.borrows)
-    best = {link_between(p.nodes[0], p.nodes[-1]): p for p in reversed(by_merit)}
     ingress_rate = None
     if not spec.endpoint_switches.isdisjoint(homes.values()):
         ingress_rate = link.bandwidth if classes else rate  # The classes' meters come after it.
@@ -139,9 +138,9 @@ def _segments(
     segments = []
     for part, (share, (primary, *backup)) in enumerate(_side_by_side(splits)):
         detours = (
-            Path(DETOUR, 0, _leaving(a, detour.nodes), detour.borrows)
-            for a, b in pairwise(primary)
-            if (detour := best.get(link_between(a, b)))
+            Path.along(DETOUR, 0, detour.walk.bare.leaving(link_start), detour.borrows)
+            for link_start, crossed in zip(primary, primary.links, strict=False)
+            if (detour := next((p for p in by_merit if _goes_round(p, crossed)), None))
         )
         other = backup[0] if backup else None
         ways = primary, other, tuple(detours)
@@ -164,5 +163,5 @@ def _side_by_side(
         yield high - low, tuple(split[i][1] for split, i in zip(splits, positions, strict=True))
 
 
-def _leaving(start: str, walk: Walk) -> Walk:
-    return walk if walk[0] == start else walk[::-1]
+def _goes_round(detour: Path, link: Link) -> bool:
+    return link_between(detour.nodes[0], detour.nodes[-1]) == link[:2] and link not in detour.links

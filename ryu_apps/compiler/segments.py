@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from ryu_apps.compiler.classes import LOW, MIDDLE, TOP
 from ryu_apps.compiler.lsps import Arrivals, Crossing, Limits, Lsp, LspBuilder, meter
-from ryu_apps.compiler.routes import Route, Segment
+from ryu_apps.compiler.routes import Route, Segment, Walk
 from ryu_apps.openflow.rules import Actions, Meter
 
 
@@ -16,7 +16,7 @@ def compile_segments(
         (route.sources[0].switch, route.segments[0].primary[0]),
         (route.segments[-1].primary[-1], route.targets[0].switch),
     )
-    entry, way_out = (lsps.lay(walk) if walk[0] != walk[1] else () for walk in ends)
+    entry, way_out = (lsps.lay(Walk(walk)) if walk[0] != walk[1] else () for walk in ends)
     arrivals = lsps.straight(entry, [None])
     for segment in route.segments:
         arrivals = cross(lsps, segment, arrivals)
@@ -33,9 +33,10 @@ def hop_by_hop(lsps: LspBuilder, segment: Segment, arrivals: Arrivals) -> Arriva
         ways: list[Lsp] = [(hop,)]
         lsps.meter_after(hop, after)
         if detour := detours.get((hop.tail, hop.head)):
-            ways.append(lsps.lay(detour.nodes))
+            ways.append(lsps.lay(detour.walk))
             lsps.meter_after(ways[1][0], after)
-            lent = meter(detour.borrows, lsps.network, "detour", *segment.ends, *detour.nodes)
+            name = (*segment.ends, *detour.nodes, *filter(None, detour.cables))
+            lent = meter(detour.borrows, lsps.network, "detour", *name)
             lsps.relay(ways[1], {None: lent} if detour.borrows < segment.rate else {})
         lsps.need(*ways)
         for arrival in arrivals:

@@ -1,21 +1,26 @@
 """A network spec: an embedding that is to be compiled, and the protection that it gives."""
 
-from collections.abc import Container, Mapping
+from collections.abc import Container, Mapping, Set
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
 import networkx as nx
 
+from embedding.cables import has_link
+from embedding.elements import RiskGroup
 from embedding.ledger import usage
 from embedding.notices import unhonoured_keys
 from embedding.request import Attachment, Request, endpoints
 from embedding.result import PRIMARY, Element, Embedding, Result, short_links, shortfalls
-from embedding.substrate import Link, link_between, links_along
+from embedding.substrate import Link, link_between
 from embedding.verifier.exposure import exposure
 
 if TYPE_CHECKING:
     from embedding.restoration.outcome import Damage, Restoration
+
+
+Groups = Mapping[str, frozenset[Link]]
 
 
 @dataclass(frozen=True)
@@ -27,6 +32,8 @@ class NetworkSpec:
     degradation: str | None = None  # What it does in place of the full protection, if anything.
     # By a virtual link's ends: the Mbit/s of each class, top first, where they are held apart.
     classes: Mapping[frozenset[str], tuple[float, ...]] = field(default_factory=dict)
+    # The risk groups that it was planned for: their links, as far as it has booked those.
+    groups: Groups = field(default_factory=dict, compare=False)
 
     @classmethod
     def full(cls, request: Request, result: Result) -> Self:
@@ -51,10 +58,27 @@ class NetworkSpec:
 
     @cached_property
     def exposed(self) -> tuple[Element, ...]:
-        """The links and switches whose loss would cut a customer off."""
-        stated = self.embedding.exposed
-        protected_as = replace(self.request, protection=self.protection)
-        return exposure(protected_as, self.embedding) if stated is None else stated
+        """The switches, links and risk groups whose loss would cut a customer off."""
+        if (stated := self.embedding.exposed) is None:
+            return self.exposed_by(self.groups)
+        return tuple(link_between(*e) if isinstance(e, tuple) else e for e in stated)
+
+    def exposed_by(self, groups: Groups) -> tuple[Element, ...]:
+        return exposure(replace(self.request, protection=self.protection), self.embedding, groups)
+
+    def under(self, groups: Groups) -> Self:
+        """Return it as planned for these risk groups."""
+        return replace(self, groups=self.own_part(groups)) if groups else self
+
+    def own_part(self, groups: Groups) -> Groups:
+        own = self._booked_links if groups else set()
+        return {name: links & own for name, links in groups.items() if not links.isdisjoint(own)}
+
+    def link_failures(self, links: Set[Link]) -> list[tuple[Link, ...]]:
+        """Return each of these links, and each risk group with one of them, that is not exposed."""
+        groups = (its for name, its in self.groups.items() if RiskGroup(name) not in self.exposed)
+        together = {tuple(sorted(its)) for its in groups if not its.isdisjoint(links)}
+        return sorted(together.union((link,) for link in links if link not in self.exposed))
 
     @property
     def weak_points(self) -> set[Element]:
@@ -73,23 +97,26 @@ class NetworkSpec:
     def links(self) -> frozenset[Link]:
         """Those that its traffic or its protection depends on. A spare detour is not among them."""
         embedding, joined = self.embedding, set()
-        walks = [pair.nodes for pair in embedding.pairs]
+        walks = [pair.links for pair in embedding.pairs]
         for link in embedding.links:
-            walks += (path.nodes for path in link.paths if path.bandwidth or path.borrows)
+            walks += (path.links for path in link.paths if path.bandwidth or path.borrows)
             joined |= {link.source, link.target} if link.paths else set()
-        return frozenset(self._access_links(joined).union(*map(links_along, walks)))
+        return frozenset(self._access_links(joined).union(*walks))
 
     @cached_property
     def switches(self) -> frozenset[str]:
         """The ends of its links, and any switch on which two nodes talk with no link."""
         local = (path.nodes[0] for link in self.embedding.links for path in link.paths)
-        return frozenset(local).union(*self.links)
+        return frozenset(local).union(*(link[:2] for link in self.links))
 
     def missing_from(self, residual: nx.Graph) -> frozenset[Link]:
         """Return the links that it has booked, spare detours included, and the residual lacks."""
-        walks = (path.nodes for link in self.booked.links for path in link.paths)
-        links = set(usage(self.request, self.booked).bandwidth).union(*map(links_along, walks))
-        return frozenset(link for link in links if not residual.has_edge(*link))
+        return frozenset(link for link in self._booked_links if not has_link(residual, link))
+
+    @cached_property
+    def _booked_links(self) -> set[Link]:
+        walks = (path.links for link in self.booked.links for path in link.paths)
+        return set(usage(self.request, self.booked).bandwidth).union(*walks)
 
     def carried(self, damage: "Damage", after: "Restoration", means: str) -> Self:
         """Return the spec whose primaries are the paths that carry its traffic after a failure."""

@@ -1,10 +1,9 @@
 """The switches that a network's traffic crosses at this moment."""
 
 from collections.abc import Iterable, Set
-from itertools import pairwise
 from typing import Any
 
-from embedding.substrate import Link, link_between, links_along
+from embedding.substrate import Link, link_between
 from ryu_apps.compiler.lsps import Crossing
 from ryu_apps.compiler.program import FlowProgram
 from ryu_apps.compiler.routes import Walk
@@ -21,9 +20,9 @@ def active_paths(program: FlowProgram, health: Health) -> list[dict[str, Any]]:
     broken = health.failed(program) | shut
     walks = {(its.segment.ends, _walk(its, steering, broken)) for its in program.crossings}
     return [
-        {"source": source, "target": target, "nodes": list(walk)}
-        for (source, target), walk in sorted(walks)
-        if broken.isdisjoint(links_along(walk))
+        {"source": source, "target": target, "nodes": list(walk), **health.cables_along(walk.links)}
+        for (source, target), walk in sorted(walks, key=lambda w: (w[0], w[1].nodes, w[1].links))
+        if broken.isdisjoint(walk.links)
     ]
 
 
@@ -36,17 +35,17 @@ def _walk(crossing: Crossing, steering: Steering, broken: Set[Link]) -> Walk:
         )
     if segment.is_local:
         return segment.primary
-    instead = {(path.nodes[0], path.nodes[-1]): path.nodes for path in segment.detours}
+    instead = {(path.nodes[0], path.nodes[-1]): path.walk for path in segment.detours}
     if to_standby:
         instead[segment.primary[-2], segment.primary[-1]] = to_standby[1:]
     if from_standby:
         instead[segment.primary[0], segment.primary[1]] = from_standby[:0:-1]
     return _joined(
-        instead.get(hop, hop) if link_between(*hop) in broken else hop
-        for hop in pairwise(segment.primary)
+        instead.get((hop[0], hop[1]), hop) if hop.links[0] in broken else hop
+        for hop in segment.primary.hops()
     )
 
 
 def _joined(steps: Iterable[Walk]) -> Walk:
     first, *others = steps
-    return (*first, *(switch for step in others for switch in step[1:]))
+    return sum(others, first)

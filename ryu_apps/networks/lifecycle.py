@@ -5,7 +5,7 @@ then its ingress opens, and the old program lingers until its last frames have a
 """
 
 from collections import Counter
-from collections.abc import Set
+from collections.abc import Sequence, Set
 from dataclasses import replace
 from enum import Enum
 from typing import NamedTuple, assert_never
@@ -13,7 +13,7 @@ from typing import NamedTuple, assert_never
 from embedding.request import Attachment
 from ryu_apps.compiler.ingress import MAX_MACS_PER_NODE
 from ryu_apps.compiler.program import FlowProgram
-from ryu_apps.networks.needs import needs
+from ryu_apps.networks.needs import has_new_home, needs
 from ryu_apps.networks.network import Network, Phase, RecoveryAction, Reported
 from ryu_apps.networks.status import state_of
 from ryu_apps.topology.health import Health
@@ -29,6 +29,7 @@ class World(NamedTuple):
     now: float
     health: Health
     unconfirmed: Set[str] = frozenset()  # The switches that have yet to confirm its rules.
+    troubles: Sequence[str] = ()  # What other networks cost it now.
 
 
 class Signal(Enum):
@@ -160,6 +161,8 @@ def _proceed(network: Network, world: World) -> Network:
         return network
     if network.target is not network.nominal and _may_revert(network, health):
         return _begin_move(network, network.nominal, Phase.LAYING, now)
+    if phase is Phase.STEADY and has_new_home(network, health):
+        return _linger(replace(network, nominal=network.serving), network.nominal, now)
     if any(until <= now for until in network.lingering.values()):
         # A switch that has yet to reconnect after a restart may still be sending on any of them.
         if network.depends_on(health.awaited):
@@ -238,7 +241,7 @@ def _take_stock(network: Network, world: World) -> tuple[Network, list[Action]]:
         elif recovery.protect_at is None:
             recovery = recovery._replace(protect_at=world.now + PROTECT_AFTER_SECONDS)
         network = replace(network, recovery=recovery._replace(needed=needed))
-    state = state_of(network, health, world.unconfirmed)
+    state = state_of(network, health, world.unconfirmed, world.troubles)
     told = (last and last.state) if state[0] == "installing" else state
     now = Reported(network.nominal, network.serving, network.active(health), told or None)
     if now == last:
@@ -250,7 +253,9 @@ def _take_stock(network: Network, world: World) -> tuple[Network, list[Action]]:
 
 def _news(last: Reported, now: Reported) -> list[tuple[str, str]]:
     news = []
-    if now.nominal is not last.nominal and now.nominal.spec != last.nominal.spec:
+    if now.nominal is not last.nominal and now.nominal is last.serving:
+        news.append(("moved", "stays where it is, as a link of its nominal embedding is retired"))
+    elif now.nominal is not last.nominal and now.nominal.spec != last.nominal.spec:
         news.append(("changed", "was changed"))
     elif now.serving is not last.serving:
         where = "back to its home embedding" if now.serving is now.nominal else "to a stand-in"

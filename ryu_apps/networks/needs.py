@@ -47,8 +47,17 @@ def would_help(network: Network, action: RecoveryAction, new: FlowProgram, healt
     return after[0] < before[0] if is_protected else after < before
 
 
+def has_new_home(network: Network, health: Health) -> bool:
+    """Whether it has full protection elsewhere, and can never go back to its nominal program."""
+    serving = network.serving
+    if serving is network.nominal or serving.spec.degradation:
+        return False
+    is_full = serving.spec.protection == network.request.protection and health.is_whole(serving)
+    return is_full and health.has_retired(network.nominal)
+
+
 def _is_ingress_out_of_reach(program: FlowProgram, health: Health) -> bool:
     """A host's switch that has only lost the controller would go on sending the old way."""
     away = {host.switch for host in program.ingress} & health.unreachable
-    working = program.links - health.down if away else ()
-    return any(not away.isdisjoint(e) and not health.unreachable >= set(e) for e in working)
+    working = program.links - health.failed(program) if away else ()
+    return any(not away.isdisjoint(e[:2]) and not health.unreachable >= {*e[:2]} for e in working)

@@ -1,14 +1,16 @@
 """What the networks hold: bandwidth and CPU in the ledger, and VLAN labels."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import count
 from typing import NamedTuple
 
 import networkx as nx
 
+from embedding.cables import remove_links
+from embedding.elements import Element
 from embedding.errors import CapacityError
 from embedding.ledger import Accounts, usage
-from embedding.substrate import Checked, Link
+from embedding.substrate import HELD, Checked, Link
 from ryu_apps.compiler.labels import LabelPool
 from ryu_apps.compiler.program import FlowProgram
 
@@ -20,10 +22,13 @@ class Residual(NamedTuple):
     unusable: Sequence[Link]
     avoided: Sequence[Link]  # They work, but have failed lately. A solve uses them if it must.
     totals: Accounts
+    # Under the primaries of the networks that a request has to be diverse from, by their names.
+    primaries: Mapping[str, frozenset[Element]] = {}
 
     def graph(self) -> nx.Graph:
         residual = self.totals.checked_residual(self.substrate)
-        residual.remove_edges_from(self.unusable)
+        remove_links(residual, self.unusable)
+        residual.graph[HELD] = {**residual.graph.get(HELD, {}), "primaries": self.primaries}
         return residual
 
 
@@ -54,7 +59,7 @@ class Reservations:
             self.labels.hold(name, before)
             raise
         freed = before - labels
-        if marks := self._marks({s for label in freed for link in label.links for s in link}):
+        if marks := self._marks({s for label in freed for link in label.links for s in link[:2]}):
             self.labels.hold(holder := next(self._holders), freed)
             self._quarantine[holder] = marks
 

@@ -9,6 +9,7 @@ from collections.abc import Mapping, Set
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
+from embedding.cables import both_ways
 from embedding.result import BACKUP, PRIMARY
 from ryu_apps.compiler.lsps import ProtectionGroup, Side
 from ryu_apps.compiler.program import FlowProgram
@@ -56,7 +57,7 @@ def _steer(program: FlowProgram, health: Health) -> Steering:
     moved, choices = sum(on_backup.values()) + len(shut_out), len(on_backup) + len(program.gates)
     return Steering(
         on_backup,
-        frozenset((a, program.ports[a, b]) for link in shut for a, b in (link, link[::-1])),
+        frozenset((way[0], program.ports[way]) for link in shut for way in both_ways(link)),
         PRIMARY if not moved else BACKUP if moved == choices else "both",
     )
 

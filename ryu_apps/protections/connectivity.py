@@ -6,7 +6,7 @@ from dataclasses import replace
 import networkx as nx
 
 from embedding.result import PRIMARY
-from embedding.substrate import Link, links_along
+from embedding.substrate import Link
 from ryu_apps.compiler.check import check_program
 from ryu_apps.compiler.labels import Labeller
 from ryu_apps.compiler.program import FlowProgram, compile_program
@@ -30,14 +30,18 @@ class Rerouting(Protection):
     def rehearse(self, program: FlowProgram) -> None:
         """Check what the controller would install after up to k cuts, the smaller sets first."""
         spec, work = program.spec, 0
-        paths = [set(links_along(p.nodes)) for link in spec.booked.links for p in link.paths]
-        covered = set().union(*paths).difference(spec.exposed)
+        paths = [set(p.links) for link in spec.booked.links for p in link.paths]
+        covered = spec.link_failures(set().union(*paths))
         seen: set[tuple[bool, ...]] = set()
         queue = [] if spec.is_rerouted else [(frozenset[Link](), spec)]
         for before, running in queue:
             carrying = (p for e in running.embedding.links for p in e.paths if p.role == PRIMARY)
-            for link in sorted(covered & {e for p in carrying for e in links_along(p.nodes)}):
-                down = before | {link}
+            in_use = {link for path in carrying for link in path.links}
+            # A risk group is survived alone, and links in any number up to k.
+            for lost in (
+                its for its in covered if not (in_use.isdisjoint(its) or (its[1:] and before))
+            ):
+                down = before.union(lost)
                 if (survivors := tuple(map(down.isdisjoint, paths))) in seen:
                     continue
                 seen.add(survivors)
@@ -47,7 +51,7 @@ class Rerouting(Protection):
                     raise ModelError(f"the reroute after the loss of {sorted(down)} loses traffic")
                 if (work := work + sum(map(len, after.transit.values()))) > _MOST_RULES_REHEARSED:
                     return
-                queue += [(down, after.spec)] if len(down) < spec.request.k else []
+                queue += [(down, after.spec)] if len(down) < spec.request.k and not lost[1:] else []
 
 
 def rerouted(spec: NetworkSpec, down: Set[Link]) -> NetworkSpec:
@@ -57,7 +61,7 @@ def rerouted(spec: NetworkSpec, down: Set[Link]) -> NetworkSpec:
     damage = outcome.Damage(spec.request, spec.booked, frozenset(down))
     links = []
     for link in spec.booked.links:  # It uses one path at a time, so it has only that bandwidth.
-        whole = (path for path in link.paths if damage.whole(path.nodes))
+        whole = (path for path in link.paths if down.isdisjoint(path.links))
         links.append(replace(link, paths=(*sorted(whole, key=lambda p: p.role != PRIMARY)[:1],)))
     after = rerouting.restore(replace(damage, embedding=replace(spec.booked, links=(*links,))))
     classes = {

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence, Set
 import networkx as nx
 
 from embedding.result import PRIMARY
-from embedding.substrate import Link, links_along
+from embedding.substrate import Link
 from ryu_apps.compiler.check import Failure
 from ryu_apps.compiler.program import FlowProgram
 from ryu_apps.compiler.spec import NetworkSpec
@@ -16,12 +16,11 @@ class Detours(Protection):
     repairs_together = True
 
     def failures(self, spec: NetworkSpec, links: Set[Link], *ends: str) -> Iterable[Failure]:
-        promised = () if spec.is_rerouted else set(links).difference(spec.exposed)
-        return ((link,) for link in sorted(promised))
+        return () if spec.is_rerouted else spec.link_failures(links)
 
     def needs_repair(self, program: FlowProgram, down: Set[Link]) -> bool:
         paths = (path for link in program.spec.booked.links for path in link.paths)
-        return any(p.role == PRIMARY and not down.isdisjoint(links_along(p.nodes)) for p in paths)
+        return any(p.role == PRIMARY and not down.isdisjoint(p.links) for p in paths)
 
     def repair(self, residual: nx.Graph, specs: Sequence[NetworkSpec]) -> list[NetworkSpec]:
         from embedding.restoration import detouring, outcome  # Only a worker loads the solvers.

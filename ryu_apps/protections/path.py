@@ -20,7 +20,7 @@ class BackupPaths(Protection):
         return compile_segments(lsps, route, _with_backup)
 
     def failures(self, spec: NetworkSpec, links: Set[Link], *ends: str) -> Iterable[Failure]:
-        return ((link,) for link in sorted(set(links).difference(spec.exposed)))
+        return spec.link_failures(links)
 
 
 def _with_backup(lsps: LspBuilder, segment: Segment, arrivals: Arrivals) -> Arrivals:

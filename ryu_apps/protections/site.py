@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence, Set
 from itertools import combinations, pairwise
 
 from embedding.result import PRIMARY
-from embedding.substrate import Link, links_along
+from embedding.substrate import Link
 from ryu_apps.compiler.check import Failure
 from ryu_apps.compiler.lsps import Crossing, Hop, Lsp, LspBuilder, links_of
 from ryu_apps.compiler.routes import Route
@@ -51,7 +51,7 @@ class StandbySites(Protection):
                 if way is not ways_in[0]:
                     site_up = Bucket(lsps.port(from_site.back), ())
                     actions = (Failover((site_up, Bucket(lsps.port(way[-1].back), actions))),)
-                    lsps.gates.add((links_along(segment.primary)[0], links_of(way)))
+                    lsps.gates.add((segment.primary.links[0], links_of(way)))
                 lsps.on(way[-1], actions, link_meters(lsps, segment))
             for arrival, ways in zip(across, steps[1:], strict=True):
                 lsps.on(arrival, lsps.first_up(arrival, *ways))
@@ -64,7 +64,7 @@ class StandbySites(Protection):
 
     def failures(self, spec: NetworkSpec, links: Set[Link], *ends: str) -> Iterable[Failure]:
         primaries = {homes[PRIMARY] for homes in spec.embedding.nodes.values()}
-        sites = sorted(primaries.intersection(set().union(*links)))
+        sites = sorted(primaries.intersection(end for link in links for end in link[:2]))
         few = len(sites) <= _MOST_SITES_COMBINED
         for size in range(1, len(sites) + 1) if few else (1, 2, len(sites)):
             yield from combinations(sites, size)

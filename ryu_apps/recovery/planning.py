@@ -9,6 +9,7 @@ from functools import partial
 
 import networkx as nx
 
+from embedding.cables import has_link, risk_groups, values_of
 from embedding.errors import CapacityError
 from embedding.files.fields import tidy
 from embedding.ledger import usage
@@ -54,7 +55,7 @@ def reconnect(free: Residual, running: NetworkSpec) -> NetworkSpec:
         request.protection
     ].is_protective
     used = usage(request, embedding).bandwidth.items()
-    cost = sum(residual.edges[e]["cost"] * amount for e, amount in used if residual.has_edge(*e))
+    cost = sum(values_of(residual, e)["cost"] * rate for e, rate in used if has_link(residual, e))
     result = Result("feasible", replace(embedding, cost=tidy(cost)), algorithm="blind")
     degradation = "; ".join(lost + shortfalls(request, embedding)) or None
     return NetworkSpec(request, result, "none", embedding, degradation)
@@ -73,7 +74,7 @@ def protect(
     solve = partial(moving.protect_again, request=request, running=running.embedding)
     if (result := _avoiding_doubtful_links(free, request, solve)).embedding is None:
         raise CapacityError(result.reason)
-    found = NetworkSpec.full(request, result)
+    found = NetworkSpec.full(request, result).under(risk_groups(free.substrate))
     if not (more := found.weak_points - nominal.weak_points):
         return found
     lack = f"no backup can avoid {' and '.join(named(e) for e in found.exposed if e in more)}"
@@ -88,7 +89,8 @@ def _avoiding_doubtful_links(
 ) -> Result:
     """Keep off the links that have failed lately, unless that is refused or exposes more."""
     residual = free.graph()
-    result = solve(nx.restricted_view(residual, (), free.avoided).copy()) if free.avoided else None
+    careful = free._replace(unusable=[*free.unusable, *free.avoided])
+    result = solve(careful.graph()) if free.avoided else None
     if result is None or result.embedding is None:
         return solve(residual)
     if request.scheme.covers_links and (exposed := result.embedding.exposed):

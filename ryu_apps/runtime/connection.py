@@ -1,7 +1,6 @@
 """One switch's OpenFlow connection: it reads the switch first, and then carries commands."""
 
 import itertools
-import threading
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -10,59 +9,26 @@ from ryu_apps.openflow.framework import UNPARSED, hub, ofproto, parser
 from ryu_apps.openflow.readback import Readback
 from ryu_apps.openflow.switch_tables import Inventory
 from ryu_apps.state.owner import Owner
-from ryu_apps.supervisor import Supervisor
+from ryu_apps.topology.ports import PortState
 
 # All messages of a batch bear its number as their xid. These bear none, and their fate is ignored.
 _NO_BATCH = 0
+_CHALLENGE = UNPARSED - 1
 _MESSAGES_AT_A_TIME = 50
-
-
-class Connections:
-    """The switches' connections, by dpid."""
-
-    def __init__(self, owner: Owner, meters: bool, supervisor: Supervisor) -> None:
-        self._owner, self._meters, self._supervisor = owner, meters, supervisor
-        self._open: dict[int, Connection] = {}
-        self._turn = threading.Lock()  # So that no message follows its connection's end.
-
-    def set_state(self, datapath: Any, is_up: bool) -> None:
-        with self._turn, self._supervisor.watching("switch events"):
-            # A switch can be back before its old connection was seen to end.
-            if (known := self._open.get(datapath.id)) and (is_up or known.datapath is datapath):
-                self._open.pop(datapath.id).close()
-            if is_up:
-                self._open[datapath.id] = new = Connection(datapath, self._owner, self._meters)
-                hub.spawn(self._send_for, new)
-
-    def receive(self, message: Any) -> None:
-        with self._turn, self._supervisor.watching("switch events"):
-            if (
-                known := self._open.get(message.datapath.id)
-            ) and known.datapath is message.datapath:
-                known.receive(message)
-
-    def drop_closed(self) -> None:
-        """os-ken reports a closed connection only once its sending thread has woken."""
-        for known in list(self._open.values()):
-            if known.datapath.socket.fileno() < 0:
-                self.set_state(known.datapath, is_up=False)
-
-    def _send_for(self, connection: "Connection") -> None:
-        with self._supervisor.watching("switch commands"):
-            connection.pump()
-            return
-        connection.datapath.close()  # Commands were lost. The switch reconnects, and is read anew.
 
 
 class Connection:
     def __init__(self, datapath: Any, owner: Owner, meters: bool) -> None:
         self.datapath, self._owner = datapath, owner
-        self._joined, self._asks_for_meters = False, meters
+        self.is_read = self._joined = False
+        self.has_answered = False  # Since the last `challenge`.
+        self._asks_for_meters = meters
         self._reading = Readback(checks_rules=False)
         self._meter_count = 0
         self._ports: dict[int, Any] = {}
+        self._local_name = ""  # Open vSwitch calls its own port by the bridge's name.
         self._tells_liveness = False  # Not every switch sets the flag.
-        self._batch_numbers = (number for _ in itertools.count() for number in range(1, UNPARSED))
+        self._batch_numbers = (number for _ in itertools.count() for number in range(1, _CHALLENGE))
         self._errors: dict[int, list[str]] = {}
         # The framework's own queue blocks when full, and one slow switch would stall them all.
         self._outbox = hub.Queue()
@@ -94,7 +60,9 @@ class Connection:
 
     def receive(self, message: Any) -> None:
         dpid, owner = self.datapath.id, self._owner
-        if message.xid == UNPARSED and isinstance(message, parser.OFPFlowStatsReply):
+        if message.xid == _CHALLENGE and isinstance(message, parser.OFPBarrierReply):
+            self.has_answered = True
+        elif message.xid == UNPARSED and isinstance(message, parser.OFPFlowStatsReply):
             self._reading.add(message.buf)
         elif not self._joined:
             self._read_switch(message)
@@ -109,6 +77,24 @@ class Connection:
         elif isinstance(message, parser.OFPBarrierReply) and message.xid in self._errors:
             owner.batch_confirmed(dpid, self._errors.pop(message.xid))
 
+    def join(self) -> None:
+        """Hand the switch to the owner, once it has been read."""
+        if self.is_read and not self._joined:
+            self._joined = True
+            self._owner.switch_connected(self.datapath.id, self, self.ports(), self._inventory())
+
+    def challenge(self) -> None:
+        """Ask for a sign of life. It does not wait behind the commands that are still to go."""
+        self.has_answered = False
+        barrier = wire.serialized(parser.OFPBarrierRequest(self.datapath), _CHALLENGE)
+        hub.spawn(self.datapath.send, barrier)
+
+    def __str__(self) -> str:
+        """Tell it from another switch with the same dpid."""
+        names = [self._local_name, *(its.name for its in self.ports().values())]
+        known = f" (with the port {name})" if (name := next(filter(None, names), "")) else ""
+        return f"at {self.datapath.address[0]}{known}"
+
     def close(self) -> None:
         self._outbox.put(None)
         if self._joined:
@@ -120,37 +106,36 @@ class Connection:
         elif isinstance(message, parser.OFPPortDescStatsReply):
             for port in message.body:
                 self._note(port)
-            if not message.flags & ofproto.OFPMPF_REPLY_MORE:
-                self._joined = True
-                self._owner.switch_connected(
-                    self.datapath.id, self, self._states(), self._inventory()
-                )
+            self.is_read = not message.flags & ofproto.OFPMPF_REPLY_MORE
+        elif isinstance(message, parser.OFPPortStatus) and self.is_read:
+            self._port_changed(message.desc, gone=message.reason == ofproto.OFPPR_DELETE)
 
     def _inventory(self) -> Inventory:
         reading, self._reading = self._reading, Readback(checks_rules=False)
         return reading.inventory(self._meter_count)
 
     def _port_changed(self, port: Any, gone: bool) -> None:
-        before = self._states()
+        before = self.ports()
         self._note(port)
         if gone:
             self._ports.pop(port.port_no, None)
-        now = self._states()
+        now = self.ports()
         for number in sorted(before.keys() | now.keys()):
-            if before.get(number) != now.get(number):
-                self._owner.port_changed(self.datapath.id, number, now.get(number, False))
+            if before.get(number) != now.get(number) and self._joined:
+                self._owner.port_changed(self.datapath.id, number, now.get(number))
 
     def _note(self, port: Any) -> None:
         self._tells_liveness |= wire.is_live(port)
         if port.port_no <= ofproto.OFPP_MAX:
             self._ports[port.port_no] = port
+        else:
+            self._local_name = _name(port)
 
-    def _states(self) -> dict[int, bool]:
-        """Which ports are up."""
-        return {
-            number: wire.has_carrier(port) and (wire.is_live(port) or not self._tells_liveness)
-            for number, port in self._ports.items()
-        }
+    def ports(self) -> dict[int, PortState]:
+        def is_up(port: Any) -> bool:
+            return wire.has_carrier(port) and (wire.is_live(port) or not self._tells_liveness)
+
+        return {n: PortState(is_up(port), _name(port)) for n, port in self._ports.items()}
 
     def _encoded(self, commands: Sequence[rules.Command], batch: int) -> Iterator[bytes]:
         for command in commands:
@@ -168,3 +153,8 @@ class Connection:
                 self.datapath.send(b"".join(some))
                 if len(some) == _MESSAGES_AT_A_TIME:
                     hub.sleep(0)
+
+
+def _name(port: Any) -> str:
+    text = bytes(port.name).partition(b"\0")[0].decode(errors="replace")
+    return "".join(filter(str.isprintable, text))

@@ -14,7 +14,7 @@ from ryu_apps.api.routes import create_api
 from ryu_apps.openflow import framework
 from ryu_apps.recovery.runner import PATIENT, URGENT, recover
 from ryu_apps.runtime import config_file
-from ryu_apps.runtime.connection import Connections
+from ryu_apps.runtime.connections import Connections
 from ryu_apps.runtime.garbage import Collector
 from ryu_apps.runtime.listener import SwitchListener
 from ryu_apps.service.networks import Service

@@ -1,4 +1,4 @@
-"""Take a link or a switch out of service for maintenance, and put it back.
+"""Take a switch, a link, one cable or a risk group out of service for maintenance, and put it back.
 
 To the networks a drained element is as good as failed, but it still forwards. So they leave it by
 their usual move to a restoration embedding, with no loss, and go back when the drain ends.
@@ -9,8 +9,7 @@ import json
 import threading
 from typing import Any
 
-from embedding.errors import InputError, suggest
-from embedding.result import Element, named
+from embedding.elements import Element, check_element, listed, named
 from ryu_apps.errors import CannotMove, StoreFailure, Unknown
 from ryu_apps.state.owner import Owner
 from ryu_apps.state.snapshot import Snapshot
@@ -19,7 +18,7 @@ from ryu_apps.store.writer import StoreWriter
 
 
 def drain_id(element: Element) -> str:
-    return hashlib.sha256(json.dumps(element).encode()).hexdigest()[:12]
+    return hashlib.sha256(json.dumps(listed([element])[0]).encode()).hexdigest()[:12]
 
 
 class Drains:
@@ -31,7 +30,7 @@ class Drains:
 
     def all(self) -> list[dict[str, Any]]:
         now = self._owner.snapshot()
-        return [_describe(now, element) for element in sorted(now.health.drained, key=named)]
+        return [_describe(now, element) for element in sorted(now.drains, key=named)]
 
     def one(self, wanted: str) -> dict[str, Any]:
         return _describe(now := self._owner.snapshot(), _find(now, wanted))
@@ -39,8 +38,8 @@ class Drains:
     def add(self, element: Element, force: bool) -> tuple[dict[str, Any], bool]:
         """Return once the networks have left it. Also tell whether the drain is a new one."""
         with self._changing:
-            self._insist_on(element)
-            if is_new := element not in self._owner.snapshot().health.drained:
+            check_element(self._owner.map().substrate, element)
+            if is_new := element not in self._owner.snapshot().drains:
                 self._owner.set_drained(element, True)
             stuck = _stuck(self._await_moves(element), element)
             try:
@@ -66,13 +65,14 @@ class Drains:
     def _await_moves(self, element: Element) -> Snapshot:
         """Wait for as long as there is a solve under way, or networks keep moving."""
         last = self._owner.snapshot()
-        users = [name for name, network in last.networks.items() if network.depends_on({element})]
+        taken = last.drains[element]
+        users = [name for name, network in last.networks.items() if network.depends_on(taken)]
 
         def is_leaving(now: Snapshot, name: str) -> bool:
             network = now.networks[name]
-            if element in network.serving.elements:
+            if not taken.isdisjoint(network.serving.elements):
                 return name in now.pending or network.is_restoring
-            lingers = any(element in program.elements for program in network.lingering)
+            lingers = any(taken & program.elements for program in network.lingering)
             return lingers or name in now.unconfirmed
 
         def all_have_left(now: Snapshot) -> bool:
@@ -89,21 +89,12 @@ class Drains:
                 return now
             last = now
 
-    def _insist_on(self, element: Element) -> None:
-        substrate = self._owner.map().substrate
-        for switch in [element] if isinstance(element, str) else element:
-            if switch not in substrate:
-                raise InputError(f"no switch is named {switch!r}; {suggest(switch, substrate)}")
-        if not isinstance(element, str) and not substrate.has_edge(*element):
-            a, b = element
-            raise InputError(f"no link joins {a} and {b}; {suggest(b, substrate[a])}")
-
 
 def _stuck(now: Snapshot, element: Element) -> dict[str, str]:
     return {
         name: network.recovery.obstacle or "it has not moved yet"
         for name, network in now.networks.items()
-        if element in network.serving.elements
+        if not now.drains[element].isdisjoint(network.serving.elements)
     }
 
 
@@ -113,7 +104,7 @@ def _describe(now: Snapshot, element: Element) -> dict[str, Any]:
 
 
 def _find(now: Snapshot, wanted: str) -> Element:
-    for element in now.health.drained:
+    for element in now.drains:
         if drain_id(element) == wanted:
             return element
     raise Unknown(f"no drain has the id {wanted!r}; list the drains to see their ids.")

@@ -10,6 +10,7 @@ from ryu_apps.compiler.program import FlowProgram
 from ryu_apps.compiler.spec import NetworkSpec
 from ryu_apps.errors import NameTaken, Refused, StoreFailure, SwitchFailure
 from ryu_apps.networks.network import Network
+from ryu_apps.networks.status import exposed_now
 from ryu_apps.recovery import planning
 from ryu_apps.recovery.runner import deploy
 from ryu_apps.service.drains import Drains
@@ -91,15 +92,16 @@ class Service:
     def _improve(self, old: Network, algorithm: str) -> str | None:
         """Embed the same request again if that may expose less. Return what stood in the way."""
         request, nominal = old.request, old.nominal.spec
+        exposed = exposed_now(nominal, self.owner.snapshot().health)
         misplaced = misplaced_endpoints(request, nominal.embedding)
-        if not (misplaced or nominal.weak_points):
+        if not (misplaced or nominal.weak_points or exposed != nominal.exposed):
             return None
         if (result := self.preview(request, algorithm, old)).embedding is None:
             return result.reason
-        gain = len(nominal.exposed) - len(result.embedding.exposed or ())
+        gain = len(exposed) - len(result.embedding.exposed or ())
         if gain < 0 and request.scheme.covers_links:
             return "a new embedding would have more exposed now"
-        if misplaced or gain > 0:
+        if misplaced or gain > 0 or exposed != nominal.exposed:
             self._change(old, request, algorithm)
         return None
 
@@ -137,10 +139,12 @@ class Service:
         self.owner.wait_until(lambda now: not now.health.awaited, self._patience)
         self.owner.claims(request)
         for _ in range(_ATTEMPTS):
+            groups = self.owner.risk_groups()
             if (result := self.preview(request, algorithm, old)).embedding is None:
                 raise Refused(result)
             try:
-                return deploy(self.owner, self._work, NetworkSpec.full(request, result), take)
+                spec = NetworkSpec.full(request, result).under(groups)
+                return deploy(self.owner, self._work, spec, take)
             except CapacityError as error:  # Most likely a link failed during the solve.
                 reason = str(error)
         raise Refused(Result("not-found", reason=reason, algorithm=result.algorithm))

@@ -1,6 +1,6 @@
 """The running networks. This feeds each one's state machine, and carries out its actions."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from itertools import islice
 
 from ryu_apps.events import EventLog
@@ -23,6 +23,7 @@ class Networks:
         self.impaired: dict[str, None] = {}  # Those that need recovery, in the order that they did.
         # Their protection groups have switched over. The rest of their step is yet to come.
         self.pending: dict[str, None] = {}
+        self._troubles: dict[str, Mapping[str, Sequence[str]]] = {}  # By kind, then by network.
 
     def start(self, network: Network) -> None:
         """Run a network for which all has been reserved."""
@@ -57,16 +58,22 @@ class Networks:
     def follow(self, health: Health) -> None:
         """Switch all protection groups over at once, as that repairs most traffic."""
         changes = health.changes_since(self.health)
-        if not changes and health.awaited == self.health.awaited:
+        has_same_ports = health.switch_ports.by_switch is self.health.switch_ports.by_switch
+        if not changes and health.awaited == self.health.awaited and has_same_ports:
             return
-        self.health = health
+        replugged = [] if has_same_ports else self._on_changed_ports(health)
+        awaited, self.health = self.health.awaited, health
         hit = {
             name: its for name, its in self.by_name.items() if changes and its.depends_on(changes)
         }
         self._flows.set_protection_groups(
             {name: its.directions(health) for name, its in hit.items()}
         )
-        self.pending |= dict.fromkeys(hit) | self.impaired
+        if changes or awaited != health.awaited:
+            self.pending |= dict.fromkeys(hit) | self.impaired
+        for name in replugged:
+            if name not in self.pending:
+                self.apply(name, Signal.PROCEED)
         if len(self.pending) <= _AT_A_TIME:
             self.catch_up()
 
@@ -81,12 +88,42 @@ class Networks:
             if min(self.by_name[name].lingering.values()) <= now:
                 self.apply(name, Signal.PROCEED)
 
+    def set_troubles(self, kind: str, troubles: Mapping[str, Sequence[str]]) -> None:
+        """Replace all troubles of one kind. A network that has any is degraded, for that reason."""
+        before, self._troubles[kind] = self._troubles.get(kind, {}), troubles
+        for name in sorted({*before, *troubles}.intersection(self.by_name)):
+            if before.get(name) != troubles.get(name) and name not in self.pending:
+                self.apply(name, Signal.PROCEED)
+
+    def troubles(self) -> dict[str, Sequence[str]]:
+        merged: dict[str, Sequence[str]] = {}
+        for name, told in (item for its in self._troubles.values() for item in its.items()):
+            merged[name] = (*merged.get(name, ()), *told)
+        return merged
+
+    def _on_changed_ports(self, health: Health) -> list[str]:
+        """Return the networks with a host whose port has a new fault, or has lost one."""
+        before, now = self.health.switch_ports, health.switch_ports
+        changed = set()
+        for switch, ports in now.by_switch.items():
+            if (old := before.by_switch.get(switch)) is not ports:
+                differing = ((switch, n) for n, _ in ports.items() ^ (old or {}).items())
+                if old is None or any(port in self.hosts for port in differing):
+                    changed.add(switch)
+        return [
+            name
+            for name, network in (self.by_name.items() if changed else ())
+            for host in network.claims
+            if host.switch in changed
+            and before.fault((host.switch, host.port)) != now.fault((host.switch, host.port))
+        ]
+
     def _step(self, name: str, event: Event) -> bool:
         """Tell whether the network changed."""
         before, health = self.by_name[name], self.health
-        network, actions = step(
-            before, event, World(self._clock(), health, self._flows.waiting_for(name))
-        )
+        troubles = [told for its in self._troubles.values() for told in its.get(name, ())]
+        world = World(self._clock(), health, self._flows.waiting_for(name), troubles)
+        network, actions = step(before, event, world)
         self.by_name[name] = network
         for action in actions:
             match action:

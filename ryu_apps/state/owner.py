@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence, Set
 from functools import wraps
 from typing import Concatenate, NamedTuple, ParamSpec, TypeVar
 
+from embedding.cables import both_ways
 from embedding.errors import CapacityError, InputError
 from embedding.request import Attachment, Request
 from embedding.result import Element, named
@@ -17,7 +18,7 @@ from embedding.substrate import check_names
 from ryu_apps.compiler.labels import Labeller
 from ryu_apps.compiler.lsps import Ports
 from ryu_apps.compiler.program import FlowProgram
-from ryu_apps.compiler.spec import NetworkSpec
+from ryu_apps.compiler.spec import Groups, NetworkSpec
 from ryu_apps.events import Event, EventLog
 from ryu_apps.networks import lifecycle, needs
 from ryu_apps.networks.lifecycle import Signal, SwitchAnswered
@@ -33,6 +34,7 @@ from ryu_apps.state.snapshot import MapSnapshot, Snapshot
 from ryu_apps.topology.discovery import Discovery, TopologySnapshot
 from ryu_apps.topology.health import touches
 from ryu_apps.topology.lldp import CATCH_PROBES
+from ryu_apps.topology.ports import PortState
 from ryu_apps.topology.probing import Probing
 
 P = ParamSpec("P")
@@ -69,12 +71,13 @@ class Owner:
         self._networks = Networks(self._flows, self._log, clock)
         self._probing = Probing(self._discovery, self._flows, self._networks.hosts, clock)
         self._audit = Audit(self._flows, self._log, policy.audit_seconds)
+        self._twins: dict[str, list[str]] = {}
 
     # Events from the switches, and the clock.
 
     @_in_turn
     def switch_connected(
-        self, dpid: int, channel: Channel, ports: Mapping[int, bool], found: Inventory
+        self, dpid: int, channel: Channel, ports: Mapping[int, PortState], found: Inventory
     ) -> None:
         switch = self._discovery.name(dpid)
         self._discovery.connect(dpid, ports, self._clock())
@@ -91,10 +94,34 @@ class Owner:
         self._follow_health()
 
     @_in_turn
-    def port_changed(self, dpid: int, port: int, up: bool) -> None:
-        self._discovery.set_port(switch := self._discovery.name(dpid), port, up)
+    def port_changed(self, dpid: int, number: int, state: PortState | None) -> None:
+        """With no state, the port has been removed."""
+        port, ports = (self._discovery.name(dpid), number), self._discovery.switch_ports
+        before = ports.fault(port)
+        self._discovery.set_port(port, state)
+        if port in self._networks.hosts and (fault := ports.fault(port)) != before:
+            self._log.add("port-down" if fault else "port-up", fault or f"{ports.name(port)} is up")
         self._follow_health()
-        self._probing.probe([(switch, port)])
+        self._probing.probe([port])
+
+    @_in_turn
+    def is_likelier(self, dpid: int, ports: Mapping[int, PortState]) -> bool:
+        """Whether a second switch with this dpid is the true one, and the connected one is not."""
+        return self._discovery.is_likelier(self._discovery.name(dpid), ports)
+
+    @_in_turn
+    def set_twins(self, dpid: int, holder: str, refused: Sequence[str]) -> None:
+        """Note the switches that are refused because another has their dpid."""
+        switch = self._discovery.name(dpid)
+        told = [
+            f"two switches have the dpid {dpid:016x}: the one {twin} is refused, and the one "
+            f"{holder} stays {switch}; give each its own dpid"
+            for twin in refused
+        ]
+        for message in told:
+            if message not in self._twins.get(switch, ()):
+                self._log.add("switch-refused", message)
+        self._twins[switch] = told
 
     def frame_received(self, dpid: int, port: int, frame: bytes) -> None:
         """Most frames are probes that change nothing, so they wake nobody."""
@@ -159,12 +186,12 @@ class Owner:
         """Go on from what an earlier controller has stored. No switch has connected yet."""
         in_use = drained.union(*(its.elements for n in networks for its in n.installed))
         in_use.update(host.switch for network in networks for host in network.claims)
-        in_use.update(switch for e in drained if not isinstance(e, str) for switch in e)
+        in_use.update(switch for e in drained if isinstance(e, tuple) for switch in e[:2])
         if topology:
             self._discovery.resume(topology, in_use, self._clock())
         self._log.events.extend(events)
         self._log.histories.update(histories)
-        self._discovery.drained = drained
+        self._discovery.drains = frozenset(drained)
         self._follow_health()
         for network in networks:
             self._networks.reservations.hold(network.name, network.installed)
@@ -174,6 +201,7 @@ class Owner:
     def add(self, program: FlowProgram) -> None:
         claims, name = self.claims(program.spec.request), program.spec.request.name
         self._reserve(program, beside=[])
+        self._retire_links_at(claims, name)
         self._log.histories[name] = ()
         self._log.add("added", f"network {name} was added", name)
         self._networks.start(Network(program, program, claims))
@@ -182,6 +210,7 @@ class Owner:
     def propose_change(self, program: FlowProgram) -> None:
         claims, name = self.claims(program.spec.request), program.spec.request.name
         self._reserve(program, beside=self._networks.by_name[name].installed)
+        self._retire_links_at(claims, name)
         self._networks.apply(name, lifecycle.ChangeProposed(program, claims))
 
     @_in_turn
@@ -195,7 +224,7 @@ class Owner:
 
     @_in_turn
     def set_drained(self, element: Element, drained: bool) -> None:
-        self._discovery.drained = (self._discovery.drained - {element}).union([element] * drained)
+        self._discovery.drains = (self._discovery.drains - {element}).union([element] * drained)
         kind, text = ("drained", "drained") if drained else ("undrained", "no longer drained")
         self._log.add(kind, f"{named(element)} is {text}")
         self._follow_health()
@@ -239,7 +268,10 @@ class Owner:
             networks, flows, log = self._networks, self._flows, self._log
             state = networks.health, dict(networks.by_name), set(networks.pending), flows.waiting()
             told = tuple(log.events), dict(log.counts), dict(log.histories)
-            return Snapshot(self._clock(), *state, flows.unmetered(), *told)
+            drains = {its: self._discovery.drained_by(its) for its in self._discovery.drains}
+            return Snapshot(
+                self._clock(), *state, flows.unmetered(), *told, drains, networks.troubles()
+            )
 
     def wait_until(self, holds: Callable[[Snapshot], object], seconds: float) -> Snapshot:
         """Return the first snapshot for which it holds, or the last one when the time is up."""
@@ -258,7 +290,10 @@ class Owner:
             known, health = self._discovery, self._networks.health
             totals = self._networks.reservations.ledger.totals()
             states = set(self._flows.switches), known.damping.flapping()
-            return MapSnapshot(known.substrate(), health, *states, totals)
+            notices = {switch: list(told) for switch, told in self._twins.items()}
+            for port in sorted(p for p, far in known.links.loops.items() if p <= far):
+                notices.setdefault(port[0], []).append(known.links.loop_at(port))
+            return MapSnapshot(known.substrate(), health, *states, totals, notices)
 
     def for_the_store(self) -> tuple[Snapshot, TopologySnapshot]:
         with self._lock:
@@ -269,13 +304,17 @@ class Owner:
         with self._lock:
             return self._residual(apart_from, self._discovery.damping.flapping())
 
+    def risk_groups(self) -> Groups:
+        with self._lock:
+            return self._networks.health.groups
+
     def materials(self, spec: NetworkSpec) -> tuple[Ports, Labeller]:
         """Return what it takes to compile a spec in another process."""
         with self._lock:
             self._insist_on_usable(spec)
             health, network = self._networks.health, self._networks.by_name.get(spec.request.name)
             own = [its for its in network.installed if not health.rewired(its)] if network else []
-            ways = health.ports.keys() & {way for link in spec.links for way in (link, link[::-1])}
+            ways = health.ports.keys() & {way for link in spec.links for way in both_ways(link)}
             labels = (label for program in own for label in program.labels)
             labeller = self._networks.reservations.labels.labeller(labels, spec.links)
             return {way: health.ports[way] for way in ways}, labeller
@@ -286,12 +325,24 @@ class Owner:
             check_names(substrate := self._discovery.substrate(), request)
             self._networks.hosts.check(request.name, claims := claimed_ports(substrate, request))
             for host, node in claims:
-                if far := self._discovery.cables.get((host.switch, host.port)):
+                if far := self._discovery.links.leads_to((host.switch, host.port)):
                     raise InputError(
                         f"node {node!r} attaches to port {host.port} of {host.switch!r}, which "
                         f"leads to switch {far[0]!r}; name the host's port."
                     )
             return frozenset(host for host, _ in claims)
+
+    def _retire_links_at(self, claims: Set[Attachment], network: str) -> None:
+        """The operator says that these ports are a customer's, so their dead links are gone."""
+        links = self._discovery.links
+        for port in sorted({(host.switch, host.port) for host in claims}):
+            if cable := links.cabling.at.get(port):
+                name = self._discovery.switch_ports.name(port)
+                links.retire(cable, f"{name} now serves network {network}")
+                self._follow_health()
+                # No rule of another network may be left on the port when the customer's arrive.
+                while self._networks.pending:
+                    self._networks.catch_up()
 
     def _follow_health(self) -> None:
         before = self._networks.health
@@ -320,8 +371,9 @@ class Owner:
 
     def _residual(self, apart_from: str | None, doubtful: Set[Element]) -> Residual:
         substrate = self._discovery.substrate()
-        unusable = self._networks.health.unusable(substrate.edges)
-        avoided = [link for link in substrate.edges if touches(link, doubtful)] if doubtful else []
+        links, health = self._discovery.links.cabling.cables, self._networks.health
+        unusable = health.unusable(links)
+        avoided = [link for link in links if touches(link, doubtful)] if doubtful else []
         totals = self._networks.reservations.ledger.totals(apart_from)
         return Residual(substrate, unusable, avoided, totals)
 
@@ -336,5 +388,5 @@ class Owner:
         for link in self._networks.health.unusable(spec.links):
             raise CapacityError(f"{named(link)} has just failed")
         for switch in sorted(spec.switches.difference(*spec.links)):
-            if switch in self._discovery.drained or switch not in self._flows.switches:
+            if switch in self._discovery.drains or switch not in self._flows.switches:
                 raise CapacityError(f"switch {switch} is drained or not connected")

@@ -11,6 +11,7 @@ from ryu_apps.errors import Unknown
 from ryu_apps.events import Event
 from ryu_apps.networks.lifecycle import World
 from ryu_apps.networks.network import Network
+from ryu_apps.networks.status import state_of
 from ryu_apps.topology.health import Health
 
 
@@ -24,13 +25,19 @@ class Snapshot(NamedTuple):
     events: Sequence[Event]
     event_counts: Mapping[str, int]
     histories: Mapping[str, Sequence[Event]]
+    drains: Mapping[Element, Set[Element]]  # With the switch or the links that each takes.
+    troubles: Mapping[str, Sequence[str]]  # By network: what other networks cost it now.
 
     @property
     def in_sync(self) -> bool:
         return not (self.unconfirmed or self.health.awaited or self.pending)
 
     def world(self, name: str) -> World:
-        return World(self.now, self.health, self.unconfirmed.get(name, frozenset()))
+        unconfirmed = self.unconfirmed.get(name, frozenset())
+        return World(self.now, self.health, unconfirmed, self.troubles.get(name, ()))
+
+    def state(self, name: str) -> tuple[str, str | None]:
+        return state_of(self.find(name), *self.world(name)[1:])
 
     def find(self, name: str) -> Network:
         if (network := self.networks.get(name)) is None:
@@ -45,3 +52,4 @@ class MapSnapshot(NamedTuple):
     connected: Set[str]
     flapping: Set[Element]
     totals: Accounts
+    notices: Mapping[str, Sequence[str]]  # By switch.

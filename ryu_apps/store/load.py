@@ -2,6 +2,8 @@
 
 import logging
 
+from embedding.cables import all_links
+from embedding.elements import named
 from embedding.errors import CapacityError, InputError
 from ryu_apps.compiler.check import check_program
 from ryu_apps.compiler.labels import LabelPool
@@ -32,9 +34,10 @@ def load(owner: Owner, stored: Records) -> None:
     except (LookupError, TypeError, ValueError, CapacityError) as error:
         raise damaged(f"its records do not fit together: {error!r}") from None
     now = owner.map()
-    for a, b, size in now.substrate.edges(data="bandwidth"):
-        if (reserved := now.totals.reserved((a, b))) > size + 1e-6:
-            log.warning("link %s - %s has %s Mbit/s, and %s are reserved", a, b, size, reserved)
+    for link, values in all_links(now.substrate):
+        if (reserved := now.totals.on_cable(link)) > (size := values["bandwidth"]) + 1e-6:
+            name = named(now.health.in_full(link))
+            log.warning("%s has %s Mbit/s, and %s are reserved", name, size, reserved)
 
 
 def _networks(stored: Records) -> list[Network]:

@@ -5,8 +5,11 @@ user's file gets: the same numbers compile to the same rules.
 """
 
 from collections.abc import Iterable, Mapping, Sequence, Set
+from dataclasses import replace
 from typing import Any, NamedTuple, Self
 
+from embedding.cables import Link, both_ways
+from embedding.elements import RiskGroup, read_elements
 from embedding.request import Attachment, Request, SitePort, VirtualLink, VirtualNode
 from embedding.result import Element, EmbeddedLink, Embedding, Pair, Path, Result
 from embedding.substrate import link_between
@@ -76,8 +79,9 @@ def decode_program(record: Record) -> tuple[NetworkSpec, Ports, frozenset[Label]
         _embedding(record["booked"]) if record["booked"] else embedding,
         record["makeshift"],
         {frozenset(ends): tuple(rates) for ends, rates in record["classes"]},
+        {name: frozenset(map(tuple, its)) for name, its in record.get("groups", {}).items()},
     )
-    links = [(a, b) for a, b, *_ in record["links"]]
+    links = list(map(_link, record["links"]))
     labels = (
         Label((bytes.fromhex(route), serial), vlan, frozenset(links[n] for n in on))
         for route, serial, vlan, on in record["labels"]
@@ -97,18 +101,22 @@ def encode_topology(topology: TopologySnapshot) -> Record:
 
 
 def decode_topology(record: Record) -> TopologySnapshot:
-    down, lossy = (frozenset((a, b) for a, b in record[key]) for key in ("down", "lossy"))
+    down, lossy = (frozenset(map(tuple, record[key])) for key in ("down", "lossy"))
     health = Health(
         down, frozenset(record["unreachable"]), lossy=lossy, ports=_ports(record["links"])
     )
-    return TopologySnapshot(record["dpids"], {(a, b) for a, b, *_ in record["links"]}, health)
+    return TopologySnapshot(record["dpids"], set(map(_link, record["links"])), health)
 
 
 def encode_element(element: Element) -> Record:
+    if isinstance(element, RiskGroup):
+        return {"risk_group": element.name}
     return {"switch": element} if isinstance(element, str) else {"link": list(element)}
 
 
 def decode_element(record: Record) -> Element:
+    if "risk_group" in record:
+        return RiskGroup(record["risk_group"])
     return str(record["switch"]) if "switch" in record else link_between(*record["link"])
 
 
@@ -120,11 +128,12 @@ def _encode_program(program: FlowProgram) -> Record:
         "result": {
             key: getattr(result, key) for key in ("status", "bound", "algorithm", "seconds")
         },
-        "embedding": spec.embedding.to_dict(),
-        "booked": None if spec.booked == spec.embedding else spec.booked.to_dict(),
+        "embedding": _encode_embedding(spec.embedding),
+        "booked": None if spec.booked == spec.embedding else _encode_embedding(spec.booked),
         "protection": spec.protection,
         "makeshift": spec.degradation,
         "classes": [[sorted(ends), rates] for ends, rates in spec.classes.items()],
+        **({"groups": {n: sorted(its) for n, its in spec.groups.items()}} if spec.groups else {}),
         "links": _cables(places, program.ports),
         "labels": [
             [route.hex(), serial, vlan, sorted(map(places.__getitem__, links))]
@@ -133,15 +142,32 @@ def _encode_program(program: FlowProgram) -> Record:
     }
 
 
-def _cables(links: Iterable[tuple[str, str]], ports: Ports) -> list[list[Any]]:
-    return [[a, b, ports.get((a, b)), ports.get((b, a))] for a, b in links]
+def _encode_embedding(embedding: Embedding) -> Record:
+    """A first cable has no key here, as it keeps its place when it is moved or renamed."""
+    links = tuple(
+        replace(
+            e,
+            paths=tuple(replace(p, cables=p.walk.bare.cables) if p.cables else p for p in e.paths),
+        )
+        for e in embedding.links
+    )
+    pairs = tuple(replace(pair, cables=pair.walk.bare.cables) for pair in embedding.pairs)
+    return replace(embedding, links=links, pairs=pairs).to_dict()
+
+
+def _cables(links: Iterable[Link], ports: Ports) -> list[list[Any]]:
+    return [[*link[:2], *map(ports.get, both_ways(link)), *link[2:]] for link in links]
+
+
+def _link(cable: list[Any]) -> Link:
+    return *cable[:2], *cable[4:]
 
 
 def _ports(cables: Iterable[list[Any]]) -> Ports:
-    ports = {}
-    for a, b, at_a, at_b in cables:
-        if at_a is not None:
-            ports[a, b], ports[b, a] = at_a, at_b
+    ports: dict[Link, int] = {}
+    for cable in cables:
+        if cable[2] is not None:
+            ports.update(zip(both_ways(_link(cable)), cable[2:4], strict=True))
     return ports
 
 
@@ -155,13 +181,19 @@ def _request(record: Record) -> Request:
             SitePort(**keys["site_attach"]) if "site_attach" in keys else None,
         )
 
-    links = tuple(VirtualLink(**keys) for keys in record["links"])
-    return Request(**{**record, "nodes": tuple(map(node, record["nodes"])), "links": links})
+    def steered(keys: Record) -> Record:
+        avoid = read_elements(keys.get("avoid", ()), "'avoid'")
+        return {**keys, "avoid": avoid, "diverse_from": tuple(keys.get("diverse_from", ()))}
+
+    links = tuple(VirtualLink(**steered(keys)) for keys in record["links"])
+    return Request(
+        **{**steered(record), "nodes": tuple(map(node, record["nodes"])), "links": links}
+    )
 
 
 def _embedding(record: Record) -> Embedding:
     def walked(keys: Record) -> Record:
-        return {**keys, "nodes": tuple(keys["nodes"])}
+        return {**keys, "nodes": tuple(keys["nodes"]), "cables": tuple(keys.get("cables", ()))}
 
     links = (
         EmbeddedLink(e["source"], e["target"], tuple(Path(**walked(p)) for p in e["paths"]))

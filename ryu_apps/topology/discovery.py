@@ -1,17 +1,15 @@
-"""The physical network as the switches and the probes show it.
-
-A link goes down on the word of either port, or when it loses the probes. It comes up only when a
-probe has crossed it, in each direction in which they were lost.
-"""
+"""The physical network as the switches and the probes show it."""
 
 import pickle
 from collections.abc import Callable, Mapping, Set
-from dataclasses import replace
+from copy import copy
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple, cast
 
 import networkx as nx
 
+from embedding.cables import both_ways
+from embedding.elements import RiskGroup
 from embedding.errors import InputError
 from embedding.result import Element, named
 from embedding.substrate import (
@@ -20,12 +18,13 @@ from embedding.substrate import (
     as_substrate,
     checked_copy,
     datapath_ids,
-    link_between,
 )
 from ryu_apps.openflow.rules import Port
 from ryu_apps.settings import Policy
 from ryu_apps.topology.damping import Damping
 from ryu_apps.topology.health import Health
+from ryu_apps.topology.links import Links
+from ryu_apps.topology.ports import PortState, SwitchPorts
 
 
 class TopologySnapshot(NamedTuple):
@@ -57,19 +56,24 @@ class Discovery:
         self._policy, self._known, self._report = policy, policy.known, report
         self._dpids = datapath_ids(self._known)
         self._names = {dpid: switch for switch, dpid in self._dpids.items()}
-        self._live: dict[str, set[int]] = {}  # The ports that are up, on each connected switch.
         self._unreachable: set[str] = set()
-        self._links: set[Link] = set()
-        self._down: set[Link] = set()
         self._awaited: set[str] = set()
         self._awaited_until = 0.0
         self.damping = Damping(policy.hold_down, policy.max_hold_down)
-        self.drained: set[Element] = set()
-        self.cables: dict[Port, Port] = {}  # Both ways round, parallel ones too.
-        # The one cable in use for each link. It is replaced and never changed, so it can be kept.
-        self.ports: Mapping[tuple[str, str], int] = {}
-        self._lossy: set[Port] = set()  # The probes that leave by these do not arrive.
-        self._substrate: Checked | None = None
+        self.drains: frozenset[Element] = frozenset()  # As the operator named them.
+        self.switch_ports = SwitchPorts()
+        self.links = Links(policy, self.switch_ports, report, self._hold_down)
+        self._cabling = self.links.cabling
+        self._substrate: tuple[object, Checked] | None = None  # With the `ports` that it shows.
+
+    @property
+    def cables(self) -> Mapping[Port, Port]:
+        """The far end of each port that is on a link."""
+        return self._cabling.far_ends
+
+    @property
+    def ports(self) -> Mapping[Link, int]:
+        return self._cabling.ports
 
     def name(self, dpid: int) -> str:
         return self._names.get(dpid) or f"{dpid:016x}"
@@ -78,9 +82,11 @@ class Discovery:
         return self._dpids[switch]
 
     def topology(self) -> TopologySnapshot:
-        seen = self._live.keys() | self._unreachable | self._awaited
-        lasting = replace(self.health(), wait_to_restore=frozenset(), awaited=frozenset())
-        return TopologySnapshot({s: self._dpids[s] for s in seen}, frozenset(self._links), lasting)
+        seen = self.switch_ports.by_switch.keys() | self._unreachable | self._awaited
+        down, away = frozenset(self.links.down), frozenset(self._unreachable)
+        lasting = Health(down, away, lossy=self.links.lossy, ports=self.ports)
+        links = frozenset(self._cabling.cables)
+        return TopologySnapshot({s: self._dpids[s] for s in seen}, links, lasting)
 
     def resume(self, topology: TopologySnapshot, in_use: Set[Element], now: float) -> None:
         """Take all to be as it was, until the switches say otherwise or their time is up.
@@ -98,151 +104,119 @@ class Discovery:
             elif switch in in_use or switch not in health.unreachable:
                 self._dpids.setdefault(switch, dpid)
                 (self._unreachable if switch in health.unreachable else self._awaited).add(switch)
-        kept, ports = self._unreachable | self._awaited, {}
-        for a, b in topology.links:
-            if {a, b} <= kept and ((a, b) in in_use or self._is_worth_recalling((a, b), health)):
-                self._links.add((a, b))
-                if (a, b) in health.ports:
-                    near, far = (a, health.ports[a, b]), (b, health.ports[b, a])
-                    self.cables[near], self.cables[far] = far, near
-                    ports[a, b], ports[b, a] = near[1], far[1]
-                    self._lossy.update((near, far) if (a, b) in health.lossy else ())
-        self.ports, self._down, self._substrate = ports, self._links & set(health.down), None
-        self._awaited_until = now + self._policy.reconnect_seconds
+        kept = self._unreachable | self._awaited
+        for link in sorted(
+            topology.links & health.ports.keys(), key=lambda e: (e not in in_use, e)
+        ):
+            is_down, is_used = link in health.down, link in in_use
+            is_worth_it = is_used or (not is_down and self.links.may_exist(*link[:2]))
+            if is_worth_it and kept.issuperset(link[:2]):
+                near, far = ((way[0], health.ports[way]) for way in both_ways(link))
+                # A cable that a network uses keeps its key, even if the map now has another.
+                name = link if is_used or len(link) == 2 else None
+                self.links.recall(near, far, name, is_down, link in health.lossy)
+        self._substrate, self._awaited_until = None, now + self._policy.reconnect_seconds
 
-    def connect(self, dpid: int, ports: Mapping[int, bool], now: float) -> None:
+    def connect(self, dpid: int, ports: Mapping[int, PortState], now: float) -> None:
         switch = self.name(dpid)
         self._dpids[switch], self._substrate = dpid, None
-        self._live[switch] = {port for port, up in ports.items() if up}
+        self.switch_ports.set_switch(switch, ports)
         self._report("switch-up", f"switch {switch} connected")
         self._awaited.discard(switch)
         if switch in self._unreachable:
             self._unreachable.remove(switch)
             self._hold_down(switch, now)
-        for (near, _), port in self.ports.items():
-            if near == switch and port not in self._live[switch]:
-                self.set_port(switch, port, up=False)
+        self.links.switch_connected(switch)
 
     def disconnect(self, switch: str) -> None:
-        del self._live[switch]
+        self.switch_ports.set_switch(switch, None)
         self._unreachable.add(switch)
         self._report("switch-down", f"switch {switch} disconnected")
 
-    def set_port(self, switch: str, port: int, up: bool) -> None:
-        if up:
-            self._live[switch].add(port)
-            return
-        self._live[switch].discard(port)
-        if link := self._link_at((switch, port)):
-            self._fail(link)
+    def set_port(self, port: Port, state: PortState | None) -> None:
+        """With no state, the port has been removed."""
+        self.switch_ports.set_port(port, state)
+        if not self.is_live(port):
+            self.links.port_went_down(port)
 
-    def probe_crossed(self, near: Port, far: Port, now: float) -> None:
-        """A probe that left by `near` has arrived at `far`."""
-        link = link_between(near[0], far[0])
-        if not (self._may_exist(link) and self.is_live(near) and self.is_live(far)):
-            return
-        if self.cables.get(near) != far:
-            self._unplug(near)
-            self._unplug(far)
-            self.cables[near], self.cables[far] = far, near
-        self._lossy.discard(near)
-        if far in self._lossy or (link in self._links and link not in self._down):
-            return
-        self._report("link-up", f"{named(link)} is up")
-        if link in self._links:
-            self._down.remove(link)
-            self._hold_down(link, now)
-        else:
-            self._links.add(link)
-            self._substrate = None
-        self.ports = {**self.ports, (near[0], far[0]): near[1], (far[0], near[0]): far[1]}
+    def probe_crossed(self, near: Port, far: Port, now: float) -> bool:
+        """A probe that left by `near` has arrived at `far`. Tell whether one should go back."""
+        return self.links.probe_crossed(near, far, now)
 
     def probes_lost(self, port: Port) -> None:
-        if link := self._link_at(port):
-            self._lossy.add(port)
-            self._fail(link, ": it has a carrier, but loses the probes")
+        self.links.probes_lost(port)
 
     def expire(self, now: float) -> None:
         """End the hold-down times that are over, and the wait for the switches after a restart."""
         self.damping.expire(now)
+        self.links.expire(now)
         while self._awaited and now >= self._awaited_until:
             self._unreachable.add(switch := self._awaited.pop())
             self._report("switch-down", f"switch {switch} has not reconnected")
 
     def health(self) -> Health:
+        links, cabling = self.links, self._cabling
         return Health(
-            frozenset(self._down),
+            frozenset(links.down),
             frozenset(self._unreachable),
             self.damping.wait_to_restore,
-            frozenset(filter(None, map(self._link_at, self._lossy))),
-            self.ports,
+            links.lossy,
+            cabling.ports,
             frozenset(self._awaited),
-            frozenset(self.drained),
+            frozenset().union(*map(self.drained_by, self.drains)),
+            cabling.keys,
+            cabling.groups,
+            links.down,
+            copy(self.switch_ports),
         )
 
+    def drained_by(self, drain: Element) -> frozenset[Element]:
+        """Return the switch, or the links, that a drain takes out of service."""
+        if isinstance(drain, RiskGroup):
+            return self._cabling.groups.get(drain.name, frozenset())
+        if isinstance(drain, str):
+            return frozenset([drain])
+        cables = self._cabling.between(*drain[:2])
+        return frozenset(cable.link for cable in cables if drain[2:] in ((), (cable.key,)))
+
     def is_up(self, port: Port) -> bool:
-        """Whether the port's link is in use and up, between two connected switches."""
-        link = self._link_at(port)
-        return bool(link and link not in self._down and all(map(self.is_connected, link)))
+        """Whether the port's link is up, between two connected switches."""
+        cable = self._cabling.at.get(port)
+        is_down = not cable or cable.link in self.links.down
+        return bool(cable and not is_down and all(map(self.is_connected, cable.link[:2])))
 
     def is_live(self, port: Port) -> bool:
-        return port[1] in self._live.get(port[0], ())
+        return self.switch_ports.is_live(port)
 
     def is_connected(self, switch: str) -> bool:
-        return switch in self._live
+        return switch in self.switch_ports.by_switch
 
     def live_ports(self) -> list[Port]:
-        return [(switch, port) for switch, ports in self._live.items() for port in ports]
+        return self.switch_ports.live()
 
     def awaiting_probe(self) -> list[Port]:
-        """The ports that have a carrier again, though their link still counts as down."""
-        return [
-            near
-            for near, far in self.cables.items()
-            if link_between(near[0], far[0]) in self._down and self.is_live(near)
-        ]
+        return self.links.awaiting_probe()
+
+    def is_likelier(self, switch: str, ports: Mapping[int, PortState]) -> bool:
+        """Whether a second switch with this one's dpid is the true one, by the cables it has."""
+        own = [port for port in self.cables if port[0] == switch]
+        has_more = sum(ports.get(n, PortState(False)).up - self.is_live((s, n)) for s, n in own)
+        return has_more > 0 and not any(map(self.is_up, own))
 
     def substrate(self) -> Checked:
-        """Every switch that is known, and every link that was ever discovered."""
-        if self._substrate is None:
-            self._substrate = nx.freeze(_Drawn(self._draw()))
-        return self._substrate
-
-    def _may_exist(self, link: Link) -> bool:
-        listed = self._known.has_edge(*link) or not self._policy.listed_links_only
-        return listed and link[0] != link[1]
-
-    def _is_worth_recalling(self, link: Link, health: Health) -> bool:
-        return link not in health.down and self._may_exist(link)
+        """Every switch that is known, and every link that was discovered and is not retired."""
+        if self._substrate is None or self._substrate[0] is not self.ports:
+            self._substrate = self.ports, nx.freeze(_Drawn(self._draw()))
+        return self._substrate[1]
 
     def _hold_down(self, element: Element, now: float) -> None:
         if (seconds := self.damping.returned(element, now)) > self._policy.hold_down:
-            message = f"{named(element)} is flapping; traffic stays off it for {seconds:g} s"
-            self._report("flapping", message)
+            name = self.links.name(element) if isinstance(element, tuple) else named(element)
+            self._report("flapping", f"{name} is flapping; traffic stays off it for {seconds:g} s")
 
     def _draw(self) -> nx.Graph:
         graph = nx.Graph()
         for switch, dpid in self._dpids.items():
             graph.add_node(switch, **{**self._known.nodes.get(switch, {}), "dpid": dpid})
-        for link in sorted(self._links):
-            graph.add_edge(*link, **self._known.get_edge_data(*link, default={}))
+        self._cabling.draw(graph)
         return as_substrate(graph)
-
-    def _link_at(self, port: Port) -> Link | None:
-        far = self.cables.get(port)
-        in_use = far and self.ports.get((port[0], far[0])) == port[1]
-        return link_between(port[0], far[0]) if far and in_use else None
-
-    def _fail(self, link: Link, cause: str = "") -> None:
-        if link not in self._down:
-            self._down.add(link)
-            self._report("link-down", f"{named(link)} is down{cause}")
-
-    def _unplug(self, port: Port) -> None:
-        """The port leads somewhere else now, so rules for its old link must go."""
-        if link := self._link_at(port):
-            self._fail(link)
-            self.ports = {ends: n for ends, n in self.ports.items() if link_between(*ends) != link}
-        if far := self.cables.pop(port, None):
-            del self.cables[far]
-            self._lossy -= {port, far}

@@ -3,14 +3,16 @@
 from collections.abc import Iterable, Mapping, Set
 from dataclasses import dataclass, field
 
-from embedding.result import Element
+from embedding.cables import both_ways
+from embedding.result import Element, named
 from embedding.substrate import Link, link_between
 from ryu_apps.compiler.program import FlowProgram
+from ryu_apps.topology.ports import SwitchPorts
 
 
 def touches(link: Link, elements: Set[Element]) -> bool:
     """Whether the link, or one of its switches, is among the elements."""
-    return not elements.isdisjoint((link_between(*link), *link))
+    return not elements.isdisjoint((link_between(*link), *link[:2]))
 
 
 @dataclass(frozen=True)
@@ -22,10 +24,31 @@ class Health:
     wait_to_restore: Set[Element] = frozenset()
     # Links that are down though they have a carrier. Their switches' groups do not know.
     lossy: Set[Link] = frozenset()
-    ports: Mapping[tuple[str, str], int] = field(default_factory=dict)
+    ports: Mapping[Link, int] = field(default_factory=dict)
     # Switches that have yet to reconnect after a restart. They count as working, but take no rules.
     awaited: Set[str] = frozenset()
     drained: Set[Element] = frozenset()
+    keys: Mapping[Link, str] = field(default_factory=dict)  # Of the cables that have others beside.
+    groups: Mapping[str, frozenset[Link]] = field(default_factory=dict)
+    causes: Mapping[Link, str] = field(default_factory=dict)  # Why a link is down, if not plain.
+    switch_ports: SwitchPorts = field(default_factory=SwitchPorts)
+
+    def in_full(self, element: Element) -> Element:
+        """Return the name that users read, which has the key of a first cable too."""
+        if isinstance(element, tuple) and element in self.keys:
+            return *element[:2], self.keys[element]
+        return element
+
+    def cables_along(self, links: Iterable[Link]) -> dict[str, list[str | None]]:
+        """Return a path's `cables` as the API shows it, or nothing if each hop has one."""
+        keys = [link[2] if link[2:] else self.keys.get(link) for link in links]
+        return {"cables": keys} if any(keys) else {}
+
+    def why_failed(self, link: Link) -> str:
+        if link not in self.ports:
+            return f"{named(link)} is retired"
+        cause = self.causes.get(link)
+        return f"{named(self.in_full(link))} is down" + (f" ({cause})" if cause else "")
 
     def changes_since(self, before: "Health") -> set[Element]:
         changed: set[Element] = {*self.down ^ before.down, *self.lossy ^ before.lossy}
@@ -35,6 +58,8 @@ class Health:
         changed.update(self.drained ^ before.drained)
         if self.ports is not before.ports:
             changed.update(ends for ends, _ in self.ports.items() ^ before.ports.items())
+        if self.causes is not before.causes:
+            changed.update(link for link, _ in self.causes.items() ^ before.causes.items())
         return changed
 
     def rewired(self, program: FlowProgram) -> set[Link]:
@@ -42,10 +67,14 @@ class Health:
         if program.ports.items() <= self.ports.items():
             return set()
         return {
-            (a, b)
-            for a, b in program.links
-            if any(self.ports.get(ends) != program.ports[ends] for ends in ((a, b), (b, a)))
+            link
+            for link in program.links
+            if any(self.ports.get(way) != program.ports[way] for way in both_ways(link))
         }
+
+    def has_retired(self, program: FlowProgram) -> bool:
+        """Whether one of its links is gone for good."""
+        return not program.links <= self.ports.keys()
 
     def failed(self, program: FlowProgram) -> set[Link]:
         return self.rewired(program) | (program.links & self.down)
@@ -67,4 +96,4 @@ class Health:
     def unusable(self, links: Iterable[Link]) -> list[Link]:
         """Those on which no rules can be installed now."""
         out = {*self.down, *self.unreachable, *self.awaited, *self.drained}
-        return sorted(link_between(*link) for link in links if out and touches(link, out))
+        return sorted(e for e in links if e not in self.ports or (out and touches(e, out)))

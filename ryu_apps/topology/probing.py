@@ -9,7 +9,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Container, Iterable
 from dataclasses import replace
 
-from embedding.substrate import Link
+from embedding.cables import Link, both_ways
 from ryu_apps.openflow.flow_manager import OWN, FlowManager
 from ryu_apps.openflow.rules import Port, Rule, packet_in_meter
 from ryu_apps.topology.discovery import Discovery
@@ -59,7 +59,8 @@ class Probing:
             sender = self._discovery.name(origin[0]), origin[1]
             if sender not in self._hosts:
                 self._unanswered.pop(sender, None)
-                self._discovery.probe_crossed(sender, at, now)
+                if self._discovery.probe_crossed(sender, at, now):
+                    self.probe([at])
 
     def tick(self, now: float, links_in_use: Callable[[], Iterable[Link]]) -> None:
         discovery = self._discovery
@@ -69,8 +70,8 @@ class Probing:
             self._watch_at = now + WATCH_SECONDS
             self._strays.clear()
             self._limit({port: until for port, until in self._limited.items() if until > now})
-            ends = (way for link in links_in_use() for way in (link, link[::-1]))
-            in_use = {(a, discovery.ports[a, b]) for a, b in ends if (a, b) in discovery.ports}
+            ends = (way for link in links_in_use() for way in both_ways(link))
+            in_use = {(way[0], discovery.ports[way]) for way in ends if way in discovery.ports}
             self._watched = sorted(in_use.union(self._unanswered, discovery.awaiting_probe()))
             self._per_tick = min(
                 math.ceil(len(self._watched) / _TICKS_PER_WATCH), _MOST_WATCHED_PER_TICK
