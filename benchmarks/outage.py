@@ -11,13 +11,19 @@ from pathlib import Path
 import networkx as nx
 import numpy as np
 
+from benchmarks.congestion import OVERBOOKED, circuits, run_congested
 from benchmarks.series import Method, Series, run_series
-from embedding import Request, add_sites, load_request, load_substrate
+from embedding import Request, add_sites, embed, load_request, load_substrate
+from embedding.cables import all_links, update_link, values_of
+from embedding.elements import RiskGroup
+from embedding.result import PRIMARY
 from mininet_topos.demo import demo_request
 
 _ROOT = Path(__file__).parents[1]
 _EXAMPLES = _ROOT / "examples"
 _IN_THE_SWITCHES = ("dedicated", "path", "detour", "site")
+_GUARANTEED = ("dedicated", "path", "shared")
+_DUCT_LINKS, _CIRCUITS = 3, 12
 _SOAK_SECONDS = 60
 _MANY, _PER_SECOND_OF_MANY = 20, 200
 _COLUMNS = "case", "controller", "trials", "median", "95th", "worst", "nothing failed"
@@ -72,6 +78,66 @@ def _silent(args: Namespace) -> Iterator[Check]:
     yield f"{name}: false alarms in {_SOAK_SECONDS} s", series.false_alarms, 0
 
 
+def _duct(args: Namespace) -> Iterator[Check]:
+    for protection in _guaranteed(args):
+        substrate, requests = _demo("att", protection)
+        _lay_ducts(substrate, requests[0])
+        # Links and ducts take turns in one emulation, so the machine's noise is the same for both.
+        series = run_series(substrate, requests, Method(2 * args.trials))
+        name = f"ATT, `{protection}`"
+        link, duct = (_only(series, kind) for kind in (tuple, RiskGroup))
+        _rows(f"{name}, one link", link)
+        _rows(name := f"{name}, a duct of {_DUCT_LINKS}", duct)
+        yield from _outages(name, duct)
+        for controller in series.trials:
+            ratio = _percentile(duct, controller, 50) / _percentile(link, controller, 50)
+            yield f"{name}, {controller}: times the median of one link", ratio, 1.5
+
+
+def _lay_ducts(substrate: nx.Graph, request: Request) -> None:
+    """Put each link of the primaries in a duct with the nearest links that no backup needs."""
+    embedding = embed(substrate, request).embedding
+    assert embedding
+    paths = [path for link in embedding.links for path in link.paths]
+    spare = {link for path in paths if path.role != PRIMARY for link in path.links}
+    hops = dict(nx.all_pairs_shortest_path_length(substrate))
+    for link in sorted({link for path in paths if path.role == PRIMARY for link in path.links}):
+        others = (other for other, _ in all_links(substrate) if other not in {link, *spare})
+        away = sorted((sum(hops[a][b] for a in link[:2] for b in e[:2]), e) for e in others)
+        for member in (link, *(other for _, other in away[: _DUCT_LINKS - 1])):
+            groups = (*values_of(substrate, member).get("risk_groups", ()), "/".join(link))
+            update_link(substrate, member, risk_groups=groups)
+
+
+def _only(series: Series, kind: type) -> Series:
+    trials = {
+        controller: [trial for trial in its if isinstance(trial.failed[0], kind)]
+        for controller, its in series.trials.items()
+    }
+    return replace(series, trials=trials)
+
+
+def _rates(args: Namespace) -> Iterator[Check]:
+    att = load_substrate("att")
+    for protection in _guaranteed(args):
+        found = run_congested(att, circuits(att, protection, _CIRCUITS), args.trials)
+        name = f"ATT booked full, {_CIRCUITS} x `{protection}`, scaled by {found.scale:g}"
+        short = sum(not rate.kept for trial in found.full for rate in trial.rates)
+        yield f"{name}: networks short of bandwidth in {len(found.full)} cuts", short, 0
+        least = min(rate.after / rate.offered for trial in found.full for rate in trial.rates)
+        yield f"{name}: least % of its rate that a network got", 100 * least, np.inf
+        loads = [max(link.load for link in trial.link_loads) for trial in found.full]
+        yield f"{name}: median % load of the fullest link", 100 * float(np.median(loads)), np.inf
+        name += f", overbooked {OVERBOOKED} times"
+        least = min(rate.after / rate.offered for rate in found.overbooked.rates)
+        yield f"{name}: least % of its rate that a network got", 100 * least, np.inf
+        yield f"{name}: cuts that passed all the same", found.overbooked.bandwidth_kept, 0
+
+
+def _guaranteed(args: Namespace) -> list[str]:
+    return [name for name in args.protection or _GUARANTEED if name in _GUARANTEED]
+
+
 def _by_the_controller(args: Namespace) -> Iterator[Check]:
     att, regions = load_substrate("att"), load_request(_EXAMPLES / "regions.yaml")
     for name, request, most in (
@@ -98,6 +164,8 @@ _GROUPS: dict[str, Callable[[Namespace], Iterator[Check]]] = {
     "rocketfuel": _rocketfuel,
     "many": _many,
     "silent": _silent,
+    "duct": _duct,
+    "rates": _rates,
     "controller": _by_the_controller,
     "demo": _whole_demo,
 }
@@ -112,11 +180,15 @@ def _demo(source: str, protection: str) -> tuple[nx.Graph, list[Request]]:
 
 def _measure(name: str, substrate: nx.Graph, requests: list[Request], method: Method) -> Series:
     series = run_series(substrate, requests, method)
+    _rows(name, series)
+    return series
+
+
+def _rows(name: str, series: Series) -> None:
     for controller, trials in series.trials.items():
         figures = [_percentile(series, controller, rank) for rank in (50, 95, 100)]
         cells = (f"{ms:.1f}" for ms in (*figures, np.median(series.gaps_ms)))
         _row(name, controller, str(len(trials)), *cells)
-    return series
 
 
 def _outages(
@@ -143,7 +215,7 @@ def _row(*cells: str) -> None:
 def main() -> int:
     parser = ArgumentParser(description=__doc__)
     parser.add_argument("--group", action="append", choices=_GROUPS, help="default: all")
-    parser.add_argument("--protection", action="append", choices=_IN_THE_SWITCHES)
+    parser.add_argument("--protection", action="append", choices=(*_IN_THE_SWITCHES, "shared"))
     parser.add_argument("--trials", type=int, default=20, help="for each row; default: 20")
     parser.add_argument("--runs", type=int, default=3, help="of the demo; default: 3")
     args = parser.parse_args()

@@ -14,7 +14,7 @@ from mininet_topos.report import LinkLoad
 # Open vSwitch deletes a port's queueing discipline if its handle is 1:, and so we use others.
 _ROOT, _QUEUE = "5:", "6:"
 # A switch that waited for a core sends its backlog at once. Meters allow the same burst.
-_BURST_SECONDS, _LEAST_BURST_BYTES = 0.1, 4000
+_BURST_SECONDS, _LEAST_BURST_BYTES = 0.1, 1600
 # All ports of a switch send on one socket, whose buffer holds the queued frames. With long queues,
 # one congested link would fill it and block the others.
 _QUEUE_FRAMES = 8
