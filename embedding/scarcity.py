@@ -5,12 +5,13 @@ is dearer the fewer slots it has, and the more the rest of the map depends on th
 """
 
 import statistics
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 
 import networkx as nx
 import numpy as np
 
+from embedding.cables import Link, all_links, update_link, values_of
 from embedding.ledger import usage
 from embedding.request import Request
 from embedding.result import Result
@@ -26,12 +27,13 @@ def sparingly(
     if not request.links:
         return solve(residual)
     slot = statistics.fmean(link.bandwidth for link in request.links)
-    free = residual.edges(data="bandwidth")
-    if not any(left < min(_FEW_SLOTS * slot, substrate[a][b]["bandwidth"]) for a, b, left in free):
+    free = {link: values["bandwidth"] for link, values in all_links(residual)}
+    few = (link for link, left in free.items() if left < _FEW_SLOTS * slot)
+    if not any(free[link] < values_of(substrate, link)["bandwidth"] for link in few):
         return solve(residual)
     priced = residual.copy()
-    for (a, b), factor in zip(residual.edges, _factors(residual, slot), strict=True):
-        priced[a][b]["cost"] *= factor
+    for link, factor in zip(free, _factors(residual, free, slot), strict=True):
+        update_link(priced, link, cost=values_of(residual, link)["cost"] * factor)
     result = solve(priced)
     if result.embedding is None:
         return result
@@ -39,23 +41,24 @@ def sparingly(
     return replace(result, status="feasible", bound=None, embedding=embedding)
 
 
-def _factors(residual: nx.Graph, slot: float) -> list[float]:
+def _factors(residual: nx.Graph, free: Mapping[Link, float], slot: float) -> list[float]:
     """In quarters, so that links which are nearly alike tie, and no rounding error decides."""
-    slots = np.array([min(free // slot, 1e6) for *_, free in residual.edges(data="bandwidth")])
+    slots = np.array([min(left // slot, 1e6) for left in free.values()])
     factors = 1 + 1 / (slots + 0.3)
     if len(residual) <= _MOST_SWITCHES_INVERTED:
-        factors += 3 * _importance(residual, slots + 0.02)
+        factors += 3 * _importance(residual, free, slots + 0.02)
     return list(map(float, np.round(4 * factors) / 4))
 
 
-def _importance(graph: nx.Graph, conductances: np.ndarray) -> np.ndarray:
+def _importance(graph: nx.Graph, links: Iterable[Link], conductances: np.ndarray) -> np.ndarray:
     """With the links as resistors: how fast the resistance between all pairs of switches grows as
     each link loses conductance. It is high in a narrow cut between large parts of the map.
     """
     number = {switch: index for index, switch in enumerate(graph)}
-    a, b = np.array([(number[a], number[b]) for a, b in graph.edges]).T
+    a, b = np.array([(number[a], number[b]) for a, b, *_ in links]).T
     laplacian = np.zeros((len(graph), len(graph)))
-    laplacian[a, b] = laplacian[b, a] = -conductances
+    np.subtract.at(laplacian, (a, b), conductances)
+    laplacian += laplacian.T
     np.fill_diagonal(laplacian, 1e-3 - laplacian.sum(axis=1))
     inverse = np.linalg.inv(laplacian)
     square = inverse @ inverse

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 import networkx as nx
 
+from embedding.cables import cables_of
 from embedding.errors import InputError, suggest
 from embedding.files import fields
 from embedding.request import Attachment, Request, VirtualNode
@@ -61,7 +62,7 @@ def hang_sites(substrate: nx.Graph, sites: int | Iterable[object]) -> None:
             raise InputError(f"a switch has the id {_PREFIX + switch!r}; rename it.")
         # The site's own link is as wide as all of the switch's together, so that a request is
         # refused for the map's limits alone.
-        width = sum(bandwidth for *_, bandwidth in substrate.edges(switch, data="bandwidth"))
+        width = sum(c["bandwidth"] for edge in substrate[switch].values() for c in cables_of(edge))
         compute = {key: value for key, value in substrate.nodes[switch].items() if key == "cpu"}
         substrate.add_node(_PREFIX + switch, **compute)
         substrate.add_edge(_PREFIX + switch, switch, cost=1, bandwidth=width, delay_ms=0)

@@ -2,6 +2,9 @@
 
 A bridge at an endpoint's own switch is accepted, and with `partial` any bridge is. The solvers are
 told which, and let a primary and its backup share those and nothing else.
+
+A hop of several cables is no bridge. If it is an endpoint's only way out, its far end is accepted
+like that of a bridge, so that laying a second cable never gets a request refused.
 """
 
 from collections.abc import Callable, Iterable, Set
@@ -10,11 +13,11 @@ from itertools import pairwise
 
 import networkx as nx
 
+from embedding.cables import Link, all_links, link_between, links_between, update_link
 from embedding.ledger import usage
 from embedding.request import Request, VirtualNode, endpoints, pieces
 from embedding.result import Element, Result, named
 from embedding.sites import is_site
-from embedding.substrate import Link, link_between
 from embedding.verifier import verify_checked
 
 PARTIAL_HINT = "set 'partial: true' to protect all the rest"
@@ -26,6 +29,7 @@ class Tolerance:
 
     links: frozenset[Link] = frozenset()
     switches: tuple[frozenset[str], ...] = ()  # For `dedicated`: those of each of its `pieces`.
+    bundles: frozenset[Link] = frozenset()  # Hops that would be bridges, but have several cables.
 
     @property
     def elements(self) -> list[Element]:
@@ -52,9 +56,10 @@ def refusal(request: Request, unavoidable: Tolerance) -> Result | None:
     if request.partial:
         return None
     own = set(endpoints(request).values())
-    far_ends = {end for link in unavoidable.links if own & set(link) for end in link}
+    own_links = {link for link in unavoidable.links | unavoidable.bundles if own & set(link[:2])}
+    accepted = {*own_links, *(end for link in own_links for end in link[:2])}
     for element in unavoidable.elements:
-        if element not in far_ends if isinstance(element, str) else own.isdisjoint(element):
+        if element not in accepted:
             kind = "a cut switch" if isinstance(element, str) else "a bridge"
             reason = f"every way between its nodes crosses {named(element)}, {kind}; {PARTIAL_HINT}"
             return Result("infeasible", reason=reason)
@@ -98,7 +103,7 @@ class WeakPoints:
         self._usable = usable_switches(residual, request)
         self.has_terminals = not all(self._usable.values())
         self._graph = nx.Graph(residual.subgraph(self._usable))
-        self._bridges = {link_between(*link) for link in nx.bridges(self._graph)}
+        self._narrows = {link_between(*hop) for hop in nx.bridges(self._graph)}
         has_copies = request.scheme.disjoint_copies
         self._pieces = pieces(request) if has_copies else []
         self._cut_switches = set(nx.articulation_points(self._graph)) if has_copies else set()
@@ -106,7 +111,7 @@ class WeakPoints:
     def unavoidable(self) -> Tolerance:
         """Return those that part the nodes wherever they are placed."""
         nodes = self._request.nodes
-        links = (e for e in self._between(nodes) & self._bridges if self._parts(e, nodes))
+        hops = {hop for hop in self._between(nodes) & self._narrows if self._parts(hop, nodes)}
         switches = (
             frozenset(
                 switch
@@ -115,12 +120,12 @@ class WeakPoints:
             )
             for piece in self._pieces
         )
-        return Tolerance(frozenset(links), tuple(switches))
+        return self._tolerating(hops, switches)
 
     def accepted(self) -> Tolerance:
         """Return all that the request would accept."""
         own, partial = set(endpoints(self._request).values()), self._request.partial
-        bridges, cut_switches = set(self._bridges), set(self._cut_switches)
+        bridges, cut_switches = set(self._narrows), set(self._cut_switches)
         terminals = {switch for switch, passable in self._usable.items() if not passable}
         # A path can use a switch with no transit only as its end, so leave the others out.
         for kept in (set(), *({terminal} for terminal in terminals)) if terminals else ():
@@ -133,7 +138,13 @@ class WeakPoints:
             cut_switches &= {
                 far for link in bridges for near, far in (link, link[::-1]) if near in own
             }
-        return Tolerance(frozenset(bridges), (frozenset(cut_switches),) * len(self._pieces))
+        return self._tolerating(bridges, (frozenset(cut_switches),) * len(self._pieces))
+
+    def _tolerating(self, hops: Iterable[Link], switches: Iterable[frozenset[str]]) -> Tolerance:
+        cables = {hop: list(links_between(self._graph, *hop)) for hop in hops}
+        bridges = frozenset(links[0] for links in cables.values() if len(links) == 1)
+        bundles = frozenset(hop for hop, links in cables.items() if len(links) > 1)
+        return Tolerance(bridges, tuple(switches), bundles)
 
     def _homes(self, node: VirtualNode) -> set[str]:
         if node.own_switch:
@@ -154,7 +165,7 @@ class WeakPoints:
                 return {link_between(*hop) for walk in walks for hop in pairwise(walk)}
         return set()
 
-    def _parts(self, element: Element, nodes: Iterable[VirtualNode]) -> bool:
+    def _parts(self, element: str | Link, nodes: Iterable[VirtualNode]) -> bool:
         gone = ([element], []) if isinstance(element, str) else ([], [element])
         homes = [self._homes(node) for node in nodes]
         parts = nx.connected_components(nx.restricted_view(self._graph, *gone))
@@ -164,7 +175,8 @@ class WeakPoints:
 def _dearer(residual: nx.Graph, request: Request, elements: Set[Element]) -> nx.Graph:
     """A copy on which a path that touches one of these costs more than any that does not."""
     priced, widths = residual.copy(), [link.bandwidth for link in request.links]
-    toll = (1 + priced.size("cost")) * min(100, sum(widths) / min(widths))
-    for a, b, link in priced.edges(data=True):
-        link["cost"] += toll * len(elements & {a, b, link_between(a, b)})
+    costs = {link: values["cost"] for link, values in all_links(residual)}
+    toll = (1 + sum(costs.values())) * min(100, sum(widths) / min(widths))
+    for link, cost in costs.items():
+        update_link(priced, link, cost=cost + toll * len(elements & {*link[:2], link}))
     return priced

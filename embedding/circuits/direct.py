@@ -6,15 +6,15 @@ optimal. If they do not, the search takes over.
 
 from collections import Counter
 from dataclasses import replace
-from itertools import pairwise
 
 import networkx as nx
 
-from embedding.circuits.disjoint_paths import Walk, cheapest_paths
+from embedding.cables import Link, Walk, values_of
+from embedding.circuits.disjoint_paths import cheapest_paths
 from embedding.ledger import usage
 from embedding.request import Request, VirtualLink, endpoints
 from embedding.result import DETOUR, PARALLEL, PRIMARY, EmbeddedLink, Embedding, Path, Result
-from embedding.substrate import Link, detour_room, link_between, links_along, primary_room
+from embedding.substrate import detour_room, primary_room
 from embedding.weak_points import Tolerance, refusal
 
 _DUST = 1e-10
@@ -81,13 +81,26 @@ class _Circuits:
         return walks
 
     def _shared(self, walks: list[Walk]) -> Tolerance:
-        crossings = Counter(hop for walk in walks for hop in links_along(walk))
+        crossings = Counter(hop for walk in walks for hop in walk.links)
         if any(1 < paths < len(walks) for paths in crossings.values()):
             raise _NeedsSearch  # A cut of several links, but fewer than k + 1.
         links = frozenset(hop for hop, paths in crossings.items() if paths > 1)
         if not self._scheme.disjoint_copies:
             return Tolerance(links)
-        return Tolerance(links, (frozenset(walks[0][1:-1]).intersection(walks[1]),))
+        switches = frozenset(walks[0][1:-1]).intersection(walks[1])
+        hops = set.intersection(*({hop[:2] for hop in set(walk.links) - links} for walk in walks))
+        bundles = frozenset(hop for hop in hops if switches and self._is_only_way(hop, walks[0]))
+        return Tolerance(links, (switches,), bundles)
+
+    def _is_only_way(self, hop: Link, walk: Walk) -> bool:
+        return not cheapest_paths(
+            self._residual,
+            walk[0],
+            walk[-1],
+            1,
+            passable=self._is_passable,
+            usable=lambda link, _: link[:2] != hop,
+        )
 
     def _paths(self, link: VirtualLink, walks: list[Walk], shared: Tolerance) -> list[Path]:
         if self._scheme.uses_detours:
@@ -99,30 +112,30 @@ class _Circuits:
         if not all(self._is_within_limits(link, walk) for walk in walks):
             raise _NeedsSearch
         spare = self._scheme.spare_role or PRIMARY
-        paths = [Path(spare if i else PRIMARY, link.bandwidth, w) for i, w in enumerate(walks)]
-        for a, b in pairwise(walks[0]) if self._scheme.uses_detours else ():
-            if link_between(a, b) not in shared.links:
-                paths += self._detours(link, a, b)
+        paths = [
+            Path.along(spare if i else PRIMARY, link.bandwidth, w) for i, w in enumerate(walks)
+        ]
+        for hop in walks[0].hops() if self._scheme.uses_detours else ():
+            if shared.links.isdisjoint(hop.links):
+                paths += self._detours(link, hop)
         return paths
 
-    def _detours(self, link: VirtualLink, a: str, b: str) -> list[Path]:
+    def _detours(self, link: VirtualLink, hop: Walk) -> list[Path]:
         """The cheapest way round a link that has quota for the whole network, and a spare."""
-        total, taken = sum(e.bandwidth for e in self._request.links), {link_between(a, b)}
+        total, taken = sum(e.bandwidth for e in self._request.links), set(hop.links)
         detours: list[Path] = []
         for borrows in (link.bandwidth, 0):
             found = cheapest_paths(
                 self._residual,
-                a,
-                b,
+                hop[0],
+                hop[1],
                 1,
                 passable=self._is_passable,
-                usable=lambda u, v, its: (
-                    link_between(u, v) not in taken and detour_room(its) + _DUST >= total
-                ),
+                usable=lambda way, its: way not in taken and detour_room(its) + _DUST >= total,
             )
             for walk in found or ():
-                detours.append(Path(DETOUR, 0, walk, borrows))
-                taken.update(links_along(walk))
+                detours.append(Path.along(DETOUR, 0, walk, borrows))
+                taken.update(walk.links)
             if not detours:
                 raise _NeedsSearch
         return detours
@@ -130,11 +143,11 @@ class _Circuits:
     def _is_within_limits(self, link: VirtualLink, walk: Walk) -> bool:
         if link.max_hops is not None and len(walk) - 1 > link.max_hops:
             return False
-        delays = (self._residual.edges[hop]["delay_ms"] for hop in pairwise(walk))
+        delays = (values_of(self._residual, hop)["delay_ms"] for hop in walk.links)
         return link.max_delay_ms is None or sum(delays) <= link.max_delay_ms + _DUST
 
     def _room(self, link: Link) -> float:
         """No detour can cross a bridge, so a bridge keeps no quota for them."""
-        free = self._residual.edges[link]
+        free = values_of(self._residual, link)
         keeps_quota = self._scheme.uses_detours and link not in self._bridges
         return primary_room(free) if keeps_quota else float(free["bandwidth"])

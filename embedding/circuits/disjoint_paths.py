@@ -10,8 +10,11 @@ from itertools import pairwise
 
 import networkx as nx
 
-Walk = tuple[str, ...]
-_Vertex = tuple[str, bool]  # A switch, and whether the flow has passed through it.
+from embedding.cables import Link, Values, Walk, cables_of, link_between, name_of, walk_over
+
+# A switch, whether the flow has passed through it, and the cable by which it is leaving if that is
+# not its hop's first. So no two cables are arcs between the same two vertices.
+_Vertex = tuple[str, bool, Link]
 _Arc = tuple[_Vertex, _Vertex]
 
 # A weight is the link's cost, with its delay in the low bits to settle ties. The price of sharing
@@ -26,12 +29,12 @@ def cheapest_paths(
     count: int,
     *,
     passable: Callable[[str], bool],
-    usable: Callable[[str, str, Mapping[str, float]], bool] = lambda *_: True,
+    usable: Callable[[Link, Values], bool] = lambda *_: True,
     switch_disjoint: bool = False,
 ) -> list[Walk] | None:
     """Return `count` paths, the cheapest first, or None if no path joins the two switches.
 
-    They share as few links as they can, and with `switch_disjoint` as few switches.
+    They share as few cables as they can, and with `switch_disjoint` as few switches.
 
     >>> ring = nx.cycle_graph("abcd")
     >>> ring.add_edge("d", "e")
@@ -40,7 +43,7 @@ def cheapest_paths(
     ['ade', 'abcde']
     """
     if source == target:
-        return [(source,)] * count
+        return [Walk((source,))] * count
     flow = _Flow(substrate, source, target, passable, usable, switch_disjoint)
     if not all(flow.augment() for _ in range(count)):
         return None
@@ -56,12 +59,13 @@ class _Flow:
         source: str,
         target: str,
         passable: Callable[[str], bool],
-        usable: Callable[[str, str, Mapping[str, float]], bool],
+        usable: Callable[[Link, Values], bool],
         switch_disjoint: bool,
     ) -> None:
-        self._adjacent = dict(substrate.adjacency())
+        self._substrate, self._adjacent = substrate, dict(substrate.adjacency())
         self._passable, self._usable, self._split = passable, usable, switch_disjoint
-        self._start, self._end = (source, True), (target, not switch_disjoint)
+        self._start: _Vertex = (source, True, ())
+        self._end: _Vertex = (target, not switch_disjoint, ())
         self._arcs: dict[_Vertex, dict[_Vertex, int]] = {}
         self._carried: Counter[_Arc] = Counter()
         self._potential: dict[_Vertex, int] = defaultdict(int)
@@ -94,22 +98,31 @@ class _Flow:
             defaultdict(int),
         )
         self._carried -= Counter(pairwise(walk))
-        return tuple(dict.fromkeys(switch for switch, _ in walk))
+        links = (
+            extra or link_between(here, there)
+            for (here, _, extra), (there, *_) in pairwise(walk)
+            if here != there
+        )
+        return walk_over(self._substrate, [*dict.fromkeys(switch for switch, *_ in walk)], links)
 
     def _leaving(self, vertex: _Vertex) -> dict[_Vertex, int]:
         if vertex not in self._arcs:
-            switch, passed = vertex
-            self._arcs[vertex] = {(switch, True): 0} if not passed else self._links_of(switch)
+            switch, passed, _ = vertex
+            self._arcs[vertex] = {(switch, True, ()): 0} if not passed else self._links_of(switch)
         return self._arcs[vertex]
 
     def _links_of(self, switch: str) -> dict[_Vertex, int]:
-        return {
-            (near, not self._split): round(link["cost"] * 1e9) * _COST
-            + round(link.get("delay_ms", 0) * 1e6)
-            + 1
-            for near, link in self._adjacent[switch].items()
-            if (near == self._end[0] or self._passable(near)) and self._usable(switch, near, link)
-        }
+        arcs = {}
+        for near, edge in self._adjacent[switch].items():
+            for cable in cables_of(edge) if near == self._end[0] or self._passable(near) else ():
+                if not self._usable(link := name_of(switch, near, cable), cable):
+                    continue
+                head: _Vertex = (near, not self._split, ())
+                if link[2:]:
+                    self._arcs[switch, True, link], head = {head: 0}, (switch, True, link)
+                delay = round(cable.get("delay_ms", 0) * 1e6)
+                arcs[head] = round(cable["cost"] * 1e9) * _COST + delay + 1
+        return arcs
 
     def _dijkstra(
         self, leaving: Callable[[_Vertex], Mapping[_Vertex, int]], potential: Mapping[_Vertex, int]

@@ -46,7 +46,7 @@ def _score(problem: Problem, k: int, link: int, node: int) -> float:
     paths = k + 2 - len(problem.neighbours[node])
     if paths <= 1:
         return math.inf
-    hops = np.ones_like(problem.cost)
+    hops = problem.hops
     source, target = (problem.candidates[end][:_PAIRS_TRIED] for end in problem.ends[link])
     distance = problem.arcs.trees(hops, source)[0]
     pairs = sorted(
@@ -55,8 +55,8 @@ def _score(problem: Problem, k: int, link: int, node: int) -> float:
         if s != t
     )
     found = (problem.arcs.disjoint(hops, s, t, paths) for _, s, t in pairs[:_PAIRS_TRIED])
-    least = min((sum(len(w) - 1 for w in walks) for walks in found if walks), default=math.inf)
-    return least * problem.links[link].bandwidth
+    lengths = (sum(problem.weigh(hops, walk) for walk in walks) for walks in found if walks)
+    return min(lengths, default=math.inf) * problem.links[link].bandwidth
 
 
 def _other_paths(

@@ -24,7 +24,7 @@ def embedding(problem: Problem, both: Layout) -> Embedding:
     places = {role: problem.homes(copy.places) for role, copy in copies}
     paths = (
         [
-            Path(role, route.bandwidth, problem.named(route.walk))
+            Path.along(role, route.bandwidth, problem.named(route.walk))
             for role, route in zip(COPIES, routes, strict=True)
         ]
         for routes in both.routes

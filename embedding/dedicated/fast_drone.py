@@ -88,7 +88,7 @@ def partition(problem: Problem, mapped: Sequence[Sequence[int]]) -> list[set[int
     sides = [set(places) for places in mapped]
     components = [_components(problem, places) for places in mapped]
     paths = [_shortest_paths(problem, mapped[side], sides[1 - side]) for side in (0, 1)]
-    for switch in sorted(set(range(problem.size)).difference(*sides)):
+    for switch in sorted(set(range(problem.size)).difference(*sides, problem.midpoints)):
         # Each side's paths if the other gets the switch. Most switches are on none of them.
         denied = [
             _shortest_paths(problem, mapped[side], {*sides[1 - side], switch})
@@ -129,15 +129,21 @@ def _components(problem: Problem, switches: Sequence[int]) -> DisjointSet:
 
 def _join(problem: Problem, components: DisjointSet, switch: int) -> None:
     components.add(switch)
-    for _, near in problem.arcs.leaving[switch]:
+    for near in _neighbours(problem, switch):
         if near in components:
             components.merge(switch, near)
 
 
 def _contribution(problem: Problem, components: DisjointSet, switch: int) -> tuple[int, int]:
     """How many of a side's components the switch would join, and its links to that side."""
-    touched = [components[near] for _, near in problem.arcs.leaving[switch] if near in components]
+    touched = [components[near] for near in _neighbours(problem, switch) if near in components]
     return len(set(touched)), len(touched)
+
+
+def _neighbours(problem: Problem, switch: int) -> list[int]:
+    """The switch at the far end of each of its cables."""
+    steps = problem.arcs.leaving[switch]
+    return [problem.across(arc) if near in problem.midpoints else near for arc, near in steps]
 
 
 def _map_links(problem: Problem, places: Sequence[int], barred: Collection[int]) -> Layout | None:

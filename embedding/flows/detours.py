@@ -11,6 +11,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import maximum_flow
 
 from embedding.files.fields import tidy
+from embedding.flows.shared_detours import plan_together
 from embedding.result import DETOUR, Embedding, Path
 from embedding.solving.arcs import TOLERANCE, Floats, Walk, split_flow
 from embedding.solving.options import Options
@@ -39,7 +40,12 @@ class Quota:
         ample.remove_edges_from(list(nx.bridges(ample)))
         part = {s: i for i, switches in enumerate(nx.connected_components(ample)) for s in switches}
         for (a, b), arc in arcs.number.items():
-            if a < b and free[arc] and part.get(a, -1) != part.get(b, -2):
+            if (
+                a < b
+                and free[arc]
+                and self._problem.hops[arc]
+                and part.get(a, -1) != part.get(b, -2)
+            ):
                 if arc in arcs.shared or self._in_two_hops(a, b) > 1.001 * free[arc]:
                     continue
                 options.check_time()
@@ -50,7 +56,7 @@ class Quota:
     def plan(self, edge: int, loads: dict[int, float]) -> list[Detours]:
         """One detour if any is wide enough, and a spare. Otherwise as many as it takes."""
         arcs, cost, load = self._problem.arcs, self._problem.cost, sum(loads.values())
-        ends = int(arcs.tail[edge]), int(arcs.head[edge])
+        ends = self._problem.ends_of(edge)
         wide = arcs.closing(np.where(self._room >= load - TOLERANCE, cost, np.inf), [edge])
         if walk := arcs.shortest(wide, *ends):
             spare = arcs.shortest(arcs.closing(wide, arcs.links(walk)), *ends)
@@ -83,7 +89,7 @@ class Quota:
         room[[edge, arcs.reverse[edge]]] = 0
         room[np.isinf(arcs.starting_at(np.zeros(len(arcs)), int(arcs.tail[edge])))] = 0
         graph = csr_array((room, (arcs.tail, arcs.head)), shape=(arcs.size, arcs.size))
-        flow = maximum_flow(graph, int(arcs.tail[edge]), int(arcs.head[edge])).flow.tocoo()
+        flow = maximum_flow(graph, *self._problem.ends_of(edge)).flow.tocoo()
         used = flow.data > 0
         ways = zip(flow.row[used].tolist(), flow.col[used].tolist(), strict=True)
         return dict(zip(ways, (flow.data[used] / scale).tolist(), strict=True))
@@ -96,17 +102,20 @@ def with_detours(problem: Problem, layout: Layout, plan: Planner) -> Embedding:
     for link, routes in enumerate(layout.routes):
         for route in routes:
             for edge, switch in zip(problem.arcs.links(route.walk), route.walk, strict=False):
-                if edge not in problem.arcs.shared:
+                if problem.hops[edge] and edge not in problem.arcs.shared:
                     loads[edge][link] += route.bandwidth
                     heading.setdefault((link, edge), switch)
     plans = {edge: dict(zip(its, plan(edge, its), strict=True)) for edge, its in loads.items()}
+    _join_cables(problem, loads, plans)
 
     paths: list[list[Path]] = [[] for _ in layout.routes]
-    worst_loss = [0.0] * len(layout.routes)
+    worst_loss, listed = [0.0] * len(layout.routes), set[tuple[int, Walk]]()
     for (link, edge), switch in heading.items():
         for amount, walk in plans[edge][link]:
             onward = walk if walk[0] == switch else walk[::-1]
-            paths[link].append(Path(DETOUR, 0, problem.named(onward), tidy(amount)))
+            if (link, walk) not in listed:
+                paths[link].append(Path.along(DETOUR, 0, problem.named(onward), tidy(amount)))
+        listed.update((link, walk) for _, walk in plans[edge][link])
         borrowed = sum(amount for amount, _ in plans[edge][link])
         worst_loss[link] = max(worst_loss[link], loads[edge][link] - borrowed)
     embedding = problem.embedding(layout)
@@ -115,3 +124,32 @@ def with_detours(problem: Problem, layout: Layout, plan: Planner) -> Embedding:
         for link, detours in zip(embedding.links, paths, strict=True)
     )
     return replace(embedding, links=tuple(links), protected_share=problem.share(sum(worst_loss)))
+
+
+def _join_cables(
+    problem: Problem, loads: dict[int, dict[int, float]], plans: dict[int, dict[int, Detours]]
+) -> None:
+    """Plan again each hop in which some virtual link takes several cables."""
+    hops: dict[tuple[int, ...], list[int]] = defaultdict(list)
+    for edge in loads:
+        hops[tuple(sorted(problem.ends_of(edge)))].append(edge)
+    for (start, _), edges in hops.items():
+        users = [link for edge in edges for link in loads[edge]]
+        if len(set(users)) == len(users):
+            continue
+        offered = {
+            (link, walk if walk[0] == start else walk[::-1]): None
+            for edge in edges
+            for link, detours in plans[edge].items()
+            for _, walk in detours
+        }
+        walks = list(dict.fromkeys(walk for _, walk in offered))
+        amounts = plan_together(problem, {edge: loads[edge] for edge in edges}, walks)
+        for edge in edges:
+            whole = [walk for walk in walks if edge not in problem.arcs.links(walk)]
+            for link in loads[edge]:
+                plans[edge][link] = [
+                    (amounts[link, walk], walk)
+                    for walk in whole
+                    if amounts[link, walk] > TOLERANCE or (link, walk) in offered
+                ]

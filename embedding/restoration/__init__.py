@@ -1,11 +1,13 @@
 """What each network delivers after a failure, by the means that its protection has."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import networkx as nx
 
-from embedding.errors import InputError, suggest
+from embedding.cables import Link, remove_links
+from embedding.elements import check_element, links_of, read_element
+from embedding.errors import InputError
 from embedding.files import fields
 from embedding.ledger import Ledger
 from embedding.protections import REGISTRY
@@ -14,9 +16,9 @@ from embedding.request import Request
 # Loaded now, so that loading them is never part of the time that a restoration takes.
 from embedding.restoration import detouring, embedding_again, rerouting, standing_by  # noqa: F401
 from embedding.restoration.outcome import Damage, Restoration, RestoredLink
-from embedding.result import Embedding
+from embedding.result import Embedding, with_cables
 from embedding.solving.options import Options
-from embedding.substrate import Link, as_substrate, link_between
+from embedding.substrate import as_substrate
 from embedding.verifier.claim import Claim
 from embedding.verifier.form import check_form
 
@@ -31,18 +33,24 @@ def restore(
     ledger: Ledger | None = None,
     paths: int = Options.paths,
 ) -> dict[str, Restoration]:
-    """Fail links (pairs of switches), switches or sites together, and restore the networks.
+    """Fail links, switches, sites or risk groups together, and restore the networks.
+
+    `(a, b)` fails every cable between two switches, `(a, b, key)` one of them, and
+    `{"risk_group": name}` the links of a group.
 
     `ledger` holds these networks and any others; without it, these are alone on the substrate.
     `paths` is the number of shortest paths over which a `none` network is embedded again.
     Nothing that is passed in changes.
     """
-    substrate, networks = as_substrate(substrate), list(networks)
+    substrate = as_substrate(substrate)
+    networks = [(request, with_cables(substrate, embedding)) for request, embedding in networks]
     options = Options(paths=fields.whole(1, 10**6)(paths, "the option 'paths'"))
     if isinstance(failed, str):
         raise InputError(
             f"the failures are the text {failed!r}; give a list, such as [{failed!r}]."
         )
+    if isinstance(failed, Mapping):
+        failed = [failed]
     down = frozenset(link for element in failed for link in _links_of(substrate, element))
     _check(substrate, networks)
     if ledger is None:
@@ -50,7 +58,7 @@ def restore(
         for network in networks:
             ledger.reserve(substrate, *network)
     residual = ledger.residual(substrate)
-    residual.remove_edges_from(down)
+    remove_links(residual, down)
     return restore_damaged(residual, [Damage(*network, down) for network in networks], options)
 
 
@@ -78,17 +86,16 @@ def _check(substrate: nx.Graph, networks: Sequence[tuple[Request, Embedding]]) -
             )
 
 
-def _links_of(substrate: nx.Graph, element: object) -> list[Link]:
-    is_link = isinstance(element, Sequence) and not isinstance(element, str)
-    names = fields.identifiers(element if is_link else [element], "the failures")
-    for name in names:
-        if name not in substrate:
-            raise InputError(f"no switch is named {name!r}; {suggest(name, substrate)}")
-    if not is_link:
-        # The loop stands for the switch itself, which is all that two endpoints on it depend on.
-        return [(names[0], names[0]), *(link_between(*link) for link in substrate.edges(names))]
-    if len(names) != 2 or not substrate.has_edge(*names):
-        raise InputError(
-            f"there is no link {' - '.join(names)} to fail; name a link by its two switches."
-        )
-    return [link_between(*names)]
+def _links_of(substrate: nx.Graph, failure: object) -> frozenset[Link]:
+    element = read_element(failure, "the failures")
+    if isinstance(failure, list | tuple):
+        for switch in (ends := fields.identifiers(failure, "the failures")[:2]):
+            check_element(substrate, switch)
+        if len(ends) < 2 or not substrate.has_edge(*ends):
+            raise InputError(
+                f"there is no link {' - '.join(ends)} to fail; name a link by its two switches."
+            )
+    check_element(substrate, element)
+    # The loop stands for the switch itself, which is all that two endpoints on it depend on.
+    loop = [(element, element)] if isinstance(element, str) else []
+    return links_of(substrate, element).union(loop)

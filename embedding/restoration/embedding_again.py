@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 
 import networkx as nx
 
+from embedding.cables import has_link, update_link, values_of
 from embedding.request import Request, confined, endpoints
 from embedding.restoration.outcome import Damage, Restoration
 from embedding.result import PRIMARY, Embedding, Path, misplaced_endpoints, short_links
@@ -11,7 +12,6 @@ from embedding.sites import is_site
 from embedding.solving.options import Options
 from embedding.solving.problem import Problem, assemble
 from embedding.solving.programs import Program
-from embedding.substrate import links_along
 from embedding.svne.path_flows import PathFlows, candidates_for
 
 
@@ -31,7 +31,7 @@ def restore_all(
 def restore(residual: nx.Graph, damage: Damage, options: Options) -> Restoration:
     """`residual` lacks the failed links. The network's old paths go back to it, and its new out."""
     request, before = damage.request, [paths for _, paths in damage.links()]
-    is_whole = all(damage.whole(path.nodes) for paths in before for path in paths)
+    is_whole = all(damage.whole(path) for paths in before for path in paths)
     if is_whole and not short_links(request, damage.embedding):
         return Restoration(damage.restored(damage.if_attached(*link) for link in damage.links()))
 
@@ -70,6 +70,6 @@ def route_again(
 
 def _add(residual: nx.Graph, links: Iterable[Iterable[Path]], sign: int) -> None:
     for path in (path for paths in links for path in paths):
-        for hop in filter(residual.edges.__contains__, links_along(path.nodes)):
-            link = residual.edges[hop]
-            link["bandwidth"] = max(0, link["bandwidth"] + sign * path.bandwidth)
+        for hop in (hop for hop in path.links if has_link(residual, hop)):
+            free = values_of(residual, hop)["bandwidth"] + sign * path.bandwidth
+            update_link(residual, hop, bandwidth=max(0, free))

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import networkx as nx
 
+from embedding.cables import has_link, link_between
 from embedding.request import Request, confined, endpoints
 from embedding.restoration.embedding_again import as_placed, route_again
 from embedding.result import PRIMARY, EmbeddedLink, Embedding, Result, short_links
@@ -76,8 +77,12 @@ def _alive(residual: nx.Graph, request: Request, running: Embedding) -> Homes:
             alive[node.id] = [node.own_switch]
             continue
         homes = sorted(running.nodes[node.id].items(), key=lambda home: home[0] != PRIMARY)
-        reached = residual[node.attach.switch] if node.attach else residual
-        alive[node.id] = [place for _, place in homes if place in reached and residual[place]]
+        alive[node.id] = [
+            place
+            for _, place in homes
+            if residual.adj.get(place)
+            and (not node.attach or has_link(residual, link_between(node.attach.switch, place)))
+        ]
     return alive
 
 

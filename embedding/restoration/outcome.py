@@ -1,12 +1,12 @@
 """What a network delivers once its protection has answered a failure."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence, Set
 from dataclasses import dataclass
 
+from embedding.cables import Link, Walk, link_between, links_along
 from embedding.files.fields import tidy
 from embedding.request import Request, VirtualLink
 from embedding.result import DETOUR, PRIMARY, EmbeddedLink, Embedding, Path
-from embedding.substrate import Link, link_between, links_along
 
 
 @dataclass(frozen=True)
@@ -31,14 +31,19 @@ class Restoration:
 
 @dataclass(frozen=True)
 class Damage:
-    """A network, and the links that are down."""
+    """A network, and the links that are down.
+
+    Both name cables exactly: `(a, b)` is a hop's first cable alone, and the embedding has been
+    through `with_cables`.
+    """
 
     request: Request
     embedding: Embedding
     down: frozenset[Link]
 
-    def whole(self, nodes: Sequence[str]) -> bool:
-        return self.down.isdisjoint(links_along(nodes))
+    def whole(self, way: Path | Walk | Sequence[str]) -> bool:
+        """Whether none of its links is down. Bare switches are joined by their first cables."""
+        return self.down.isdisjoint(way.links if isinstance(way, Path | Walk) else links_along(way))
 
     def attached(self, role: str = PRIMARY) -> set[str]:
         """The nodes that their hosts can still reach."""
@@ -59,7 +64,7 @@ class Damage:
         links, attached = [], self.attached()
         for (link, before), now in zip(self.links(), map(tuple, carrying), strict=True):
             joined = attached.issuperset((link.source, link.target))
-            hit = not joined or not all(self.whole(p.nodes) for p in before if p.role == PRIMARY)
+            hit = not joined or not all(self.whole(p) for p in before if p.role == PRIMARY)
             carried = min(link.bandwidth, sum(path.bandwidth for path in now))
             if link.bandwidth - carried < 1e-7:
                 carried = link.bandwidth
@@ -73,10 +78,10 @@ class Damage:
         """
         links = []
         for (asked, before), now in zip(self.links(), after.links, strict=True):
-            paths = [Path(PRIMARY, path.bandwidth, path.nodes) for path in now.paths]
-            crossed = {link for path in paths for link in links_along(path.nodes)}
-            detours = (path for path in before if path.role == DETOUR and self.whole(path.nodes))
-            paths += (p for p in detours if link_between(p.nodes[0], p.nodes[-1]) in crossed)
+            paths = [Path.along(PRIMARY, path.bandwidth, path.walk) for path in now.paths]
+            crossed = {link for path in paths for link in path.links}
+            detours = (path for path in before if path.role == DETOUR and self.whole(path))
+            paths += (p for p in detours if _goes_round(p, crossed))
             links.append(EmbeddedLink(asked.source, asked.target, tuple(paths)))
         return Embedding(self.embedding.nodes, tuple(links), self.embedding.cost)
 
@@ -84,3 +89,8 @@ class Damage:
         self, link: VirtualLink, paths: Iterable[Path], role: str = PRIMARY
     ) -> list[Path]:
         return list(paths) if self.attached(role).issuperset((link.source, link.target)) else []
+
+
+def _goes_round(detour: Path, crossed: Set[Link]) -> bool:
+    ends = link_between(detour.nodes[0], detour.nodes[-1])
+    return any(link[:2] == ends for link in crossed - set(detour.links))

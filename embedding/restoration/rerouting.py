@@ -11,10 +11,10 @@ from itertools import pairwise
 
 import networkx as nx
 
+from embedding.cables import Link, Walk, links_along
 from embedding.files.fields import tidy
 from embedding.restoration.outcome import Damage, Restoration
 from embedding.result import PRIMARY, Path
-from embedding.substrate import Link, links_along
 
 CLASS_SHARES = (0.2, 0.3, 0.5)
 CLASS_WEIGHTS = (4, 2, 1)
@@ -23,7 +23,7 @@ CLASS_WEIGHTS = (4, 2, 1)
 def restore(damage: Damage) -> Restoration:
     left = nx.empty_graph(node.id for node in damage.request.nodes)
     for link, paths in damage.links():
-        if whole := [path for path in paths if damage.whole(path.nodes)]:
+        if whole := [path for path in paths if damage.whole(path)]:
             whole.sort(key=lambda path: path.role != PRIMARY)
             room = sum(path.bandwidth for path in whole)
             # Fewest virtual links first, and then fewest physical ones.
@@ -55,10 +55,10 @@ def restore(damage: Damage) -> Restoration:
 
 def _end_to_end(damage: Damage, left: nx.Graph, route: Sequence[str], rate: float) -> Path:
     paths: list[Path] = [left.edges[step]["path"] for step in pairwise(route)]
-    walk = [damage.embedding.nodes[route[0]][PRIMARY]]
+    walk = Walk((damage.embedding.nodes[route[0]][PRIMARY],))
     for path in paths:
-        walk += (path.nodes if path.nodes[0] == walk[-1] else path.nodes[::-1])[1:]
-    return Path(paths[0].role if len(paths) == 1 else "rerouted", tidy(rate), tuple(walk))
+        walk += path.walk.leaving(walk[-1])
+    return Path.along(paths[0].role if len(paths) == 1 else "rerouted", tidy(rate), walk)
 
 
 def _fair_shares(

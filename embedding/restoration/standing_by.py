@@ -17,7 +17,7 @@ def dedicated(damage: Damage) -> Restoration:
     def left_of(role: str, links: Sequence[VirtualLink]) -> dict[VirtualLink, list[Path]]:
         return {
             link: damage.if_attached(
-                link, (p for p in paths_of[link] if p.role == role and damage.whole(p.nodes)), role
+                link, (p for p in paths_of[link] if p.role == role and damage.whole(p)), role
             )
             for link in links
         }
@@ -34,7 +34,7 @@ def path(damage: Damage) -> Restoration:
     def carrying(link: VirtualLink, paths: Sequence[Path]) -> Iterator[Path]:
         wanted = link.bandwidth
         for path in sorted(paths, key=lambda path: path.role != PRIMARY):
-            if wanted > 1e-7 and damage.whole(path.nodes):
+            if wanted > 1e-7 and damage.whole(path):
                 yield replace(path, bandwidth=tidy(min(wanted, path.bandwidth)))
                 wanted -= path.bandwidth
 
@@ -47,18 +47,18 @@ def site(damage: Damage) -> Restoration:
     homes = damage.embedding.nodes
     onward = {}  # For each failed site, the way from its switch to its standby.
     for pair in damage.embedding.pairs:
-        nodes = pair.nodes if pair.nodes[0] == homes[pair.node][PRIMARY] else pair.nodes[::-1]
-        if not damage.whole(nodes[:2]):
-            onward[nodes[0]] = nodes[1:]
+        walk = pair.walk.leaving(homes[pair.node][PRIMARY])
+        if not damage.whole(walk[:2]):
+            onward[walk[0]] = walk[1:]
 
     def carrying(link: VirtualLink, paths: Sequence[Path]) -> list[Path]:
         primaries = [homes[end][PRIMARY] for end in (link.source, link.target)]
-        live = {onward.get(home, (home,))[-1] for home in primaries}
+        live = {onward[home][-1] if home in onward else home for home in primaries}
         ways = [path for path in paths if {path.nodes[0], path.nodes[-1]} == live]
-        nodes = next(path.nodes for path in paths if path.role == PRIMARY)
+        walk = next(path.walk for path in paths if path.role == PRIMARY)
         for _ in range(2):
-            nodes = (*nodes[:-2], *onward.get(nodes[-1], nodes[-2:]))[::-1]
-        ways.append(Path(BACKUP, link.bandwidth, nodes))
-        return [way for way in ways if damage.whole(way.nodes)][:1]
+            walk = (walk[:-1] + onward[walk[-1]] if walk[-1] in onward else walk)[::-1]
+        ways.append(Path.along(BACKUP, link.bandwidth, walk))
+        return [way for way in ways if damage.whole(way)][:1]
 
     return Restoration(damage.restored(carrying(*link) for link in damage.links()))

@@ -62,12 +62,13 @@ class SiteProblem(OnSites):
         """A site and its standby hang off different switches."""
         if link >= len(self.asked.nodes):
             return ()
-        beside = (s for _, near in self.arcs.leaving[switch] for _, s in self.arcs.leaving[near])
-        return [site for site in beside if site != switch]
+        nearest = {self.across(arc) for arc, _ in self.arcs.leaving[switch]}
+        beside = (self.across(arc) for near in nearest for arc, _ in self.arcs.leaving[near])
+        return [site for site in dict.fromkeys(beside) if site != switch]
 
     def pair_distances(self, node: int, sites: Sequence[int], *, wide: bool) -> Floats:
         """Hops between each two of the sites, or inf where they are too close for a pair."""
-        hops = np.ones_like(self.cost)
+        hops = self.hops
         distance = self.arcs.trees(self.wide_enough(node, hops) if wide else hops, sites)[0]
         return np.where(distance[:, sites] >= MIN_PAIR_HOPS, distance[:, sites], np.inf)
 
@@ -90,12 +91,15 @@ class SiteProblem(OnSites):
         routes = [(tidy(route.bandwidth), self.named(route.walk)) for (route,) in layout.routes]
         paths = (
             [
-                Path(BACKUP if i else PRIMARY, *its)
+                Path.along(BACKUP if i else PRIMARY, *its)
                 for i, its in enumerate(routes[nodes + e :: links])
             ]
             for e in range(links)
         )
         places = {PRIMARY: sites[:nodes], BACKUP: sites[nodes:]}
-        pairs = (Pair(node.id, *its) for node, its in zip(self.asked.nodes, routes, strict=False))
+        pairs = (
+            Pair(node.id, bandwidth, walk.nodes, walk.cables)
+            for node, (bandwidth, walk) in zip(self.asked.nodes, routes, strict=False)
+        )
         embedding = replace(assemble(self.residual, self.asked, places, paths), pairs=(*pairs,))
         return priced(self.residual, self.asked, embedding)

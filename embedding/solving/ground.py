@@ -4,7 +4,8 @@ A *port* hangs off a switch by a free link. An endpoint that may share its switc
 lives on a port, so the searches can keep to their rule of one node on each switch.
 
 A *midpoint* lies on a link between two switches that both copies of `dedicated` may use. Keeping
-the copies off each other's switches then keeps them off each other's links too.
+the copies off each other's switches then keeps them off each other's links too. One also lies on
+each cable but the first of its hop, so that the searches see no parallel edges.
 """
 
 from collections import Counter
@@ -13,9 +14,9 @@ from typing import NamedTuple
 
 import networkx as nx
 
+from embedding.cables import Link, all_links, link_between
 from embedding.request import Request, endpoints
 from embedding.solving.arcs import Arcs
-from embedding.substrate import Link, link_between
 from embedding.weak_points import Tolerance, usable_switches
 
 
@@ -36,6 +37,7 @@ class Ground:
         self.index = {switch: number for number, switch in enumerate(self.names)}
         self.homes: dict[str, int] = {}  # Of the endpoints.
         self._edges: dict[tuple[int, int], Stretch] = {}
+        self.midpoints: set[int] = set()
         self._shared: list[tuple[int, int]] = []
         self._terminals = {self.index[s]: set[int]() for s in usable if not usable[s]}
         self._add_links(tolerance)
@@ -49,19 +51,23 @@ class Ground:
         common = set(own).union(*tolerance.switches)
         has_copies = self._request.scheme.disjoint_copies
         kept = self._kept_for_access()
-        for a, b, values in self._residual.edges(data=True):
+        joined = set[Link]()
+        for link, values in all_links(self._residual):
+            a, b = hop = link[:2]
             if a not in index or b not in index:
                 continue
-            link, ends = link_between(a, b), (index[a], index[b])
+            ends = index[a], index[b]
             if link in kept:
                 values = {**values, "bandwidth": max(0, values["bandwidth"] - kept[link])}
             if link in tolerance.links:
                 self._shared.append(ends)
-            elif has_copies and common.issuperset(link):
-                ends = index[link[0]], self._add(f"{link[0]} - {link[1]}")
+            elif hop in joined or (has_copies and common.issuperset(hop)):
+                ends = index[a], self._add(" - ".join(link))
+                self.midpoints.add(ends[1])
                 free = {**values, "cost": 0, "delay_ms": 0}
-                self._edges[ends[1], index[link[1]]] = Stretch(link, free, hops=0)
+                self._edges[ends[1], index[b]] = Stretch(link, free, hops=0)
             self._edges[ends] = Stretch(link, values)
+            joined.add(hop)
 
     def _kept_for_access(self) -> dict[Link, float]:
         """Paths cross access links only where an access switch also has an endpoint."""

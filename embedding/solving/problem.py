@@ -9,6 +9,8 @@ from typing import NamedTuple, Self
 import networkx as nx
 import numpy as np
 
+from embedding import cables
+from embedding.cables import Link, has_link, key_of, link_between, values_of
 from embedding.files.fields import tidy
 from embedding.ledger import usage
 from embedding.request import Request, VirtualNode, endpoints, pieces
@@ -16,7 +18,6 @@ from embedding.result import PRIMARY, EmbeddedLink, Embedding, Path
 from embedding.sites import is_site
 from embedding.solving.arcs import TOLERANCE, Floats, Walk
 from embedding.solving.ground import Ground
-from embedding.substrate import Link
 from embedding.weak_points import Tolerance
 
 
@@ -53,7 +54,7 @@ class Problem:
         self.residual, self.paths, tolerance = residual, paths, tolerance or Tolerance()
         self._ground = ground = Ground(residual, request, tolerance)
         self.switches, self.index, self.arcs = ground.names, ground.index, ground.arcs
-        self.size = len(self.switches)
+        self.size, self.midpoints = len(self.switches), ground.midpoints
         self.attributes = [stretch.values for stretch in ground.stretches]
         self.cost, self.bandwidth, self.delay = (
             np.array([link.get(key, 0) for link in self.attributes], dtype=float)
@@ -138,9 +139,9 @@ class Problem:
         if node.cpu and (cpu := self.residual.nodes[switch].get("cpu", math.inf)) < node.cpu:
             return f"{switch} has {cpu} CPU free"
         if node.attach:
-            link = self.residual.get_edge_data(node.attach.switch, switch)
-            if link is None:
+            if not has_link(self.residual, access := link_between(node.attach.switch, switch)):
                 return f"{switch} has no working link to {node.attach.switch}"
+            link = values_of(self.residual, access)
             if link["bandwidth"] + TOLERANCE < self.demand[number]:
                 return f"link {node.attach.switch} - {switch} has {link['bandwidth']} Mbit/s free"
         return None
@@ -222,7 +223,21 @@ class Problem:
         return self._ground.stretches[arc].link
 
     def hop_name(self, arc: int) -> str:
-        return " - ".join(self.link_of(arc) or ())
+        if (link := self.link_of(arc)) is None:
+            return ""
+        key = key_of(self.residual, link)
+        return f"{link[0]} - {link[1]}" + ("" if key is None else f" (cable {key})")
+
+    def across(self, arc: int) -> int:
+        """The switch that an arc leads to, beyond any midpoint."""
+        tail, head = self.arcs.tail.item(arc), self.arcs.head.item(arc)
+        if head not in self.midpoints:
+            return head
+        return next(far for _, far in self.arcs.leaving[head] if far != tail)
+
+    def ends_of(self, edge: int) -> tuple[int, int]:
+        """The two switches of a link."""
+        return self.arcs.tail.item(edge), self.across(edge)
 
     def layout(self, places: Sequence[int], routes: Iterable[Iterable[Route]]) -> Layout:
         listed = tuple(map(tuple, routes))
@@ -242,15 +257,18 @@ class Problem:
     def weigh(self, weights: Floats, walk: Walk) -> float:
         return float(sum(map(weights.item, self.arcs.along(walk))))
 
-    def named(self, walk: Walk) -> tuple[str, ...]:
-        """The switches of a path, with none of the added ones."""
-        return tuple(self.switches[switch] for switch in walk if switch < len(self.index))
+    def named(self, walk: Walk) -> cables.Walk:
+        """The switches and cables of a path, with none of the added switches."""
+        switches = [self.switches[switch] for switch in walk if switch < len(self.index)]
+        stretches = (self._ground.stretches[arc] for arc in self.arcs.along(walk))
+        links = (stretch.link for stretch in stretches if stretch.link and stretch.hops)
+        return cables.walk_over(self.residual, switches, links)
 
     def homes(self, places: Iterable[int]) -> tuple[str, ...]:
         return tuple(self.switches[place] for place in places)
 
     def path(self, route: Route) -> Path:
-        return Path(route.role, tidy(route.bandwidth), self.named(route.walk))
+        return Path.along(route.role, tidy(route.bandwidth), self.named(route.walk))
 
     def embedding(self, layout: Layout) -> Embedding:
         paths = (map(self.path, routes) for routes in layout.routes)

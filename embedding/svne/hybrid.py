@@ -45,8 +45,7 @@ def _plan(
     problem: Problem, room: Floats, options: Options, edge: int, loads: dict[int, float]
 ) -> list[Detours]:
     """A link's k shortest detours, and what each would carry if no other network needed it."""
-    arcs = problem.arcs
-    ends = int(arcs.tail[edge]), int(arcs.head[edge])
+    arcs, ends = problem.arcs, problem.ends_of(edge)
     walks = arcs.cheapest(arcs.closing(problem.cost, [edge]), *ends, options.paths)
     ways = [arcs.links(walk) for walk in walks]
     broken = [Broken(load, problem.links[e].unit_penalty, [ways]) for e, load in loads.items()]

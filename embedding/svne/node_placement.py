@@ -43,7 +43,9 @@ def _d_vine(problem: Problem, options: Options) -> tuple[int, ...]:
             for switch, share in its.items():
                 meta[node][switch].addterm(share, bandwidth)
         flow = model.flow(link, shares[0], shares[1], split=True)
-        load.append(model.weighed(flow, bandwidth / (relaxed.bandwidth + _NEVER_ZERO)))
+        load.append(
+            model.weighed(flow, bandwidth * relaxed.hops / (relaxed.bandwidth + _NEVER_ZERO))
+        )
     cpu = _free_cpu(problem)
     for node, placed in enumerate(places):
         needs = problem.request.nodes[node].cpu
@@ -64,7 +66,7 @@ def _d_vine(problem: Problem, options: Options) -> tuple[int, ...]:
 
 def _free_cpu(problem: Problem) -> Floats:
     """A switch with no limit counts as the roomiest."""
-    cpu = [problem.residual.nodes[switch].get("cpu") for switch in problem.switches]
+    cpu = [problem.residual.nodes.get(switch, {}).get("cpu") for switch in problem.switches]
     most = max(filter(None, cpu), default=1)
     return np.array([most if free is None else free for free in cpu], dtype=float)
 
