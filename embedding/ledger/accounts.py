@@ -1,0 +1,119 @@
+"""The controller's ledger. It also knows which shared backups carry traffic now."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import networkx as nx
+
+from embedding.cables import Link, has_link, values_of
+from embedding.ledger.book import Ledger
+from embedding.ledger.needs import Failure, Usage, summed
+from embedding.ledger.sums import UNITS, Sums, worst
+from embedding.substrate import Checked, checked_copy
+
+_DUST = 1000  # In the sums' units.
+
+
+class _Running(NamedTuple):
+    now: Usage
+    extra: Sums  # What that takes beyond the network's reservation.
+
+
+Shortages = Mapping[Link, frozenset[Failure]]  # The failures that would overload each link.
+
+
+class Accounts(Ledger):
+    """A ledger for a controller, whose networks change their requests and outlive their links.
+
+    A shared backup that carries traffic has its bandwidth to itself for as long as it does. That
+    changes no reservation, but it is not free for others, and the next failure may find too little.
+    """
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._running: dict[str, _Running] = {}
+        self._extra = Sums()
+        self._learned: nx.Graph | None = None
+
+    @property
+    def has_shared_backups(self) -> bool:
+        return bool(self._sums.moved or self._running)
+
+    def learn(self, substrate: nx.Graph) -> None:
+        if substrate is not self._learned:
+            super().learn(substrate)
+            self._learned = substrate if isinstance(substrate, Checked) else None
+
+    def hold(self, name: str, each: Sequence[Usage], within: nx.Graph | None = None) -> None:
+        """Have a network hold enough for any one of these; with none, it is released.
+
+        Raise `CapacityError`, and change nothing, if that does not fit `within` a substrate.
+        """
+        if within is not None:
+            self.learn(within)
+        if each:
+            self._hold(name, each, within)
+        elif name in self._held:
+            self.release(name)
+        for link in (link for its in each for link in its.links if link[2:]):
+            self._cables.setdefault(link[:2], {})[link[2]] = link
+
+    def release(self, name: str) -> None:
+        self.run_on_backups(name, None)
+        super().release(name)
+
+    def run_on_backups(self, name: str, now: Usage | None) -> None:
+        """Note what a network takes with its traffic on shared backups, or None when it is not."""
+        if before := self._running.pop(name, None):
+            self._extra.add(before.extra, -1)
+        if now is not None:
+            each, reserved = self._find(name)
+            (extra := Sums.for_any_of([*each, now], self._groups)).add(reserved, -1)
+            self._running[name] = _Running(now, extra)
+            self._extra.add(extra)
+
+    def borrowers(self, link: Link) -> list[str]:
+        """Return the networks whose traffic is on this link's shared bandwidth now."""
+        return sorted(name for name, its in self._running.items() if link in its.extra.own)
+
+    def shortages(self, substrate: nx.Graph) -> Shortages:
+        """Return the links on which one more failure would find too little for shared backups."""
+        self.learn(substrate)
+        taken, short = self._taken(None), {}
+        for link in taken.moved.keys() | self._extra.own.keys():
+            if has_link(substrate, link):
+                size, moved = values_of(substrate, link)["bandwidth"], taken.moved.get(link, {})
+                room = round(size * UNITS) - taken.own.get(link, 0) + _DUST
+                if worst(moved) > room:
+                    short[link] = frozenset(f for f, units in moved.items() if units > room)
+        return short
+
+    def lacking(self, needs: Usage, shortages: Shortages) -> list[Link]:
+        """Return the links of an embedding's backups that a failure of its own would overload."""
+        if all(shortages.keys().isdisjoint(backup.bandwidth) for backup in needs.shared):
+            return []
+        moves = summed(needs.shared, self._groups).items()
+        return sorted(link for link, moved in moves if moved.keys() & shortages.get(link, ()))
+
+    def totals(self, apart_from: str | None = None) -> "Accounts":
+        """Return a copy of the sums alone, which is quick to make and to send to a process."""
+        totals = Accounts()
+        totals._sums, totals._extra = super()._taken(apart_from), self._extra.copy()
+        if apart_from is not None and apart_from in self._running:
+            totals._extra.add(self._running[apart_from].extra, -1)
+        totals._cables = {ends: dict(cables) for ends, cables in self._cables.items()}
+        return totals
+
+    def checked_residual(self, substrate: Checked) -> Checked:
+        return self._deducted(checked_copy(substrate))
+
+    def _hold(self, name: str, each: Sequence[Usage], within: nx.Graph | None) -> None:
+        super()._hold(name, each, within)
+        if name in self._running:
+            self.run_on_backups(name, self._running[name].now)
+
+    def _taken(self, apart_from: str | None) -> Sums:
+        (taken := super()._taken(apart_from)).add(self._extra)
+        if apart_from is not None and apart_from in self._running:
+            taken.add(self._running[apart_from].extra, -1)
+        return taken
