@@ -18,13 +18,14 @@ from embedding.cables import (
     name_of,
     values_of,
 )
-from embedding.elements import Element, RiskGroup, named
+from embedding.elements import Element, named
 from embedding.errors import CapacityError, InputError
 from embedding.files.fields import tidy
 from embedding.ledger.needs import Failure, Groups, Usage, groups_in, usage
 from embedding.ledger.sums import UNITS, Sums, worst
 from embedding.request import Request
 from embedding.result import Embedding, with_cables
+from embedding.risks.primaries import under_primaries
 from embedding.substrate import HELD, Checked, Graph, as_substrate, backup_room
 
 POOLS = "pools"  # In a residual's `graph[HELD]`: the `Pool` of each link that has one.
@@ -178,10 +179,13 @@ class Ledger:
                 data["cpu"] = _free_cpu(residual, switch, taken)
         others = dict(self._embedded)
         others.pop(apart_from or "", None)
-        primaries: Any = _Primaries(others, self._groups)
-        if known.get("primaries"):
-            primaries = ChainMap(primaries, known["primaries"])
-        residual.graph[HELD] = {**known, "primaries": primaries, POOLS: pools}
+        if pools:
+            residual.graph[HELD] = known = {**known, POOLS: pools}
+        if others:
+            primaries: Any = _Primaries(others, self._groups)
+            if known.get("primaries"):
+                primaries = ChainMap(primaries, known["primaries"])
+            residual.graph[HELD] = {**known, "primaries": primaries}
         return residual
 
 
@@ -194,8 +198,6 @@ class _Primaries(Mapping[str, frozenset[Element]]):
         self._networks, self._groups = networks, groups
 
     def __getitem__(self, name: str) -> frozenset[Element]:
-        from embedding.risks.footprint import under_primaries
-
         request, embeddings = self._networks[name]
         members: dict[str, frozenset[Link]] = {}
         for link, group in ((link, g) for link, its in self._groups.items() for g in its):

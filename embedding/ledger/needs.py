@@ -34,7 +34,9 @@ class SharedBackup(NamedTuple):
                 broken[failure] += amount
         for link, most in self.bandwidth.items():
             with_it = (link, *groups.get(link, ()))
-            yield from ((link, f, min(most, lost)) for f, lost in broken.items() if f not in with_it)
+            yield from (
+                (link, f, min(most, lost)) for f, lost in broken.items() if f not in with_it
+            )
 
 
 class Detour(NamedTuple):
@@ -131,7 +133,8 @@ def groups_in(values: Mapping[str, Iterable[str]]) -> tuple[RiskGroup, ...]:
 
 def failures_of(links: Iterable[Link], groups: Groups) -> set[Failure]:
     """Return the single failures that take any of these links down."""
-    return {failure for link in links for failure in (link, *groups.get(link, ()))}
+    links = set(links)
+    return {*links, *(group for link in links for group in groups.get(link, ()))}
 
 
 def summed(

@@ -40,7 +40,9 @@ def solve(residual: nx.Graph, request: Request, options: Options) -> Result:
         if options.expired:
             return OutOfTime().result()
     reason = "the search found no room for its backups, even where they share bandwidth"
-    return Result("not-found", reason=f"{reason}; without sharing, {refusal}" if refusal else reason)
+    return Result(
+        "not-found", reason=f"{reason}; without sharing, {refusal}" if refusal else reason
+    )
 
 
 def routed(

@@ -75,7 +75,9 @@ class Search:
                 if there in ahead and (total := route.price + price(link)) < math.inf:
                     longer = Route(total, (*route.nodes, there), (*route.links, link))
                     # Of equals the newest goes first, so that a plateau is crossed.
-                    heapq.heappush(heap, (round(total + ahead[there], 9), next(order), later, longer))
+                    heapq.heappush(
+                        heap, (round(total + ahead[there], 9), next(order), later, longer)
+                    )
 
     def _onward(self, nodes: tuple[str, ...], delay: float) -> Iterator[tuple[str, Link, float]]:
         for there, link, more in self._ways[nodes[-1]] if len(nodes) <= self._most_hops else ():

@@ -11,6 +11,7 @@ from embedding.sites import is_site
 from embedding.substrate import detour_room
 from embedding.verifier.claim import TOLERANCE, Claim
 from embedding.verifier.exposure import detours_taken
+from embedding.verifier.sharing import check_shared_bandwidth
 
 
 def check_resources(claim: Claim, exposed: Set[Element]) -> Iterator[str]:
@@ -24,7 +25,10 @@ def check_resources(claim: Claim, exposed: Set[Element]) -> Iterator[str]:
             yield from _check_transit(claim, path.nodes, title)
     if claim.request.scheme.in_sites:
         yield from _check_pairs(claim)
-    yield from _check_bandwidth(claim, exposed)
+    if claim.request.scheme.shares_backups:
+        yield from check_shared_bandwidth(claim)
+    else:
+        yield from _check_bandwidth(claim, exposed)
 
 
 def _check_nodes(claim: Claim) -> Iterator[str]:

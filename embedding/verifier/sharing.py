@@ -1,8 +1,9 @@
 """Shared backups: does each link have room for what any one failure moves onto it?"""
 
 import math
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from typing import TypeVar
 
 import networkx as nx
 
@@ -13,35 +14,44 @@ from embedding.result import BACKUP, PRIMARY, Embedding, with_cables
 from embedding.substrate import HELD
 from embedding.verifier.claim import TOLERANCE, Claim
 
+Key = TypeVar("Key")
+
+
+def _put(loads: dict[Key, float], keys: Iterable[Key], amount: float) -> None:
+    for key in keys:
+        loads[key] = loads.get(key, 0) + amount
+
 
 class _Loads:
     """What networks have on each link at all times, and what each failure adds to that."""
 
     def __init__(self, substrate: nx.Graph) -> None:
         self._substrate, self._groups = substrate, risk_groups(substrate)
-        self.always: Counter[Link] = Counter()
-        self.after: dict[Link, Counter[Element]] = defaultdict(Counter)
+        self.always: dict[Link, float] = defaultdict(int)
+        self.after: dict[Link, dict[Element, float]] = defaultdict(dict)
 
     def add(self, claim: Claim) -> None:
         scheme = claim.request.scheme
-        for own in (*claim.access_paths(), *claim.embedding.pairs):
-            self.always.update(dict.fromkeys(own.links, own.bandwidth))
+        for access in claim.access_paths():
+            _put(self.always, access.links, access.bandwidth)
+        for pair in claim.embedding.pairs:
+            _put(self.always, pair.links, pair.bandwidth)
         for _, paths in claim.links():
             crossed = [set(path.links) for path in paths]
             on_all = set.intersection(*crossed) if paths and scheme.reserves_bridges_once else set()
-            primaries, standing_by = [], Counter[Link]()
+            primaries, standing_by = [], dict[Link, float]()
             for path, links in zip(paths, crossed, strict=True):
                 if path.role == PRIMARY:
                     primaries.append((links - on_all, path.bandwidth))
-                    self.always.update(dict.fromkeys(links, path.bandwidth))
+                    _put(self.always, links, path.bandwidth)
                 else:
                     is_shared = scheme.shares_backups and path.role == BACKUP
                     account = standing_by if is_shared else self.always
-                    account.update(dict.fromkeys(links - on_all, path.bandwidth))
+                    _put(account, links - on_all, path.bandwidth)
             for failure, down in self._failures(primaries) if standing_by else ():
                 lost = sum(amount for links, amount in primaries if links & down)
                 for link in standing_by.keys() - down:
-                    self.after[link][failure] += min(lost, standing_by[link])
+                    _put(self.after[link], [failure], min(lost, standing_by[link]))
 
     def overloads(self) -> Iterator[str]:
         """In a residual, the backups may also use what each link holds for those of others."""
@@ -62,8 +72,9 @@ class _Loads:
                 )
 
     def cost(self) -> float:
-        reserved = self.always + Counter({e: max([0, *n.values()]) for e, n in self.after.items()})
-        return float(sum(values_of(self._substrate, e)["cost"] * n for e, n in reserved.items()))
+        spare = ((link, max([0, *its.values()])) for link, its in self.after.items())
+        reserved = (*self.always.items(), *spare)
+        return float(sum(values_of(self._substrate, link)["cost"] * n for link, n in reserved))
 
     def _failures(
         self, primaries: Iterable[tuple[set[Link], float]]
