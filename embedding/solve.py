@@ -119,7 +119,7 @@ class _Attempt:
             return self._run(residual, request)
         if self._name != "auto":
             return by_a_paper(partial(self._run, residual), self._name, residual, request)
-        if not request.scheme.covers_links:
+        if not request.scheme.covers_links or request.scheme.shares_backups:
             return self._run(residual, request)
         return least_exposed(lambda room, its: self._run(room, request, its), residual, request)
 

@@ -212,7 +212,9 @@ def test_a_store_of_format_1_opens_whole_and_gives_the_rules_that_it_gave(store)
     net.switches = {name: FakeSwitch() for name in net.switches}
     net.restart()
     net.run(0.5)
-    assert {network["request"]["protection"] for network in expected["networks"]} == {*PROTECTIONS}
+    assert {network["request"]["protection"] for network in expected["networks"]} == {
+        *PROTECTIONS[:6]
+    }
     for stored in expected["networks"]:
         shown = net.view(stored["name"])
         del shown["history"][len(stored["history"]) :]

@@ -19,6 +19,7 @@ _CLASSES = (
     "detour:DetourProtection",
     "connectivity:ConnectivityProtection",
     "none:NoProtection",
+    "shared:SharedProtection",
 )
 
 REGISTRY: dict[str, Protection] = {

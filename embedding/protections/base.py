@@ -82,6 +82,8 @@ class Protection(ABC):
     """Whether backup paths count against the links' backup quota."""
     reserves_bridges_once: ClassVar[bool] = False
     """Whether the primary's bandwidth serves the spare paths too, on a bridge that all cross."""
+    shares_backups: ClassVar[bool] = False
+    """Whether backups that no one failure needs together have their bandwidth in common."""
 
     # The algorithms.
 

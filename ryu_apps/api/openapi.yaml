@@ -309,7 +309,7 @@ components:
       required: [protection, nodes, links]
       properties:
         name: *id
-        protection: {enum: [dedicated, site, path, detour, connectivity, none]}
+        protection: {enum: [dedicated, site, path, detour, connectivity, none, shared]}
         k: {type: integer, minimum: 1, maximum: 100, default: 1}
         max_pair_hops: {type: integer, minimum: 3, maximum: 1000000, default: 4}
         partial: {type: boolean, default: false, description: "Accept bridges, and name them"}

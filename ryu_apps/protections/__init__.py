@@ -17,6 +17,7 @@ _CLASSES = {
     "detour": "detour:Detours",
     "connectivity": "connectivity:Rerouting",
     "none": "base:Unprotected",
+    "shared": "shared:SharedBackups",
 }
 PROTECTIONS: dict[str, base.Protection] = {
     name: resolve_name(f"{__name__}.{where}")() for name, where in _CLASSES.items()
