@@ -16,6 +16,7 @@ from typing import Any, NamedTuple
 
 from mininet.node import Switch
 
+from mininet_topos import switch_settings
 from mininet_topos.errors import EmulationError, wait_until
 from mininet_topos.nodes import NamespaceNode, add_veth, run
 from mininet_topos.sandbox import SCRATCH
@@ -134,18 +135,19 @@ class OwnDaemonSwitch(NamespaceNode, Switch):
             "set Open_vSwitch . other_config:max-revalidator=5000",
             "set Open_vSwitch . other_config:n-handler-threads=1",
             "set Open_vSwitch . other_config:n-revalidator-threads=1",
-            f'--id=@c create Controller target="{self._controller.target}" max_backoff=1000',
+            f"set Open_vSwitch . {' '.join(switch_settings.DAEMON)}",
             f"add-br {self.name}",
-            f"set Bridge {self.name} datapath_type=netdev fail_mode=secure protocols=OpenFlow13",
-            f"set Bridge {self.name} controller=@c other_config:disable-in-band=true",
-            f"set Bridge {self.name} other_config:datapath-id={self.dpid}",
+            f"set Bridge {self.name} datapath_type=netdev {' '.join(switch_settings.BRIDGE)}",
+            f"set Bridge {self.name} {switch_settings.datapath_id(int(self.dpid, 16))}",
+            f"set-controller {self.name} {self._controller.target}",
+            f"set Controller {self.name} {' '.join(switch_settings.CONTROLLER)}",
         ]
+        as_trunk, trunks = " ".join(switch_settings.trunk(self._bfd_ms)), self.trunks()
         for port, interface in self.intfs.items():
             settings.append(f"add-port {self.name} {interface}")
             settings.append(f"set Interface {interface} ofport_request={port}")
-            if self._bfd_ms and interface.name in self.trunks():
-                timers = f"bfd:min_tx={self._bfd_ms} bfd:min_rx={self._bfd_ms}"
-                settings.append(f"set Interface {interface} bfd:enable=true {timers}")
+            if interface.name in trunks:
+                settings.append(f"set Interface {interface} {as_trunk}")
         self.vsctl("--no-wait", "--retry", *" -- ".join(settings).split())
         self._start_daemon()
 

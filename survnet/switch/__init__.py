@@ -1,0 +1,1 @@
+"""`survnet switch`: set up the Open vSwitch on this machine, and check it."""
