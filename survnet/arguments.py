@@ -7,6 +7,7 @@ from typing import Any, NoReturn
 from embedding.algorithms import offered, takers
 from embedding.plugins.discovery import installed
 from embedding.protections import REGISTRY
+from survnet.switch.arguments import add_switch
 
 _SUBSTRATE_HELP = "a map file, or att, zoo:NAME, sndlib:NAME or rocketfuel:AS"
 _REQUEST_HELP = "a JSON or YAML file"
@@ -147,6 +148,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     _add_network(command("network", "manage a controller's networks", "add lab.yaml"))
     _add_drain(command("drain", "take a link or a switch out of service", "add --link NY54 CHCG"))
+    add_switch(command("switch", "set up or check an Open vSwitch", "check"))
     return parser
 
 

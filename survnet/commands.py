@@ -18,6 +18,7 @@ from embedding.protections import protection
 from embedding.sites import sites_of
 from embedding.substrate import check_names, describe
 from survnet import remote, summaries
+from survnet.switch import commands as switch
 
 
 def topology(args: Namespace) -> int:
@@ -101,6 +102,7 @@ def controller(args: Namespace) -> int:
 COMMANDS: dict[str, Callable[[Namespace], int]] = {
     **{its.__name__: its for its in (topology, embed, verify, emulate, demo, simulate)},
     "controller": controller,
+    "switch": switch.run,
     **dict.fromkeys(("network", "drain"), remote.run),
 }
 
