@@ -147,7 +147,9 @@ def build_parser() -> argparse.ArgumentParser:
         "--meters", metavar="true|false", help="hold networks to their bandwidth (default: true)"
     )
     _add_network(command("network", "manage a controller's networks", "add lab.yaml"))
-    _add_drain(command("drain", "take a link or a switch out of service", "add --link NY54 CHCG"))
+    _add_drain(
+        command("drain", "take a link, a switch or a duct out of service", "add --link NY54 CHCG")
+    )
     add_switch(command("switch", "set up or check an Open vSwitch", "check"))
     return parser
 
@@ -200,6 +202,10 @@ def _add_drain(parser: argparse.ArgumentParser) -> None:
         element = its.add_mutually_exclusive_group(required=True)
         element.add_argument("--link", nargs=2, metavar="SWITCH")
         element.add_argument("--switch", metavar="SWITCH")
+        element.add_argument(
+            "--risk-group", metavar="NAME", help="all links of a shared-risk group"
+        )
+        its.add_argument("--cable", metavar="KEY", help="with --link: just this one of its cables")
 
 
 def _actions(parser: argparse.ArgumentParser) -> Callable[[str, str, str], argparse.ArgumentParser]:

@@ -2,11 +2,13 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
+from itertools import zip_longest
 from typing import Any
 
 import networkx as nx
 
 from embedding import Embedding
+from embedding.elements import named, read_element
 from survnet.summaries import exposed, paths
 
 Answer = Mapping[str, Any]
@@ -35,10 +37,7 @@ def network(shown: Answer) -> str:
         _exposed(shown["request"]["protection"], shown["embedding"]),
         *(f"Note: {notice}" for notice in shown["notices"]),
         "Active paths" if shown["active_paths"] else "No path carries traffic.",
-        *(
-            f"  {p['source']} - {p['target']}  {' > '.join(p['nodes'])}"
-            for p in shown["active_paths"]
-        ),
+        *(f"  {p['source']} - {p['target']}  {_route(p)}" for p in shown["active_paths"]),
         f"{'Stand-in' if shown['home'] else 'Embedding'}, at cost {shown['embedding']['cost']}",
         _paths(shown["embedding"]),
         "History",
@@ -70,7 +69,14 @@ def stuck(listed: Iterable[Answer]) -> list[str]:
 
 
 def element(drain: Answer) -> str:
-    return f"link {' - '.join(drain['link'])}" if "link" in drain else f"switch {drain['switch']}"
+    kinds = drain.keys() & {"link", "switch", "risk_group"}
+    return named(read_element({kind: drain[kind] for kind in kinds}, "the drain"))
+
+
+def _route(path: Answer) -> str:
+    first, *others = path["nodes"]
+    hops = zip_longest(path.get("cables", ()), others)
+    return first + "".join(f" [{key}]" * bool(key) + f" > {switch}" for key, switch in hops)
 
 
 def _exposed(protection: str, result: Answer) -> str:

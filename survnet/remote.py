@@ -119,4 +119,8 @@ def _query(args: Namespace) -> str:
 
 
 def _element(args: Namespace) -> dict[str, Any]:
-    return {"link": sorted(args.link)} if args.link else {"switch": args.switch}
+    if args.link:
+        return {"link": [*sorted(args.link), *filter(None, [args.cable])]}
+    if args.cable:
+        raise InputError("--cable names one cable of a link; give --link too.")
+    return {"switch": args.switch} if args.risk_group is None else {"risk_group": args.risk_group}

@@ -121,7 +121,7 @@ paths:
         "403": *forbidden
     post:
       operationId: add_drain
-      summary: Move all traffic and backups off a link or a switch
+      summary: Move all traffic and backups off a link, one cable, a switch or a risk group
       requestBody:
         required: true
         content:
@@ -129,10 +129,11 @@ paths:
             schema:
               type: object
               additionalProperties: false
-              oneOf: [{required: [link]}, {required: [switch]}]
+              oneOf: [{required: [link]}, {required: [switch]}, {required: [risk_group]}]
               properties:
                 link: {$ref: "#/components/schemas/Ends"}
                 switch: &id {$ref: "#/components/schemas/Id"}
+                risk_group: *id
                 force: {type: boolean, description: Keep the drain though some networks cannot move}
             example: {link: [b, c]}
       responses:
@@ -298,11 +299,25 @@ components:
 
   schemas:
     Id: {type: string, minLength: 1, maxLength: 200}
-    Ends: {type: array, items: *id, minItems: 2, maxItems: 2}
-    Exposed:
-      description: The switches, and the links as pairs of switches, whose loss cuts a customer off
+    Ends:
+      description: Two switches, and perhaps the key of one of the cables between them
       type: array
-      items: {oneOf: [*id, {$ref: "#/components/schemas/Ends"}]}
+      items: *id
+      minItems: 2
+      maxItems: 3
+    Element:
+      description: A switch, a link or a risk group
+      oneOf:
+        - *id
+        - {$ref: "#/components/schemas/Ends"}
+        - type: object
+          additionalProperties: false
+          required: [risk_group]
+          properties: {risk_group: *id}
+    Exposed:
+      description: The elements whose loss cuts a customer off
+      type: array
+      items: {$ref: "#/components/schemas/Element"}
     Request:
       type: object
       additionalProperties: false
@@ -313,6 +328,14 @@ components:
         k: {type: integer, minimum: 1, maximum: 100, default: 1}
         max_pair_hops: {type: integer, minimum: 3, maximum: 1000000, default: 4}
         partial: {type: boolean, default: false, description: "Accept bridges, and name them"}
+        avoid: &avoid
+          description: What no path may use
+          type: array
+          items: {$ref: "#/components/schemas/Element"}
+        diverse_from: &diverse
+          description: The networks whose primaries must share no risk with these
+          type: array
+          items: *id
         nodes:
           type: array
           minItems: 2
@@ -357,6 +380,8 @@ components:
               max_hops: {type: integer, minimum: 1, maximum: 1000000}
               max_delay_ms: *amount
               penalty: *amount
+              avoid: *avoid
+              diverse_from: *diverse
 
     Result:
       type: object
@@ -395,12 +420,16 @@ components:
                     bandwidth: *amount
                     borrows: *amount
                     nodes: &switches {type: array, items: *id}
+                    cables: &cables
+                      description: The key for each hop that has several cables. Absent if none has.
+                      type: array
+                      items: {type: [string, "null"]}
         pairs:
           type: array
           items:
             type: object
             required: [node, bandwidth, nodes]
-            properties: {node: *id, bandwidth: *amount, nodes: *switches}
+            properties: {node: *id, bandwidth: *amount, nodes: *switches, cables: *cables}
 
     Network:
       type: object
@@ -418,7 +447,7 @@ components:
           items:
             type: object
             required: [source, target, nodes]
-            properties: {source: *id, target: *id, nodes: *switches}
+            properties: {source: *id, target: *id, nodes: *switches, cables: *cables}
         exposed: {$ref: "#/components/schemas/Exposed"}
         notices: {type: array, items: *text}
         request: {$ref: "#/components/schemas/Request"}
@@ -452,6 +481,7 @@ components:
         id: *text
         link: {$ref: "#/components/schemas/Ends"}
         switch: *id
+        risk_group: *id
         networks: {$ref: "#/components/schemas/Stuck"}
 
     Topology:
@@ -463,20 +493,41 @@ components:
           items:
             type: object
             required: [id, dpid, connected, drained, flapping]
-            properties: {id: *id, dpid: *text, connected: *flag, drained: *flag, flapping: *flag}
-        links:
-          type: array
-          items:
-            type: object
-            required: [source, target, bandwidth, cost, up, drained, flapping, reserved]
             properties:
-              source: *id
-              target: *id
-              bandwidth: *amount
-              cost: *amount
-              up: *flag
+              id: *id
+              dpid: *text
+              connected: *flag
               drained: *flag
               flapping: *flag
-              reserved: *amount
-              source_port: {type: [integer, "null"]}
-              target_port: {type: [integer, "null"]}
+              notices: {type: array, items: *text}
+        links:
+          description: >
+            One for each pair of switches. With several cables it has the first one's values, but is
+            `up` if any is, and `reserved` is their sum.
+          type: array
+          items:
+            allOf:
+              - {$ref: "#/components/schemas/Cable"}
+              - required: [source, target]
+                properties:
+                  source: *id
+                  target: *id
+                  cables:
+                    type: array
+                    items: {allOf: [{$ref: "#/components/schemas/Cable"}, {required: [key]}]}
+
+    Cable:
+      type: object
+      required: [bandwidth, cost, up, drained, flapping, reserved]
+      properties:
+        key: *text
+        bandwidth: *amount
+        cost: *amount
+        risk_groups: {type: array, items: *id}
+        up: *flag
+        cause: {type: string, description: "Why it is down, unless it has simply lost its carrier"}
+        drained: *flag
+        flapping: *flag
+        reserved: *amount
+        source_port: {type: [integer, "null"]}
+        target_port: {type: [integer, "null"]}

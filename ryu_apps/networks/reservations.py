@@ -10,6 +10,7 @@ from embedding.cables import remove_links
 from embedding.elements import Element
 from embedding.errors import CapacityError
 from embedding.ledger import Accounts, usage
+from embedding.risks.names import NAMES_CHECKED
 from embedding.substrate import HELD, Checked, Link
 from ryu_apps.compiler.labels import LabelPool
 from ryu_apps.compiler.program import FlowProgram
@@ -28,7 +29,8 @@ class Residual(NamedTuple):
     def graph(self) -> nx.Graph:
         residual = self.totals.checked_residual(self.substrate)
         remove_links(residual, self.unusable)
-        residual.graph[HELD] = {**residual.graph.get(HELD, {}), "primaries": self.primaries}
+        steering = {"primaries": self.primaries, NAMES_CHECKED: True}
+        residual.graph[HELD] = {**residual.graph.get(HELD, {}), **steering}
         return residual
 
 

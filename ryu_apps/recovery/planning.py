@@ -6,6 +6,8 @@ The solvers are imported where they are used, so that the controller's own proce
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
+from operator import itemgetter
+from typing import Any
 
 import networkx as nx
 
@@ -15,6 +17,8 @@ from embedding.files.fields import tidy
 from embedding.ledger import usage
 from embedding.request import Request
 from embedding.result import Result, named, shortfalls
+from embedding.risks.names import other_networks
+from embedding.verifier.steering import steering_breaches
 from ryu_apps.compiler.spec import NetworkSpec
 from ryu_apps.networks.reservations import Residual
 from ryu_apps.protections import PROTECTIONS, protection_of
@@ -24,6 +28,8 @@ def admit(free: Residual, request: Request, running: NetworkSpec | None, algorit
     """Embed a new request, or one that replaces that of a running network."""
     from embedding import embed
     from embedding.scarcity import sparingly
+
+    request = steered(free, request)
 
     def solve(left: nx.Graph) -> Result:
         if algorithm != "auto":
@@ -49,8 +55,15 @@ def reconnect(free: Residual, running: NetworkSpec) -> NetworkSpec:
     """Find paths with no protection, for as much of the traffic as fits."""
     from embedding.restoration import moving
 
-    request, residual = running.request, free.graph()
-    embedding = moving.reconnect(residual, request, running.embedding)
+    request, residual, found = running.request, free.graph(), []
+    for asked in _ever_less_steered(free, request, lift_avoid=True):
+        embedding = moving.reconnect(residual, asked, running.embedding)
+        found.append(
+            (NetworkSpec.full(request, Result("feasible", embedding)).shortfall, embedding)
+        )
+        if not found[-1][0]:
+            break
+    embedding = min(found, key=itemgetter(0))[1]
     lost = ["it runs on new paths with no protection"] * PROTECTIONS[
         request.protection
     ].is_protective
@@ -66,22 +79,45 @@ def protect(
 ) -> NetworkSpec:
     """Find a restoration embedding. It is full protection if no more is exposed than before.
 
-    A failure can make new bridges. A damaged network then gets as much protection as it can have.
+    A failure can make new bridges. A damaged network then gets as much protection as it can have,
+    even at the price of its diversity.
     """
     from embedding.restoration import moving
 
     request = running.request
-    solve = partial(moving.protect_again, request=request, running=running.embedding)
-    if (result := _avoiding_doubtful_links(free, request, solve)).embedding is None:
+    attempts = _ever_less_steered(free, request, lift_avoid=False)
+    for asked in attempts if is_damaged else attempts[:1]:
+        solve = partial(moving.protect_again, request=asked, running=running.embedding)
+        if (result := _avoiding_doubtful_links(free, request, solve)).embedding:
+            break
+    else:
         raise CapacityError(result.reason)
-    found = NetworkSpec.full(request, result).under(risk_groups(free.substrate))
+    if asked != attempts[0]:
+        result = replace(result, status="feasible", bound=None)
+    groups = risk_groups(free.substrate)
+    found = NetworkSpec.full(request, result).under(groups)
     if not (more := found.weak_points - nominal.weak_points):
-        return found
+        is_diverse = not steering_breaches(request, found.embedding, groups, free.primaries)
+        return found if is_diverse else replace(found, degradation="no diverse paths are left")
     lack = f"no backup can avoid {' and '.join(named(e) for e in found.exposed if e in more)}"
     is_gain = is_damaged or len(found.exposed) < len(running.exposed)
     if not (is_gain and found.links.difference(found.exposed)):
         raise CapacityError(lack)
     return replace(found, degradation=lack)
+
+
+def steered(free: Residual, request: Request) -> Request:
+    """Return the request that is also diverse from the networks that name it."""
+    followers = sorted(free.primaries.keys() - other_networks(request))
+    return replace(request, diverse_from=(*request.diverse_from, *followers))
+
+
+def _ever_less_steered(free: Residual, request: Request, lift_avoid: bool) -> list[Request]:
+    def without(**keys: Any) -> Request:
+        return replace(request, links=tuple(replace(e, **keys) for e in request.links), **keys)
+
+    attempts = [steered(free, request), request, without(diverse_from=())]
+    return list(dict.fromkeys(attempts + [without(diverse_from=(), avoid=())] * lift_avoid))
 
 
 def _avoiding_doubtful_links(

@@ -45,7 +45,7 @@ class Service:
     ) -> Result:
         # Just after a restart, a request would be refused for want of links.
         self.owner.wait_until(lambda now: not now.health.awaited, self._patience)
-        free = self.owner.residual(apart_from=old.name if old else None)
+        free = self.owner.residual_for(request, old)
         running = old.serving.spec if old else None
         return self._work(planning.admit, free, request, running, algorithm)
 

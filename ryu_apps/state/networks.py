@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from itertools import islice
 
 from ryu_apps.events import EventLog
+from ryu_apps.networks.diversity import Diversity
 from ryu_apps.networks.hosts import HostPorts
 from ryu_apps.networks.lifecycle import Do, Event, Report, Signal, World, step
 from ryu_apps.networks.network import Network
@@ -20,6 +21,7 @@ class Networks:
         self.reservations, self.hosts = Reservations(flows.marks), HostPorts()
         self.health = Health()
         self.by_name: dict[str, Network] = {}
+        self.diversity = Diversity(self.by_name)
         self.impaired: dict[str, None] = {}  # Those that need recovery, in the order that they did.
         # Their protection groups have switched over. The rest of their step is yet to come.
         self.pending: dict[str, None] = {}
@@ -40,6 +42,7 @@ class Networks:
         self._flows.set_rules(name, {})
         self._log.add("removed", f"network {name} was removed", name)
         self.reservations.hold(name, [])
+        self._follow_diversity(name)
         self._capacity_freed()
 
     def apply(self, name: str, event: Event) -> None:
@@ -54,6 +57,7 @@ class Networks:
             self.impaired.setdefault(name)
         else:
             self.impaired.pop(name, None)
+        self._follow_diversity(name)
 
     def follow(self, health: Health) -> None:
         """Switch all protection groups over at once, as that repairs most traffic."""
@@ -71,6 +75,8 @@ class Networks:
         )
         if changes or awaited != health.awaited:
             self.pending |= dict.fromkeys(hit) | self.impaired
+        self.diversity.set_groups(health.groups)
+        self._follow_diversity()
         for name in replugged:
             if name not in self.pending:
                 self.apply(name, Signal.PROCEED)
@@ -100,6 +106,12 @@ class Networks:
         for name, told in (item for its in self._troubles.values() for item in its.items()):
             merged[name] = (*merged.get(name, ()), *told)
         return merged
+
+    def _follow_diversity(self, *moved: str) -> None:
+        for name in moved:
+            self.diversity.follow(name)
+        if self.diversity.breaches is not self._troubles.get("steering"):
+            self.set_troubles("steering", self.diversity.breaches)
 
     def _on_changed_ports(self, health: Health) -> list[str]:
         """Return the networks with a host whose port has a new fault, or has lost one."""

@@ -13,6 +13,7 @@ from embedding.cables import both_ways
 from embedding.errors import CapacityError, InputError
 from embedding.request import Attachment, Request
 from embedding.result import Element, named
+from embedding.risks.names import check_steering
 from embedding.sites import claimed_ports
 from embedding.substrate import check_names
 from ryu_apps.compiler.labels import Labeller
@@ -245,6 +246,9 @@ class Owner:
             for name in names:
                 networks.apply(name, lifecycle.RecoveryBegan(action))
             residual = self._residual(None if together else first.name, health.wait_to_restore)
+            if not together:
+                kept_off = networks.diversity.to_keep_off(first.request, for_good=False)
+                residual = residual._replace(primaries=kept_off)
             begun = [networks.by_name[name] for name in names]
             return Job(action, begun, residual, bool(health.failed(first.target)))
 
@@ -303,6 +307,14 @@ class Owner:
         """Return what is free for a request. What the network `apart_from` holds counts as free."""
         with self._lock:
             return self._residual(apart_from, self._discovery.damping.flapping())
+
+    def residual_for(self, request: Request, old: Network | None) -> Residual:
+        """Also with the paths that it has to keep off. An unknown name raises `InputError`."""
+        with self._lock:
+            if old is None or old.request != request:
+                check_steering(self._discovery.substrate(), request, self._networks.by_name)
+            kept_off = self._networks.diversity.to_keep_off(request, for_good=True)
+            return self.residual(old.name if old else None)._replace(primaries=kept_off)
 
     def risk_groups(self) -> Groups:
         with self._lock:
