@@ -13,6 +13,7 @@ from werkzeug.serving import make_server
 
 from embedding import add_sites, load_request
 from embedding.request import PROTECTIONS
+from embedding.substrate import as_substrate
 from mininet_topos.demo import demo_request
 from ryu_apps.api.routes import create_api
 from ryu_apps.settings import Access
@@ -49,11 +50,11 @@ def places(page):
 
 
 def walks(page, kind):
-    """The lines of that class, as the switches that they join."""
+    """The lines of that class, as the switches that they join. A cable's bends are left out."""
     names = {point: switch for switch, point in places(page).items()}
     script = "all => all.map(its => [...its.points].map(point => [point.x, point.y]))"
     lines = page.eval_on_selector_all(f"#map polyline.{kind}", script)
-    return [[names[tuple(point)] for point in line] for line in lines]
+    return [[names[at] for at in map(tuple, line) if at in names] for line in lines]
 
 
 def test_it_shows_the_map_and_follows_a_failure_a_repair_and_a_drain(att):
@@ -136,6 +137,55 @@ def test_a_circuit_is_drawn_from_port_to_port_with_what_is_exposed():
         expect(page.locator("#detail .exposed")).to_have_text("Exposed: switch a, link a - s.")
         expect(page.locator("#map .exposed title")).to_contain_text(["link", "switch a, exposed"])
         expect(page.locator("#map .exposed")).to_have_count(2)
+
+
+def test_each_cable_is_drawn_apart_with_its_state_its_paths_and_its_groups():
+    graph = nx.MultiGraph()
+    for port, (key, cost, groups) in enumerate([("old", 2, []), (HTML, 1, [HTML])], 100):
+        graph.add_edge("a", "b", key, cost=cost, risk_groups=groups, ports={"a": port, "b": port})
+    nx.add_cycle(graph, "bcd")
+    for link in ("bc", "bd"):
+        graph.edges[*link, 0]["risk_groups"] = ["bridge"]
+    net = FakeNetwork(as_substrate(graph))
+    net.add(circuit("a", "c", "shared", partial=True))
+    with viewing(net) as (page, service, _):
+
+        def cable(key):
+            return page.locator("#map .link", has_text=f"cable {key} of link a - b")
+
+        def lane(line):
+            """The two bends after switch a."""
+            return line.get_attribute("points").split(",")[2:6]
+
+        expect(page.locator("#summary")).to_contain_text("4 links · 5 cables")
+        old, new = (lane(cable(key).locator(".wire")) for key in ("old", HTML))
+        assert dist(map(int, old[:2]), map(int, new[:2])) > 10
+        drawn = (page.locator(f"#map polyline.{its}") for its in ("primary", "traffic", "shared"))
+        assert list(map(lane, drawn)) == [new, new, old]
+        expect(page.locator("#legend-shared")).to_be_visible()
+        expect(page.locator("#detail .exposed")).to_have_text("Exposed: risk group bridge.")
+        expect(page.locator("#map .exposed title")).to_contain_text(["b - c", "b - d"])
+
+        page.locator("#groups button", has_text=HTML).hover()
+        expect(page.locator("#map .lit title")).to_contain_text([f"in risk group {HTML}"])
+        service.drains.add(("a", "b", "old"), True)
+        expect(page.locator("#map .drained title")).to_contain_text(["cable old"])
+        service.drains.remove(("a", "b", "old"))
+
+        with net.lock:
+            net.set_port(("a", 101), None)
+        expect(page.locator("#faults")).to_contain_text(f"cable {HTML} of link a - b is down: port")
+        expect(page.locator("#map .failed title")).to_contain_text(["does not exist"])
+        expect(page.locator("#groups .state")).to_have_text(["down", "2 cables"])
+        assert lane(page.locator("#map .traffic")) == old
+
+        with net.lock:
+            net.plug(("d", 110), ("d", 111))
+            for port in (110, 111):
+                net.set_port(("d", port), True)
+        expect(page.locator("#faults")).to_contain_text("switch d: ")
+        expect(page.locator("#map .noted title")).to_contain_text(["port 110"])
+        assert page.locator("img").count() == 0
 
 
 def test_a_map_with_no_geography_is_spread_out_and_can_be_zoomed():
