@@ -8,7 +8,7 @@ from typing import Any
 import networkx as nx
 
 from embedding import Embedding
-from embedding import elements
+from embedding.elements import named, read_element
 from survnet.summaries import exposed, paths
 
 Answer = Mapping[str, Any]
@@ -70,7 +70,7 @@ def stuck(listed: Iterable[Answer]) -> list[str]:
 
 def element(drain: Answer) -> str:
     kinds = drain.keys() & {"link", "switch", "risk_group"}
-    return elements.named(elements.read_element({kind: drain[kind] for kind in kinds}, "the drain"))
+    return named(read_element({kind: drain[kind] for kind in kinds}, "the drain"))
 
 
 def _route(path: Answer) -> str:

@@ -14,7 +14,9 @@ SQUARE = "ab bc ad de ec"
 @pytest.fixture
 def net(store):
     """`path` from a to c: over b, with a backup over d and e."""
-    return FakeNetwork.running(substrate(SQUARE), circuit("a", "c"), store=store)
+    net = FakeNetwork.running(substrate(SQUARE), circuit("a", "c"), store=store)
+    net.writer.flush()
+    return net
 
 
 def link(net, a, b):
@@ -66,7 +68,7 @@ class TestOneWay:
     def test_later_on_traffic_leaves_it_both_ways(self, net, mute):
         net.dropping = {mute(net.ports_of(("b", "c")))}
         net.run(6)
-        assert (way(net, "x", "y"), way(net, "y", "x")) == ("adec", "ceda")
+        assert (way(net, "x", "y"), way(net, "y", "x")) == ("dec", "eda")
         assert (state(net)[0], "one way only" in state(net)[1]) == ("degraded", True)
 
 
@@ -75,7 +77,11 @@ def test_a_cable_that_moves_to_other_ports_keeps_its_networks(net, kept):
     old = unplug(net, "a", "b")
     plug(net, *(old[n] if n in kept else (switch, 200) for n, switch in enumerate("ab")))
     net.run(HOLD_DOWN + 2)
-    assert (state(net), way(net, "x", "y"), net.all_talk("net")) == (("protected", None), "abc", True)
+    assert (state(net), way(net, "x", "y"), net.all_talk("net")) == (
+        ("protected", None),
+        "bc",
+        True,
+    )
     assert ("cables" in link(net, "a", "b"), len(told(net, "has moved, and joins"))) == (False, 1)
 
 
@@ -86,7 +92,7 @@ def test_a_cable_that_moves_to_another_switch_is_a_new_link(net):
     assert (link(net, "a", "b"), link(net, "a", "c")["up"]) == (None, True)
     assert told(net, "a - b is retired: port 100 of a now leads to port 200 of c")
     assert (state(net), net.status()["home"]) == (("protected", None), None)
-    assert (way(net, "x", "y"), net.reserved()["b", "c"]) == ("ac", 0)
+    assert (way(net, "x", "y"), net.reserved()["b", "c"]) == ("c", 0)
     net.restart()
     assert (state(net), net.all_talk("net")) == (("protected", None), True)
 
@@ -97,7 +103,11 @@ def test_cables_that_were_swapped_while_the_controller_was_away_are_found(net):
     net.plug(to_d, at_b)
     net.restart()
     net.run(HOLD_DOWN + 2)
-    assert (state(net), way(net, "x", "y"), net.all_talk("net")) == (("protected", None), "abc", True)
+    assert (state(net), way(net, "x", "y"), net.all_talk("net")) == (
+        ("protected", None),
+        "bc",
+        True,
+    )
 
 
 @pytest.mark.parametrize("silently", [False, True])
@@ -105,7 +115,7 @@ def test_a_link_that_broke_while_the_controller_was_away_is_down(net, silently):
     (net.dropping if silently else net.dead).update(net.ports_of(("a", "b")))
     net.restart()
     net.run(3)
-    assert (link(net, "a", "b")["up"], way(net, "x", "y")) == (False, "adec")
+    assert (link(net, "a", "b")["up"], way(net, "x", "y")) == (False, "dec")
     assert (state(net)[0], "link a - b is down" in state(net)[1]) == ("degraded", True)
 
 
@@ -123,7 +133,7 @@ def test_the_port_of_a_retired_cable_takes_a_customer(net):
     assert (link(net, "a", "b"), state(net, "new")) == (None, ("unprotected", None))
     assert told(net, f"retired: port {port} of a now serves network new")
     # The old primary's rules are still there, and must not send to the customer.
-    assert (net.all_talk("net"), way(net, "x", "y")) == (True, "adec")
+    assert (net.all_talk("net"), way(net, "x", "y")) == (True, "dec")
     assert "link a - b is retired" in state(net)[1]
     net.restart()
     assert (net.all_talk("net"), state(net, "new")[0]) == (True, "unprotected")

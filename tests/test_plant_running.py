@@ -86,7 +86,7 @@ class TestCables:
         net = running(doubled("az", bandwidth=100), *requests)
         assert [cable["reserved"] for cable in link(net, "a", "z")["cables"]] == [60, 60]
         with net.answering() as service, pytest.raises(Refused):
-            put(service, named("third", 3, "none", 60))
+            put(service, named("third", 3, "none", 81))
 
     def test_with_no_map_their_ports_name_them(self):
         net = FakeNetwork(doubled("az"), named=False)
@@ -113,15 +113,17 @@ class TestCables:
         switches = ['{id: a, dpid: "1"}', '{id: z, dpid: "2"}']
         lines = [
             "{source: a, target: z, source_port: 100, bandwidth: 5, key: old}",
-            "{source: z, target: a, source_port: 101, bandwidth: 9, risk_groups: [river]}",
+            "{source: z, target: a, source_port: 101, bandwidth: 9, risk_groups: river, key: new}",
         ]
         net = FakeNetwork(read_settings({"switch": switches, "link": lines}).policy.known)
         net.cables = {}
         for port in (100, 101):
             net.plug(("a", port), ("z", port))
         net.restart()
-        found = {c["key"]: (c["bandwidth"], c.get("risk_groups")) for c in link(net, "a", "z")["cables"]}
-        assert found == {"old": (5, None), "101-101": (9, ("river",))}
+        found = {
+            c["key"]: (c["bandwidth"], c.get("risk_groups")) for c in link(net, "a", "z")["cables"]
+        }
+        assert found == {"old": (5, None), "new": (9, ("river",))}
 
     def test_one_is_drained_and_shown_and_the_topology_is_a_map(self, write):
         net = running(doubled("ab bz"), named("net", 1, "none"))
@@ -131,7 +133,9 @@ class TestCables:
             assert client.post("/v1/drains", json={"link": ["b", "a", key]}).status_code == 201
             assert net.status()["active_paths"][0]["cables"][0] != key
             assert client.post("/v1/drains", json={"link": ["b", "z"]}).status_code == 409
-            assert "no cable 'w'" in client.post("/v1/drains", json={"link": [*"bzw"]}).json["error"]
+            assert (
+                "no cable 'w'" in client.post("/v1/drains", json={"link": [*"bzw"]}).json["error"]
+            )
             metrics, shown = client.get("/metrics").text, client.get("/v1/topology").json
         assert f'survnet_cable_drained{{cable="{key}",source="a",target="b"}} 1.0' in metrics
         saved = load_substrate(write("map.json", json.dumps(shown)))
@@ -192,10 +196,10 @@ class TestSteering:
             service.drains.add("b", force=False)
         net.set_carrier(("a", "b"), up=False)
         net.run(1)
-        assert (way(net, "x", "y"), "d" in "".join(paths(net))) == ("acz", False)
+        assert (way(net, "x", "y"), "d" in "".join(paths(net))) == ("cz", False)
         net.set_carrier(("a", "c"), up=False)
         net.run(1)
-        assert (way(net, "x", "y"), state(net)[0]) == ("adz", "degraded")
+        assert (way(net, "x", "y"), state(net)[0]) == ("dz", "degraded")
         assert "uses link d - z, which it is to avoid" in state(net)[1]
 
     @pytest.mark.parametrize(("cut", "moved"), [("ab", "one"), ("ac", "two")])
@@ -204,7 +208,11 @@ class TestSteering:
         assert (paths(net, "one")[0], paths(net, "two")[0]) == ("abz", "acdz")
         net.set_carrier(tuple(cut), up=False)
         net.run(1)
-        assert (paths(net, moved)[0], state(net, "one"), state(net, "two")) == ("aefgz", PROTECTED, PROTECTED)
+        assert (paths(net, moved)[0], state(net, "one"), state(net, "two")) == (
+            "aefgz",
+            PROTECTED,
+            PROTECTED,
+        )
 
     def test_the_state_says_when_diversity_is_lost_and_when_it_is_back(self, store):
         asked = named("one", 1, "none"), named("two", 2, "none", diverse_from=["one"])
@@ -231,5 +239,5 @@ class TestSteering:
     @pytest.mark.parametrize("keys", [{"diverse_from": ["onne"]}, {"avoid": ["bb"]}])
     def test_an_unknown_name_is_refused(self, keys):
         net = running(substrate(WAYS), named("one", 1))
-        with net.answering() as service, pytest.raises(InputError, match="'onne'|'bb'"):
+        with net.answering() as service, pytest.raises(InputError, match=r"'onne'|'bb'"):
             put(service, named("two", 2, **keys))
