@@ -76,7 +76,7 @@ def element(drain: Answer) -> str:
 def _route(path: Answer) -> str:
     first, *others = path["nodes"]
     hops = zip_longest(path.get("cables", ()), others)
-    return first + "".join(f" [{key}]" * bool(key) + f" > {switch}" for key, switch in hops)
+    return str(first) + "".join(f" [{key}]" * bool(key) + f" > {switch}" for key, switch in hops)
 
 
 def _exposed(protection: str, result: Answer) -> str:
