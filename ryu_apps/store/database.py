@@ -4,8 +4,8 @@ It has a rollback journal and no write-ahead log, so that the one file holds eve
 acknowledged.
 """
 
-import fcntl
 import json
+import logging
 import os
 import shutil
 import sqlite3
@@ -19,6 +19,10 @@ from typing import Any
 
 from embedding.errors import InputError
 from ryu_apps.errors import StoreFailure
+from ryu_apps.store.journal import Fit, fit
+from ryu_apps.store.lock import lock
+
+log = logging.getLogger("survnet")
 
 VERSION = 1
 
@@ -51,39 +55,46 @@ class Database:
 
     def __init__(self, path: str) -> None:
         self.path = Path(os.path.realpath(path))
+        self._journal = Path(f"{self.path}-journal")
         self._connection: sqlite3.Connection | None = None
         try:
-            if not self.path.exists():
+            if is_new := not self.path.exists():
                 self._create()
-            self._lock = os.open(self.path, os.O_RDWR)
             if not os.access(self.path.parent, os.W_OK):  # The journal goes there.
-                os.close(self._lock)
                 raise PermissionError(0, "its folder is read-only")
-        except (OSError, sqlite3.Error) as error:
-            cause = error.strerror if isinstance(error, OSError) else error
-            raise InputError(f"cannot open the store ({cause}); check the path.") from None
-        try:
-            fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            self._lock = lock(self.path)
         except BlockingIOError:
-            os.close(self._lock)
             raise InputError(
                 "another controller has this store open; stop it, or name another file."
             ) from None
+        except (OSError, sqlite3.Error) as error:
+            cause = error.strerror if isinstance(error, OSError) else error
+            raise InputError(f"cannot open the store ({cause}); check the path.") from None
+        if is_new and self._journal.exists():
+            self._set_journal_aside()
 
     def read(self) -> Records:
-        """From a copy, since SQLite would finish an interrupted write in a file that we refuse."""
+        """Undo a write that a crash cut short, unless it was a write to another file."""
         try:
-            with tempfile.TemporaryDirectory() as folder:
-                copy = shutil.copyfile(self.path, f"{folder}/store")
-                for suffix in ("-journal", "-wal"):
-                    with suppress(FileNotFoundError):
-                        shutil.copyfile(f"{self.path}{suffix}", f"{copy}{suffix}")
-                with closing(sqlite3.connect(copy)) as connection:
-                    return _read(connection)
+            its_fit = fit(self._journal, self.path)
         except OSError as error:
-            raise InputError(f"cannot copy the store ({error.strerror}); check $TMPDIR.") from None
-        except (sqlite3.Error, UnicodeError) as error:
-            raise damaged(error) from None
+            raise InputError(f"cannot read {self._journal} ({error.strerror}); mend it.") from None
+        undone = None if its_fit is Fit.FOREIGN else self._read_copy("-journal")
+        if undone is not None and its_fit is Fit.OWN and not isinstance(undone, InputError):
+            return undone
+        alone = self._read_copy()
+        if undone is None or isinstance(undone, InputError):
+            if isinstance(alone, InputError):
+                raise undone or alone
+            self._set_journal_aside()
+            return alone
+        if not isinstance(alone, InputError) and alone != undone:
+            raise InputError(
+                f"a crash has left {self._journal.name}, which may be another file's, and both "
+                "were left as they are; if you have put a backup in place, delete the journal, "
+                f"and otherwise have sqlite3 run 'PRAGMA integrity_check' on {self.path.name}."
+            )
+        return undone
 
     def write(self, changes: Mapping[Key, str | None]) -> None:
         """All or none, and on the disk when this returns. None deletes a record."""
@@ -92,6 +103,8 @@ class Database:
                 address = f"{self.path.as_uri()}?mode=rw"
                 self._connection = sqlite3.connect(address, uri=True, check_same_thread=False)
                 self._connection.execute("PRAGMA synchronous = EXTRA")
+                # So that the file changes only in a commit, whose journal `fit` can tell.
+                self._connection.execute("PRAGMA cache_spill = OFF")
             with self._connection as connection:
                 for key, body in changes.items():
                     if body is None:
@@ -104,7 +117,34 @@ class Database:
     def close(self) -> None:
         if self._connection:
             self._connection.close()
-        os.close(self._lock)
+        self._lock.close()
+
+    def _read_copy(self, *beside: str) -> Records | InputError:
+        """From a copy, since SQLite would finish an interrupted write in a file that we refuse."""
+        try:
+            with tempfile.TemporaryDirectory() as folder:
+                copy = shutil.copyfile(self.path, f"{folder}/store")
+                for suffix in (*beside, "-wal"):
+                    with suppress(FileNotFoundError):
+                        shutil.copyfile(f"{self.path}{suffix}", f"{copy}{suffix}")
+                with closing(sqlite3.connect(copy)) as connection:
+                    return _read(connection)
+        except OSError as error:
+            raise InputError(f"cannot copy the store ({error.strerror}); check $TMPDIR.") from None
+        except (sqlite3.Error, UnicodeError) as error:
+            return damaged(error)
+        except InputError as error:
+            return error
+
+    def _set_journal_aside(self) -> None:
+        try:
+            aside = self._journal.replace(f"{self._journal}.stale")
+        except OSError as error:
+            raise InputError(
+                f"cannot move {self._journal}, which is another file's ({error.strerror}); "
+                "delete it."
+            ) from None
+        log.warning("the journal beside the store was another file's, and is now %s", aside)
 
     def _create(self) -> None:
         """It appears whole or not at all, so an empty file is always a damaged one."""
