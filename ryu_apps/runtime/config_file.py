@@ -5,6 +5,7 @@ import os
 from collections import defaultdict
 
 from embedding.errors import InputError, suggest
+from ryu_apps import config_text
 from ryu_apps.openflow.framework import cfg, oslo
 from ryu_apps.settings import DEFAULTS, REPEATABLE, Settings, read_settings
 
@@ -12,6 +13,7 @@ log = logging.getLogger("survnet")
 
 _SECTION = "survnet"
 
+config_text.install()
 cfg.CONF.register_opts(
     [
         *(cfg.StrOpt(key, default=value) for key, value in DEFAULTS.items()),
@@ -26,7 +28,7 @@ cfg.CONF.set_default("maximum_unreplied_echo_requests", 3)
 
 def read() -> Settings:
     for path in cfg.CONF.config_file:
-        _point_out_unknown_keys(path)
+        _point_out_slips(path)
     try:
         given = {key: cfg.CONF[_SECTION][key] for key in (*DEFAULTS, *REPEATABLE)}
     except oslo.Error as error:
@@ -34,14 +36,24 @@ def read() -> Settings:
     return read_settings(given)
 
 
-def _point_out_unknown_keys(path: str) -> None:
+def _point_out_slips(path: str) -> None:
     """The framework passes over them in silence, and a misspelt `state` would lose the networks."""
     sections: dict[str, dict[str, list[str]]] = defaultdict(dict)
     oslo.ConfigParser(os.path.expanduser(path), sections).parse()
-    known = [*DEFAULTS, *REPEATABLE]
     for section, keys in sections.items():
-        for key in keys:
-            if section.lower() == _SECTION and key not in known:
-                log.warning("note on %s: %r is no setting; %s", path, key, suggest(key, known))
-            elif section.lower() != _SECTION and key in known:
-                log.warning("note on %s: %r counts only under [%s]", path, key, _SECTION)
+        for key, values in keys.items():
+            if slip := _slip(section, key, values):
+                log.warning("note on %s: %r %s", path, key, slip)
+
+
+def _slip(section: str, key: str, values: list[str]) -> str | None:
+    ours = [*DEFAULTS, *REPEATABLE]
+    if section != _SECTION and key in ours:
+        return f"counts only under [{_SECTION}]"
+    if key in cfg.CONF and key not in ours:
+        return None if section == "DEFAULT" else "counts only under [DEFAULT]"
+    if section in (_SECTION, "DEFAULT") and key not in ours:
+        return f"is no setting; {suggest(key, ours if section == _SECTION else list(cfg.CONF))}"
+    if key in DEFAULTS and len(set(values)) > 1:
+        return "is set more than once, and the last one counts"
+    return None
