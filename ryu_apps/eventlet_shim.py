@@ -18,6 +18,11 @@ class _SupplyAlreadyHandled:
 
             # Only Ryu's WebSocket support uses the value, and survnet does not use that.
             vars(eventlet.wsgi).setdefault("ALREADY_HANDLED", object())
+            # It is also the last moment before `ryu-manager` reads our config file.
+            if any("ryu_apps" in word for word in sys.argv[1:]):
+                from ryu_apps import config_text
+
+                config_text.install()
 
 
 def install() -> None:
