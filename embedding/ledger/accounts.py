@@ -1,12 +1,13 @@
 """The controller's ledger. It also knows which shared backups carry traffic now."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import networkx as nx
 
 from embedding.cables import Link, has_link, values_of
-from embedding.ledger.book import Ledger
+from embedding.ledger.book import NO_POOL, Ledger, pools_of
 from embedding.ledger.needs import Failure, Usage, summed
 from embedding.ledger.sums import UNITS, Sums, worst
 from embedding.substrate import Checked, checked_copy
@@ -19,7 +20,8 @@ class _Running(NamedTuple):
     extra: Sums  # What that takes beyond the network's reservation.
 
 
-Shortages = Mapping[Link, frozenset[Failure]]  # The failures that would overload each link.
+# The failures that would overload each link. None stands for an overload that is there already.
+Shortages = Mapping[Link, frozenset[Failure | None]]
 
 
 class Accounts(Ledger):
@@ -72,12 +74,16 @@ class Accounts(Ledger):
             self._running[name] = _Running(now, extra)
             self._extra.add(extra)
 
-    def borrowers(self, link: Link) -> list[str]:
-        """Return the networks whose traffic is on this link's shared bandwidth now."""
-        return sorted(name for name, its in self._running.items() if link in its.extra.own)
+    def borrowers(self) -> dict[Link, list[str]]:
+        """Return the networks whose traffic is on each link's shared bandwidth now."""
+        names: dict[Link, list[str]] = {}
+        for name in sorted(self._running):
+            for link in self._running[name].extra.own:
+                names.setdefault(link, []).append(name)
+        return names
 
     def shortages(self, substrate: nx.Graph) -> Shortages:
-        """Return the links on which one more failure would find too little for shared backups."""
+        """Return the links that have too little for shared backups, now or after a failure."""
         self.learn(substrate)
         taken, short = self._taken(None), {}
         for link in taken.moved.keys() | self._extra.own.keys():
@@ -85,24 +91,38 @@ class Accounts(Ledger):
                 size, moved = values_of(substrate, link)["bandwidth"], taken.moved.get(link, {})
                 room = round(size * UNITS) - taken.own.get(link, 0) + _DUST
                 if worst(moved) > room:
-                    short[link] = frozenset(f for f, units in moved.items() if units > room)
+                    loads = ((None, 0), *moved.items())
+                    short[link] = frozenset(failure for failure, units in loads if units > room)
         return short
 
     def lacking(self, needs: Usage, shortages: Shortages) -> list[Link]:
-        """Return the links of an embedding's backups that a failure of its own would overload."""
+        """Return the links of an embedding's backups that are overloaded if it needs them."""
         if all(shortages.keys().isdisjoint(backup.bandwidth) for backup in needs.shared):
             return []
         moves = summed(needs.shared, self._groups).items()
-        return sorted(link for link, moved in moves if moved.keys() & shortages.get(link, ()))
+        short = ((link, moved, shortages[link]) for link, moved in moves if link in shortages)
+        return sorted(link for link, moved, by in short if None in by or moved.keys() & by)
 
-    def totals(self, apart_from: str | None = None) -> "Accounts":
+    def totals(self, *apart_from: str | None) -> "Accounts":
         """Return a copy of the sums alone, which is quick to make and to send to a process."""
         totals = Accounts()
-        totals._sums, totals._extra = super()._taken(apart_from), self._extra.copy()
-        if apart_from is not None and apart_from in self._running:
-            totals._extra.add(self._running[apart_from].extra, -1)
+        totals._sums, totals._extra = self._sums.copy(), self._extra.copy()
+        for name in filter(None, apart_from):
+            totals._sums.add(self._find(name).sums, -1)
+            if name in self._running:
+                totals._extra.add(self._running[name].extra, -1)
         totals._cables = {ends: dict(cables) for ends, cables in self._cables.items()}
         return totals
+
+    def cost_on(self, residual: nx.Graph) -> float:
+        """Return the cost of what its networks add to the reservations that a residual has."""
+        pools, added = pools_of(residual), {e: n / UNITS for e, n in self._sums.own.items()}
+        for link, moved in self._sums.moved.items():
+            held, others = pools.get(link, NO_POOL)
+            level = max(units / UNITS + others.get(f, 0) for f, units in moved.items())
+            added[link] = added.get(link, 0) + max(0, level - held)
+        costs = (values_of(residual, link)["cost"] * amount for link, amount in added.items())
+        return math.fsum(costs)
 
     def checked_residual(self, substrate: Checked) -> Checked:
         return self._deducted(checked_copy(substrate))
