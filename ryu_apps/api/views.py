@@ -10,6 +10,7 @@ from embedding.maps import node_link
 from embedding.notices import unhonoured_keys
 from embedding.result import listed, misplaced_endpoints
 from ryu_apps.compiler.spec import NetworkSpec
+from ryu_apps.networks import sharing
 from ryu_apps.networks.active_paths import active_paths
 from ryu_apps.networks.network import Network
 from ryu_apps.networks.status import exposed_now
@@ -114,6 +115,8 @@ def _notices(now: Snapshot, network: Network) -> Iterator[str]:
     if unmetered := sorted(spec.switches & now.unmetered):
         yield f"no meters hold it to its bandwidth on: {', '.join(unmetered)}"
     yield from unhonoured_keys(request)
+    if network.name not in now.troubles:
+        yield from sharing.notices(network, now.borrowers)
     if misplaced := misplaced_endpoints(request, network.nominal.spec.embedding):
         yield (
             f"it has {', '.join(map(repr, misplaced))} beside their own switches, as earlier "

@@ -55,6 +55,10 @@ class RecoveryEnded(NamedTuple):
     obstacle: str | None
 
 
+class Crowded(NamedTuple):
+    programs: Set[FlowProgram]
+
+
 class ChangeProposed(NamedTuple):
     program: FlowProgram
     claims: Set[Attachment]
@@ -87,7 +91,7 @@ class Report(NamedTuple):
     message: str
 
 
-_Recovery = RecoveryBegan | ProgramReady | RecoveryEnded
+_Recovery = RecoveryBegan | ProgramReady | RecoveryEnded | Crowded
 Event = Signal | _Recovery | ChangeProposed | ChangeAbandoned | SwitchAnswered | AddressSeen
 Action = Do | Report
 
@@ -126,6 +130,9 @@ def _after(network: Network, event: Event, world: World) -> Network:
             if action is RecoveryAction.PROTECT and obstacle:
                 recovery = recovery._replace(obstacle=obstacle)
             return replace(network, recovery=recovery._replace(running=recovery.running - {action}))
+        case Crowded(programs):
+            anew = recovery._replace(needed=None, tried=frozenset())
+            return replace(network, crowded=programs, recovery=anew)
         case ChangeProposed(program, claims):
             moving = _begin_move(network, program, Phase.CHANGE_LAYING, now)
             return replace(moving, other_claims=claims, last_change_error=None)
@@ -179,7 +186,9 @@ def _may_revert(network: Network, health: Health) -> bool:
     if not health.is_whole(network.nominal) or network.depends_on(health.awaited):
         return False
     has_waited = health.has_waited_to_restore(network.nominal) and not network.rejections
-    return has_waited or bool(health.cut_off(network.target))
+    return (has_waited and network.nominal not in network.crowded) or bool(
+        health.cut_off(network.target)
+    )
 
 
 def _begin_move(network: Network, program: FlowProgram, phase: Phase, now: float) -> Network:

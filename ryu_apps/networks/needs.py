@@ -23,7 +23,7 @@ def needs(network: Network, action: RecoveryAction, health: Health) -> bool:
     if action is RecoveryAction.RECONNECT:
         is_starved = not protection.is_protective and target.spec.shortfall > 0
         return is_starved or bool(health.cut_off(target))
-    return bool(target.spec.degradation) or not health.is_whole(target)
+    return bool(target.spec.degradation) or target in network.crowded or not health.is_whole(target)
 
 
 def next_action(network: Network, health: Health, now: float) -> RecoveryAction | None:

@@ -69,6 +69,7 @@ class Network:
     rejections: Mapping[str, str] = field(default_factory=dict)  # By switch, until its audit.
     abandoned: FlowProgram | None = None  # The last program that was given up, while it lingers.
     last_change_error: str | None = None
+    crowded: Set[FlowProgram] = frozenset()  # Those whose shared backups others have taken.
     recovery: Recovery = field(default_factory=Recovery)
     reported: Reported | None = None
     identity: object = field(default_factory=object)  # Another network may later take its name.

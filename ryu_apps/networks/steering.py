@@ -35,10 +35,11 @@ def steer(program: FlowProgram, health: Health) -> Steering:
 
 def _steer(program: FlowProgram, health: Health) -> Steering:
     """Each protection group takes its sounder LSP; of two that are as sound, the primary."""
-    failed = health.failed(program)
-    worst_first = [
-        d for d in (failed, health.unreachable, health.drained, health.wait_to_restore) if d
-    ]
+    failed, drained = health.failed(program), health.drained
+    if program.spec.request.scheme.shares_backups:
+        # Shared backups have room for the loss of a link, and not for all that a switch carries.
+        drained = {element for element in drained if not isinstance(element, str)}
+    worst_first = [d for d in (failed, health.unreachable, drained, health.wait_to_restore) if d]
 
     def doubts(way: Side) -> list[bool]:
         return [not (d.isdisjoint(way.links) and d.isdisjoint(way.transit)) for d in worst_first]

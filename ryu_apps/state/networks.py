@@ -3,12 +3,15 @@
 from collections.abc import Callable, Mapping, Sequence
 from itertools import islice
 
+import networkx as nx
+
 from ryu_apps.events import EventLog
 from ryu_apps.networks.diversity import Diversity
 from ryu_apps.networks.hosts import HostPorts
-from ryu_apps.networks.lifecycle import Do, Event, Report, Signal, World, step
+from ryu_apps.networks.lifecycle import Crowded, Do, Event, Report, Signal, World, step
 from ryu_apps.networks.network import Network
 from ryu_apps.networks.reservations import Reservations
+from ryu_apps.networks.sharing import Sharing
 from ryu_apps.openflow.flow_manager import FlowManager
 from ryu_apps.topology.health import Health
 
@@ -22,6 +25,7 @@ class Networks:
         self.health = Health()
         self.by_name: dict[str, Network] = {}
         self.diversity = Diversity(self.by_name)
+        self.sharing = Sharing(self.reservations.ledger)
         self.impaired: dict[str, None] = {}  # Those that need recovery, in the order that they did.
         # Their protection groups have switched over. The rest of their step is yet to come.
         self.pending: dict[str, None] = {}
@@ -100,6 +104,19 @@ class Networks:
         for name in sorted({*before, *troubles}.intersection(self.by_name)):
             if before.get(name) != troubles.get(name) and name not in self.pending:
                 self.apply(name, Signal.PROCEED)
+
+    def follow_sharing(self, substrate: nx.Graph) -> None:
+        """Work out whose shared backups are in use, and tell those who would go short."""
+        sharing, before = self.sharing, self.sharing.crowded
+        if sharing.follow(self.by_name, self.health, substrate):
+            self._capacity_freed()
+        if sharing.troubles is not self._troubles.get("sharing"):
+            self.set_troubles("sharing", sharing.troubles)
+        if sharing.crowded is not before:
+            for name in sorted({*before, *sharing.crowded}.intersection(self.by_name)):
+                programs = sharing.crowded.get(name, frozenset())
+                if programs != self.by_name[name].crowded:
+                    self.apply(name, Crowded(programs))
 
     def troubles(self) -> dict[str, Sequence[str]]:
         merged: dict[str, Sequence[str]] = {}

@@ -58,7 +58,9 @@ def _in_turn(method: Callable[Concatenate["Owner", P], T]) -> Callable[Concatena
     def locked(self: "Owner", /, *args: P.args, **keys: P.kwargs) -> T:
         with self._lock:
             self._changed.notify_all()
-            return method(self, *args, **keys)
+            answer = method(self, *args, **keys)
+            self._follow_sharing()
+            return answer
 
     return locked
 
@@ -274,7 +276,13 @@ class Owner:
             told = tuple(log.events), dict(log.counts), dict(log.histories)
             drains = {its: self._discovery.drained_by(its) for its in self._discovery.drains}
             return Snapshot(
-                self._clock(), *state, flows.unmetered(), *told, drains, networks.troubles()
+                self._clock(),
+                *state,
+                flows.unmetered(),
+                *told,
+                drains,
+                networks.troubles(),
+                networks.sharing.borrowers,
             )
 
     def wait_until(self, holds: Callable[[Snapshot], object], seconds: float) -> Snapshot:
@@ -361,6 +369,11 @@ class Owner:
         self._networks.follow(self._discovery.health())
         if self._networks.health is not before:
             self._changed.notify_all()
+            self._follow_sharing()
+
+    def _follow_sharing(self) -> None:
+        if not self._networks.sharing.is_idle or self._networks.health.groups:
+            self._networks.follow_sharing(self._discovery.substrate())
 
     def _forget_rejections(self, switch: str) -> None:
         """The switch has been read, so whatever it rejected is there by now, or is sent again."""

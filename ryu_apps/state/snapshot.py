@@ -11,6 +11,7 @@ from ryu_apps.errors import Unknown
 from ryu_apps.events import Event
 from ryu_apps.networks.lifecycle import World
 from ryu_apps.networks.network import Network
+from ryu_apps.networks.sharing import Borrowers
 from ryu_apps.networks.status import state_of
 from ryu_apps.topology.health import Health
 
@@ -27,6 +28,7 @@ class Snapshot(NamedTuple):
     histories: Mapping[str, Sequence[Event]]
     drains: Mapping[Element, Set[Element]]  # With the switch or the links that each takes.
     troubles: Mapping[str, Sequence[str]]  # By network: what other networks cost it now.
+    borrowers: Borrowers
 
     @property
     def in_sync(self) -> bool:
