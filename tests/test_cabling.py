@@ -91,6 +91,7 @@ def test_a_cable_that_moves_to_another_switch_is_a_new_link(net):
     net.run(HOLD_DOWN + 2)
     assert (link(net, "a", "b"), link(net, "a", "c")["up"]) == (None, True)
     assert told(net, "a - b is retired: port 100 of a now leads to port 200 of c")
+    assert told(net, "net has moved for good")
     assert (state(net), net.status()["home"]) == (("protected", None), None)
     assert (way(net, "x", "y"), net.reserved()["b", "c"]) == ("c", 0)
     net.restart()

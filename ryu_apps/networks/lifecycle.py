@@ -255,16 +255,21 @@ def _take_stock(network: Network, world: World) -> tuple[Network, list[Action]]:
     now = Reported(network.nominal, network.serving, network.active(health), told or None)
     if now == last:
         return network, []
-    news = _news(last or now, now)
+    news = _news(last or now, now, health)
     reports: list[Action] = [Report(kind, f"network {network.name} {text}") for kind, text in news]
     return replace(network, reported=now), reports
 
 
-def _news(last: Reported, now: Reported) -> list[tuple[str, str]]:
+def _news(last: Reported, now: Reported, health: Health) -> list[tuple[str, str]]:
     news = []
-    if now.nominal is not last.nominal and now.nominal is last.serving:
-        news.append(("moved", "stays where it is, as a link of its nominal embedding is retired"))
-    elif now.nominal is not last.nominal and now.nominal.spec != last.nominal.spec:
+    is_new = now.nominal is not last.nominal
+    if (
+        is_new
+        and health.has_retired(last.nominal)
+        and now.nominal.spec.request == last.nominal.spec.request
+    ):
+        news.append(("moved", "has moved for good, as a link of its nominal embedding is retired"))
+    elif is_new and now.nominal.spec != last.nominal.spec:
         news.append(("changed", "was changed"))
     elif now.serving is not last.serving:
         where = "back to its home embedding" if now.serving is now.nominal else "to a stand-in"

@@ -96,7 +96,7 @@ def recabling(_emit):
 
     lab.move("b-a", "c", 41)
     lab.await_event("link a - b is retired")
-    lab.await_event("stays where it is")
+    lab.await_event("has moved for good")
     lost["to another switch"] = cut_off(networks)
 
     lab.kill_controller()
