@@ -5,11 +5,14 @@ import statistics
 import sys
 import textwrap
 from collections.abc import Mapping, Sequence
+from itertools import groupby, zip_longest
 from typing import Any
 
 import networkx as nx
 
 from embedding import Embedding, Request, Result, Verdict
+from embedding.cables import Walk
+from embedding.elements import RiskGroup, read_element
 from embedding.notices import unhonoured_keys
 from embedding.protections import REGISTRY
 from embedding.result import BACKUP, DETOUR, PARALLEL, PRIMARY, Element
@@ -30,11 +33,20 @@ _CONTROLLER = {"up": "up", "stopped": "stopped", "restart": "restarted"}
 
 def topology(facts: Mapping[str, Any]) -> str:
     lines = [f"{facts['nodes']} switches, {facts['links']} links"]
+    if facts["cables"] > facts["links"]:
+        lines[0] += f" of {facts['cables']} cables"
     if facts["components"] > 1:
         lines[0] += f", in {facts['components']} separate parts"
     lines.append(_listing("Switches", facts["switches"]))
     if "sites" in facts:
         lines.append(_listing("Sites", facts["sites"]))
+    if "parallel_cables" in facts:
+        hops = groupby(facts["parallel_cables"], lambda cable: " - ".join(cable[:2]))
+        keys = (f"{hop} ({', '.join(key for *_, key in cables)})" for hop, cables in hops)
+        lines.append(_listing("Parallel cables, with their keys", keys))
+    if "risk_groups" in facts:
+        sizes = (f"{name} ({n} link{'s' * (n > 1)})" for name, n in facts["risk_groups"].items())
+        lines.append(_listing("Risk groups", sizes))
     if facts["cut_switches"]:
         lines.append(_listing("Switches whose loss splits the map", facts["cut_switches"]))
     if facts["bridges"]:
@@ -142,30 +154,44 @@ def report(report: Report) -> str:
 
 
 def paths(substrate: nx.Graph, embedding: Embedding) -> str:
-    rows: dict[str, list[tuple[str, str, Sequence[str]]]] = {role: [] for role in _HEADINGS}
+    rows: dict[str, list[tuple[str, str, Walk]]] = {role: [] for role in _HEADINGS}
     for link in embedding.links:
         for path in link.paths:
             rate = path.borrows if path.role == DETOUR else path.bandwidth
             ends = f"{link.source} - {link.target}"
-            rows[path.role].append((ends, f"{rate} Mbit/s" if rate else "spare", path.nodes))
-    rows["pair"] = [(pair.node, f"{pair.bandwidth} Mbit/s", pair.nodes) for pair in embedding.pairs]
+            rows[path.role].append((ends, f"{rate} Mbit/s" if rate else "spare", path.walk))
+    rows["pair"] = [(pair.node, f"{pair.bandwidth} Mbit/s", pair.walk) for pair in embedding.pairs]
 
     lines, width = [], max((len(row[0]) for its in rows.values() for row in its), default=0)
     for role, its in rows.items():
         lines += [f"  {_HEADINGS[role]}"] if its else []
-        for ends, amount, nodes in its:
-            route = " > ".join(place_name(substrate, switch) for switch in nodes)
+        for ends, amount, walk in its:
+            route = _route(substrate, walk)
             lines.append(
                 f"    {ends:<{width}}  {amount:<{max(len(row[1]) for row in its)}}  {route}"
             )
     return "\n".join(lines)
 
 
-def _element(substrate: nx.Graph, element: str | Sequence[str]) -> str:
+def _route(substrate: nx.Graph, walk: Walk) -> str:
+    steps = zip_longest(walk, (None, *walk.cables))
+    return " > ".join(
+        f"{'' if key is None else f'cable {key} > '}{place_name(substrate, switch)}"
+        for switch, key in steps
+    )
+
+
+def _element(substrate: nx.Graph, element: Element | Sequence[str] | Mapping[str, str]) -> str:
+    """An element may come as the controller's JSON has it."""
+    if isinstance(element, Mapping):
+        return _element(substrate, read_element(element, "the elements"))
+    if isinstance(element, RiskGroup):
+        return f"risk group {element.name}"
     if isinstance(element, str):
         kind = "" if is_site(substrate, element) else "switch "
         return f"{kind}{place_name(substrate, element)}"
-    return f"link {' - '.join(place_name(substrate, end) for end in element)}"
+    cable = "".join(f"cable {key} of " for key in element[2:])
+    return f"{cable}link {' - '.join(place_name(substrate, end) for end in element[:2])}"
 
 
 def _listing(title: str, names: Any) -> str:

@@ -8,6 +8,7 @@ import networkx as nx
 import pytest
 
 from embedding import InputError, load_substrate
+from embedding.cables import all_links
 from embedding.maps import node_link, rocketfuel
 from embedding.substrate import datapath_ids
 
@@ -57,7 +58,7 @@ def test_edge_lists_as_people_write_them(write, text):
     assert links(load_substrate(write("m.csv", text))) == expected
 
 
-def test_parallel_links_and_repeated_labels_load_with_a_notice(write):
+def test_parallel_links_repeated_labels_and_loops_load(write):
     text = """graph [
         node [ id 0 label "a" ] node [ id 1 label "b" ] node [ id 2 label "b" ]
         edge [ source 0 target 1 LinkSpeedRaw 1000000000.0 ]
@@ -65,9 +66,9 @@ def test_parallel_links_and_repeated_labels_load_with_a_notice(write):
         edge [ source 2 target 2 ] ]"""
     substrate = load_substrate(write("m.gml", text))
     assert list(substrate) == ["a", "b#1", "b#2"]
-    assert links(substrate) == {"ab#1": {"cost": 1, "bandwidth": 2500}}
-    assert "parallel" in substrate.graph["notices"][0]
-    assert "itself" in substrate.graph["notices"][1]
+    widths = {link: values["bandwidth"] for link, values in all_links(substrate)}
+    assert widths == {("a", "b#1"): 2500, ("a", "b#1", "0"): 1000}
+    assert substrate.graph["notices"] == ["links from a switch to itself: 1 dropped"]
 
 
 @pytest.mark.parametrize(

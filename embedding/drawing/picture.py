@@ -2,8 +2,9 @@
 
 import io
 import math
+import textwrap
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 import networkx as nx
@@ -13,10 +14,12 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 
+from embedding.cables import Link, Walk, all_links, links_between, risk_groups
 from embedding.drawing import plain_text
+from embedding.elements import links_of
 from embedding.errors import InputError
 from embedding.layout import is_geographic, lay_out
-from embedding.result import BACKUP, DETOUR, PARALLEL, PRIMARY, Embedding
+from embedding.result import BACKUP, DETOUR, PARALLEL, PRIMARY, Embedding, with_cables
 from embedding.solving.arcs import Floats
 from embedding.substrate import place_name
 
@@ -32,7 +35,10 @@ _STYLES = {
     DETOUR: ("detour", _ORANGE, 2, "dotted"),
     "pair": ("site to standby", "#8250df", 2, "dotted"),
 }
+_RED = "#d1242f"
+_GROUP_COLOURS = ("#2da44e", "#bf3989", "#1b9aaa", "#9a6700", "#6e7781", "#a3b800")
 _MOST_NAMED = 60
+_BOW = 0.16  # Between parallel cables, as a share of their length.
 
 
 def format_of(path: Path) -> str:
@@ -46,11 +52,13 @@ def picture(substrate: nx.Graph, embedding: Embedding, title: str, format: str) 
     with plain_text():
         figure = Figure(figsize=(11, 6.5), layout="constrained")
         axes = figure.subplots()
-        wires = [(places[a], places[b]) for a, b in substrate.edges]
-        axes.add_collection(LineCollection(wires, colors="#c9d1db", linewidths=0.8, zorder=1))
+        lines = [_course(substrate, places, link) for link, _ in all_links(substrate)]
+        axes.add_collection(LineCollection(lines, colors="#c9d1db", linewidths=0.8, zorder=1))
         x, y = np.array(list(places.values())).T
         axes.scatter(x, y, s=25, color="white", edgecolors=_GREY, zorder=3)
-        _draw_network(axes, places, embedding)
+        _draw_network(axes, substrate, places, with_cables(substrate, embedding))
+        _draw_exposed(axes, substrate, places, embedding)
+        _draw_groups(axes, substrate, places)
         for name, place in _names(substrate, places):
             _write(axes, name, place, -13, color=_GREY, fontsize=8)
         if is_geographic(substrate):
@@ -62,13 +70,57 @@ def picture(substrate: nx.Graph, embedding: Embedding, title: str, format: str) 
     return saved.getvalue()
 
 
-def _draw_network(axes: Axes, places: Places, embedding: Embedding) -> None:
-    walks: dict[str, list[Sequence[str]]] = defaultdict(list)
+def _course(substrate: nx.Graph, places: Places, link: Link) -> Floats:
+    """Return points along a link, in the order of its name. Parallel cables bow apart."""
+    ends, cables = np.array([places[end] for end in link[:2]]), links_between(substrate, *link[:2])
+    if len(cables) < 2 or link not in cables:
+        return ends
+    rank = (list(cables).index(link) - (len(cables) - 1) / 2) / math.sqrt(len(cables) - 1)
+    (x, y), along = ends[1] - ends[0], np.linspace(0, 1, 17)[:, None]
+    bow = 4 * along * (1 - along) * _BOW * rank * np.array([-y, x])
+    return np.asarray(np.linspace(ends[0], ends[1], len(along)) + bow)
+
+
+def _line(substrate: nx.Graph, places: Places, walk: Walk) -> list[Floats]:
+    points = [places[walk[0]]]
+    for start, link in zip(walk, walk.links, strict=False):
+        points += list(_course(substrate, places, link)[:: 1 if link[0] == start else -1][1:])
+    return points
+
+
+def _draw_groups(axes: Axes, substrate: nx.Graph, places: Places) -> None:
+    """A band lies under each link of a group. Where colours run out, all groups have the same."""
+    groups = {f"risk group {name}": links for name, links in risk_groups(substrate).items()}
+    if len(groups) > len(_GROUP_COLOURS):
+        groups = {f"in any of {len(groups)} risk groups": frozenset().union(*groups.values())}
+    for (label, links), colour in zip(groups.items(), _GROUP_COLOURS, strict=False):
+        lines = [_course(substrate, places, link) for link in sorted(links)]
+        band = LineCollection(lines, colors=colour, linewidths=12, alpha=0.22, zorder=0)
+        axes.add_collection(band).set_label(textwrap.shorten(label, 40, placeholder="…"))
+
+
+def _draw_exposed(axes: Axes, substrate: nx.Graph, places: Places, embedding: Embedding) -> None:
+    """A cross marks an exposed switch or link, and the links in use of an exposed group."""
+    paths = (path for link in with_cables(substrate, embedding).links for path in link.paths)
+    used, marks = {hop for path in paths for hop in path.links}, []
+    for element in embedding.exposed or ():
+        if isinstance(element, str):
+            marks.append(places[element])
+            continue
+        links = links_of(substrate, element)
+        marks += (_course(substrate, places, e).mean(axis=0) for e in sorted(links & used or links))
+    if marks:
+        x, y = np.array(marks).T
+        axes.scatter(x, y, s=90, marker="X", color=_RED, edgecolors="w", zorder=8, label="exposed")
+
+
+def _draw_network(axes: Axes, substrate: nx.Graph, places: Places, embedding: Embedding) -> None:
+    walks: dict[str, list[Walk]] = defaultdict(list)
     for path in (path for link in embedding.links for path in link.paths):
-        walks[path.role].append(path.nodes)
-    walks["pair"] = [pair.nodes for pair in embedding.pairs]
+        walks[path.role].append(path.walk)
+    walks["pair"] = [pair.walk for pair in embedding.pairs]
     for role, (label, colour, width, dashes) in _STYLES.items():
-        if lines := [[places[switch] for switch in walk] for walk in walks[role]]:
+        if lines := [_line(substrate, places, walk) for walk in walks[role]]:
             drawn = LineCollection(lines, colors=colour, linewidths=width, linestyles=dashes)
             drawn.set(label=label, zorder=2, joinstyle="round")
             axes.add_collection(drawn)

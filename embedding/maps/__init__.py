@@ -6,16 +6,21 @@ from pathlib import Path
 
 import networkx as nx
 
+from embedding.cables import Link, all_links, in_full, risk_groups
+from embedding.elements import named
 from embedding.errors import InputError
 from embedding.files import fields
 from embedding.files.text import FilePath, about, read_text
-from embedding.maps import edge_list, node_link, rocketfuel, sndlib, zoo
+from embedding.maps import edge_list, gml, graphml, node_link, rocketfuel, sndlib, zoo
+from embedding.maps.listing import lookalikes
 from embedding.substrate import LinkDefaults, as_substrate
 
 _READERS: dict[str, Callable[[str], nx.Graph]] = {
     ".json": node_link.parse,
-    ".graphml": zoo.parse_graphml,
-    ".gml": zoo.parse_gml,
+    ".yaml": node_link.parse_yaml,
+    ".yml": node_link.parse_yaml,
+    ".graphml": graphml.parse,
+    ".gml": gml.parse,
     ".csv": edge_list.parse,
     ".tsv": edge_list.parse,
     ".topo": edge_list.parse,
@@ -55,6 +60,8 @@ def load_substrate(
         substrate = as_substrate(_read(os.fspath(source)), defaults)
         if not substrate:
             raise InputError("it holds no switches; check that it is a network map.")
+        _check_ports(substrate)
+    substrate.graph["notices"] += lookalikes(risk_groups(substrate), "risk groups")
     return substrate
 
 
@@ -62,6 +69,15 @@ def is_named(source: str) -> bool:
     """Whether it is the name of a map, and not a path."""
     family, colon, _ = source.lower().partition(":")
     return family in _FAMILIES if colon else family == "att"
+
+
+def _check_ports(substrate: nx.Graph) -> None:
+    owners: dict[tuple[str, int], Link] = {}
+    for link, values in all_links(substrate):
+        for switch, port in values.get("ports", {}).items():
+            if (other := owners.setdefault((switch, port), link)) != link:
+                both = " and ".join(named(in_full(substrate, its)) for its in (other, link))
+                raise InputError(f"{both} both have port {port} of {switch}; change one.")
 
 
 def _read(source: str) -> nx.Graph:

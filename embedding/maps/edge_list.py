@@ -1,8 +1,6 @@
 """CSV with one link a row: under a header, bare, or in the DRONE authors' seven columns."""
 
-import re
-import unicodedata
-from collections.abc import Iterable, Iterator
+from typing import Any
 
 import networkx as nx
 
@@ -10,6 +8,7 @@ from embedding.errors import InputError, closest
 from embedding.files import fields
 from embedding.files.fields import Record
 from embedding.files.tables import Row, rows_of, with_decimal_point
+from embedding.maps.listing import SPELLINGS, graph_of, lookalikes, plain
 
 _HEADINGS = {
     "source": ("source", "src", "from"),
@@ -18,6 +17,7 @@ _HEADINGS = {
     "bandwidth": ("bandwidth", "capacity", "bandwidthmbps", "bandwidthmbits", "capacitymbps"),
     "delay_ms": ("delayms", "delay", "latency", "latencyms"),
     "backup_bandwidth": ("backupbandwidth",),
+    **SPELLINGS,
 }
 _COLUMN = {heading: column for column, headings in _HEADINGS.items() for heading in headings}
 _VALUES = {
@@ -25,7 +25,10 @@ _VALUES = {
     "bandwidth": fields.capacity,
     "delay_ms": fields.amount,
     "backup_bandwidth": fields.capacity,
+    "source_port": fields.whole(1, 0xFFFFFF00),
+    "target_port": fields.whole(1, 0xFFFFFF00),
 }
+_ENDS = ("source", "target")
 # Without a header, only these widths say what each column is.
 _BARE = {
     2: ["source", "target"],
@@ -34,8 +37,8 @@ _BARE = {
 
 
 def parse(text: str) -> nx.Graph:
-    graph = nx.MultiGraph(notices=[])
-    delimiter, columns, rows = _layout(text, graph.graph["notices"])
+    notices, entries = list[str](), list[dict[str, Any]]()
+    delimiter, columns, rows = _layout(text, notices)
     for line, cells in rows:
         if _columns(cells) == columns:  # The header again, where two files were joined.
             continue
@@ -47,22 +50,16 @@ def parse(text: str) -> nx.Graph:
         for key in _VALUES.keys() & values.keys():
             values[key] = with_decimal_point(values[key], delimiter, line)
         record = Record(values, f"line {line}")
-        graph.add_edge(
-            record.required("source", fields.identifier),
-            record.required("target", fields.identifier),
-            **{key: record.optional(key, check) for key, check in _VALUES.items()},
+        entries.append(
+            {end: record.required(end, fields.identifier) for end in _ENDS}
+            | {key: record.optional(key, check) for key, check in _VALUES.items()}
+            | {"key": record.optional("key", fields.identifier)}
+            | {"risk_groups": values.get("risk_groups")}
         )
-    graph.graph["notices"] += _lookalikes(graph)
+    graph = graph_of({entry[end]: {} for entry in entries for end in _ENDS}, entries, None)
+    # Nothing declares the switches of an edge list, so a slip in a name makes a new switch.
+    graph.graph["notices"] = [*notices, *graph.graph["notices"], *lookalikes(graph, "switches")]
     return graph
-
-
-def _lookalikes(switches: Iterable[str]) -> Iterator[str]:
-    """Nothing declares the switches of an edge list, so a slip in a name makes a new switch."""
-    first: dict[str, str] = {}
-    for switch in switches:
-        plain = unicodedata.normalize("NFKC", switch).casefold().replace(" ", "").rstrip(".")
-        if first.setdefault(plain, switch) != switch:
-            yield f"{first[plain]!r} and {switch!r} count as two switches; if one, spell them alike"
 
 
 def _layout(text: str, notices: list[str]) -> tuple[str, list[str], list[Row]]:
@@ -100,4 +97,4 @@ def _hint(heading: str) -> str:
 
 
 def _columns(headings: list[str]) -> list[str]:
-    return [_COLUMN.get(re.sub(r"[\W_]", "", heading.lower()), "") for heading in headings]
+    return [_COLUMN.get(plain(heading), "") for heading in headings]

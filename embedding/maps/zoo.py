@@ -1,17 +1,18 @@
-"""The Internet Topology Zoo: its maps by name, and GraphML and GML files by its conventions."""
+"""The Internet Topology Zoo: its maps by name, and its conventions for GraphML and GML files."""
 
 import re
-import warnings
 from collections import Counter
+from collections.abc import Iterable, Mapping
 from importlib import resources
-from xml.etree.ElementTree import ParseError
+from unicodedata import normalize
 
 import networkx as nx
 import topohub
 
 from embedding.errors import InputError, suggest
 from embedding.files import fields
-from embedding.files.limits import OF_FILES
+from embedding.files.fields import Record
+from embedding.maps.listing import Entry, graph_of
 
 _ATT_CITIES = {
     "ATLN": "Atlanta",
@@ -41,10 +42,8 @@ _ATT_CITIES = {
     "WASH": "Washington",
 }
 
-_SPEED = re.compile(r"\d+(?:\.\d+)? ?[KMGT](?:bps|b/s|bit/s)")
-
-# NetworkX's readers let these out of a malformed file, beside their own error.
-_MALFORMED = (nx.NetworkXError, ParseError, ValueError, LookupError, TypeError, AttributeError)
+_SPEED = re.compile(r"\d+(?:\.\d+)? ?(?i:[kmgt])(?:(?i:bps|bit/s)|b/s)")
+_SPEED_KEYS = ("linkspeed", "linkspeedunits")
 
 
 def att() -> nx.Graph:
@@ -59,60 +58,48 @@ def by_name(name: str) -> nx.Graph:
     exact = next((known for known in names if known.lower() == name.lower()), None)
     if exact is None:
         raise InputError(f"the Zoo has no map {name!r}; {suggest(name, names)}")
-    return _named_by(nx.node_link_graph(topohub.get(f"topozoo/{exact}"), edges="edges"), "name")
+    graph = nx.node_link_graph(topohub.get(f"topozoo/{exact}"), edges="edges")
+    return nx.relabel_nodes(graph, _names(dict(graph.nodes(data="name"))))
 
 
-def parse_graphml(text: str) -> nx.Graph:
-    OF_FILES.skim_xml(text := text.lstrip())
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            graph = nx.parse_graphml(text, force_multigraph=True)
-    except (*_MALFORMED, RecursionError) as error:
-        raise InputError(f"it is not valid GraphML ({error}); mend or export it again.") from None
-    for kind, elements in (("node", graph.nodes), ("edge", graph.edges)):
-        for data in elements.values():
-            data.update(graph.graph.get(f"{kind}_default", {}) | data)
-    return _from_file(graph)
-
-
-def parse_gml(text: str) -> nx.Graph:
-    OF_FILES.skim_gml(text)
-    # Most Zoo files have parallel links and do not say so, which NetworkX refuses.
-    text = re.sub(r"(?m)^\s*graph\s*\[", r"\g<0> multigraph 1 ", text, count=1)
-    try:
-        graph = nx.parse_gml(text, label=None)
-    except (*_MALFORMED, RecursionError) as error:
-        cause = str(error).splitlines()[0][:100]
-        raise InputError(f"it is not valid GML ({cause}); mend or export it again.") from None
-    return _from_file(graph)
-
-
-def _from_file(graph: nx.Graph) -> nx.Graph:
-    vague = []
-    for *_, link in graph.edges(data=True):
-        if any(str(key).lower() == "bandwidth" for key in link):
+def by_convention(
+    nodes: Mapping[str, Entry], links: Iterable[Entry], *, directed: bool
+) -> nx.Graph:
+    """Return the map of a GML or GraphML file: labels name the switches, and speeds are read."""
+    names = _names({node: values.get("label") for node, values in nodes.items()})
+    entries, vague = [], []
+    for link in links:
+        entries.append(link := link | {end: names[link[end]] for end in ("source", "target")})
+        if "bandwidth" in link:
             continue
-        label = str(link.get("LinkLabel") or link.get("label") or "").strip()
-        speed = f"{link.get('LinkSpeed')} {link.get('LinkSpeedUnits')}bps"
-        if bits := link.get("LinkSpeedRaw"):
-            link["bandwidth"] = fields.amount(bits, "a link's LinkSpeedRaw") / 1e6
+        label = " ".join(str(link.get("linklabel") or link.get("label") or "").split())
+        speed = "{} {}bps".format(*(str(link.get(key)).strip() for key in _SPEED_KEYS))
+        where = f"link {link['source']} - {link['target']}"
+        if bits := Record(link, where).optional("linkspeedraw", _bits):
+            link["bandwidth"] = bits / 1e6
         elif rate := _SPEED.fullmatch(speed) or _SPEED.fullmatch(label):
             link["bandwidth"] = rate[0]
         elif _SPEED.search(label):
             vague.append(label)
-    notice = "links whose label hints at a speed, but which get the default bandwidth"
-    graph.graph["notices"] = [f"{notice}: {len(vague)}, such as {vague[0][:60]!r}"] if vague else []
-    return _named_by(graph, "label")
+    graph = graph_of({names[node]: values for node, values in nodes.items()}, entries, directed)
+    if vague:
+        notice = "links whose label hints at a speed, but which get the default bandwidth"
+        graph.graph["notices"].append(f"{notice}: {len(vague)}, such as {vague[0][:60]!r}")
+    return graph
 
 
-def _named_by(graph: nx.Graph, key: str) -> nx.Graph:
+def _bits(value: object, where: str) -> float:
+    return fields.amount(value, where.replace("linkspeedraw", "LinkSpeedRaw"), 1e18)
+
+
+def _names(written: Mapping[str, object]) -> dict[str, str]:
     """Name each node by its label; where labels repeat, by `label#id`."""
     labels = {
-        node: " ".join(str(label if label is not None else "").split()) or str(node)
-        for node, label in graph.nodes(data=key)
+        node: normalize("NFC", " ".join(str("" if label is None else label).split())) or str(node)
+        for node, label in written.items()
     }
     counts = Counter(labels.values())
     names = {n: label if counts[label] == 1 else f"{label}#{n}" for n, label in labels.items()}
     if len(set(names.values())) < len(names):
         raise InputError("its labels clash even with their ids added; make the labels unique.")
-    return nx.relabel_nodes(graph, names)
+    return names
