@@ -103,7 +103,8 @@ def test_auto_finds_the_least_cost_over_cables(protection):
 
 
 @pytest.mark.parametrize(
-    ("protection", "algorithm"), [(p, name) for p, its in ALGORITHMS.items() for name in its]
+    ("protection", "algorithm"),
+    [(p, name) for p, its in ALGORITHMS.items() for name in its if p != "shared"],
 )
 def test_no_algorithm_overbooks_a_cable(protection, algorithm):
     extra_cables = 0

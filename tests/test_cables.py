@@ -58,7 +58,9 @@ def test_a_link_split_over_two_cables_shares_one_detour(algorithm):
     graph.add_edges_from(["ac", "cb"], bandwidth=6, backup_bandwidth=6)
     asked = request({"x": "a", "y": "b"}, protection="detour")
     embedding = placed(graph, asked, algorithm=algorithm)
-    assert [path.role for path in embedding.links[0].paths] == ["primary", "primary", "detour"]
+    paths = embedding.links[0].paths
+    assert [path.cables for path in paths if path.bandwidth] in ([("0",), ("1",)], [("1",), ("0",)])
+    assert [path.nodes for path in paths if path.borrows] == [("a", "c", "b")]
     assert embedding.protected_share == 1
     for key in "01":
         assert restore(graph, [(asked, embedding)], [("a", "b", key)])["net"].penalty() == 0

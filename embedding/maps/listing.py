@@ -4,14 +4,17 @@ import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import product
 from typing import Any
 
 import networkx as nx
 
+from embedding.errors import InputError
 from embedding.files import fields
 from embedding.files.fields import Record
 
 Entry = dict[str, Any]  # A link's values, with its `source` and `target`.
+Marks = dict[object, object]
 
 SPELLINGS = {
     "key": ("key",),
@@ -19,6 +22,7 @@ SPELLINGS = {
     "source_port": ("sourceport",),
     "target_port": ("targetport",),
 }
+_MOST_ENTRIES = 1000  # For one pair of switches. Pairing them takes quadratic time.
 _SPELT = {spelling: key for key, spellings in SPELLINGS.items() for spelling in spellings}
 
 
@@ -54,7 +58,11 @@ def graph_of(
     hops: dict[tuple[str, ...], list[Entry]] = defaultdict(list)
     for entry in entries:
         ends = sorted((entry["source"], entry["target"]), key=place.__getitem__)
-        hops[tuple(ends)].append({"key": None, **entry})
+        (listed := hops[tuple(ends)]).append({"key": None, **entry})
+        if len(listed) > _MOST_ENTRIES:
+            raise InputError(
+                f"link {' - '.join(ends)} is listed over {_MOST_ENTRIES} times; remove the repeats."
+            )
 
     cables = {hop: _paired(its, guess=True, by_key=not directed) for hop, its in hops.items()}
     two_way = sum(all(len(cable) == 2 for cable in its) for its in cables.values())
@@ -72,33 +80,23 @@ def graph_of(
 
 def _paired(entries: Sequence[Entry], *, guess: bool, by_key: bool) -> list[list[Entry]]:
     """Return the entries of each cable. Without `guess`, only a key or ports pair two entries."""
-    cables: list[list[Entry]] = []
-    if len(entries) == 1:
-        return [list(entries)]
-    known: dict[tuple[str, object], list[Entry]] = {}
-    for entry in entries:
-        marks = _marks(entry).items()
-        found = (known.get((entry["target"], mark)) for mark in marks)
-        if cable := next((its for its in found if its and len(its) == 1), None):
-            cable.append(entry)
-        else:
-            cables.append([entry])
-            known.update(((entry["source"], mark), cables[-1]) for mark in marks)
-    waiting: dict[tuple[str, frozenset[object]], list[list[Entry]]] = defaultdict(list)
-    for cable in (its for its in cables if guess and len(its) == 1):
-        marks = _marks(entry := cable[0]).items()
-        telling = frozenset[object](mark for mark in marks if by_key or mark[0] != "key")
-        if there := waiting[entry["target"], telling]:
-            there.pop(0).append(cable.pop())
-        else:
-            waiting[entry["source"], telling].append(cable)
+    cables = [[entry] for entry in entries]
+    ways: dict[str, list[tuple[list[Entry], Marks]]] = defaultdict(list)
+    for cable in cables if len({entry["source"] for entry in entries}) > 1 else ():
+        ways[cable[0]["source"]].append((cable, _marks(cable[0])))
+    for surely in (True, False) if guess else (True,):
+        for (there, ours), (back, theirs) in product(*ways.values()) if ways else ():
+            if len(there) == len(back) == 1:
+                kinds = [k for k in ours if k in theirs and (surely or by_key or k != "key")]
+                if (kinds or not surely) and all(ours[kind] == theirs[kind] for kind in kinds):
+                    there.append(back.pop())
     return [cable for cable in cables if cable]
 
 
-def _marks(entry: Entry) -> dict[object, object]:
+def _marks(entry: Entry) -> Marks:
     """Return what tells a cable from those beside it: its key, and its port at each switch."""
     record = Record(entry, f"link {entry['source']} - {entry['target']}")
-    marks: dict[object, object] = {"key": record.optional("key", fields.identifier)}
+    marks: Marks = {"key": record.optional("key", fields.identifier)}
     for end in ("source", "target"):
         marks["port", entry[end]] = record.optional(f"{end}_port", fields.number)
     return {kind: mark for kind, mark in marks.items() if mark is not None}
