@@ -19,7 +19,7 @@ from typing import Any, TypeVar
 import networkx as nx
 
 from embedding.cables import Link as Link
-from embedding.cables import all_links, risk_groups
+from embedding.cables import all_links, in_full, risk_groups
 from embedding.cables import link_between as link_between
 from embedding.cables import links_along as links_along
 from embedding.errors import InputError, closest, suggest
@@ -36,8 +36,10 @@ _FOREIGN_KEYS = {
     "bandwidth": ("bw", "capacity"),
     "cost": ("weight",),
     "delay_ms": ("delay", "latency"),
+    "risk_groups": ("srlg", "srlgs", "duct", "ducts"),
 }
 _DEFAULT_BACKUP_SHARE = 0.2  # SVNE's profit peaks with 80% for primary flows (VII-D1).
+_ENDS = ("source", "target")
 _FIBRE_KM_PER_MS = 200
 _EARTH_RADIUS_KM = 6371
 
@@ -98,8 +100,7 @@ def as_substrate(graph: nx.Graph, defaults: LinkDefaults | None = None) -> nx.Gr
             loops += 1
         elif "way_back" in data:
             there = joined[b, a][data["way_back"]]
-            if link["bandwidth"] > there["bandwidth"]:
-                there.update(link)
+            there.update(_both_ways(there, link))
         else:
             joined[(b, a) if (b, a) in joined else (a, b)].append(link)
     substrate.add_edges_from((*ends, _edge(ends, cables)) for ends, cables in joined.items())
@@ -158,14 +159,17 @@ def describe(substrate: nx.Graph) -> dict[str, Any]:
     substrate = nx.restricted_view(substrate, sites, ())
     bridges = (e for e in nx.bridges(substrate) if not substrate.edges[e].get("parallel"))
     groups = {name: len(links) for name, links in risk_groups(substrate).items()}
+    names = [in_full(substrate, link) for link, _ in all_links(substrate)]
+    parallel = sorted(list(map(str, name)) for name in names if name[2:])
     return {
         "nodes": len(substrate),
         "links": substrate.number_of_edges(),
-        "cables": sum(1 for _ in all_links(substrate)),
+        "cables": len(names),
         "components": nx.number_connected_components(substrate),
         "bridges": sorted(list(link_between(*link)) for link in bridges),
         "cut_switches": sorted(nx.articulation_points(substrate)),
         "switches": list(substrate),
+        **({"parallel_cables": parallel} if parallel else {}),
         **({"risk_groups": groups} if groups else {}),
         **({"sites": sites} if sites else {}),
         "notices": substrate.graph["notices"],
@@ -256,8 +260,8 @@ def _raw_cables(graph: nx.Graph) -> Iterator[tuple[object, object, Mapping[str, 
         back = {"way_back": place} if graph.is_directed() and place < seen[b, a] else {}
         seen[a, b] += 1
         own = {"source": a, "target": b, **data}
-        if key and not isinstance(key[0], int):
-            own.setdefault("key", key[0])
+        if key and (isinstance(key[0], str) or graph.number_of_edges(a, b) > 1):
+            own.setdefault("key", str(key[0]))
         listed = [data.get(its) for its in ("cables", "parallel")]
         whole, others = (its if isinstance(its, list | tuple) else () for its in listed)
         ends = {end: own[end] for end in ("source", "target")}
@@ -265,6 +269,15 @@ def _raw_cables(graph: nx.Graph) -> Iterator[tuple[object, object, Mapping[str, 
             if not isinstance(cable, Mapping):
                 raise InputError(f"a cable of link {a} - {b} is not an object; give its values.")
             yield a, b, {**ends, **cable, **back}
+
+
+def _both_ways(there: Mapping[str, Any], back: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the values of a cable that is given each way: the wider's, and the risks of both."""
+    narrower, wider = sorted((back, there), key=lambda way: way["bandwidth"])
+    groups = {name for way in (there, back) for name in way.get("risk_groups", ())}
+    ports = there.get("ports", {}) | back.get("ports", {})
+    both = {"risk_groups": tuple(sorted(groups)) or None, "ports": ports or None}
+    return _known({**narrower, **wider, **both})
 
 
 def _edge(ends: Link, cables: list[dict[str, Any]]) -> dict[str, Any]:
@@ -282,9 +295,11 @@ def _edge(ends: Link, cables: list[dict[str, Any]]) -> dict[str, Any]:
 
 
 def _group_names(value: object, where: str) -> tuple[str, ...]:
-    """A format with no lists has the names in one text, between commas or semicolons."""
+    """A format with no lists has the names in one text, between commas, semicolons or bars."""
     if isinstance(value, str):
-        value = [name for name in map(str.strip, re.split("[,;]", value)) if name]
+        printed = re.fullmatch(r"\[(.*)\]", value.strip())  # As a data frame saves a list.
+        parts = re.split("[,;|]", printed[1] if printed else value)
+        value = [name for part in parts if (name := part.strip().strip("'\"" if printed else ""))]
     many = isinstance(value, list | tuple | set | frozenset)
     names = list(value) if isinstance(value, Iterable) and many else [value]
     return tuple(sorted(set(fields.identifiers(names, where))))
@@ -292,10 +307,14 @@ def _group_names(value: object, where: str) -> tuple[str, ...]:
 
 def _ports(record: Record) -> dict[str, int] | None:
     """Return the port of each of the link's switches, from `source_port` and `target_port`."""
-    ports = record.optional("ports", lambda value, _: value)
-    found = dict(ports) if isinstance(ports, Mapping) else {}
-    for end in ("source", "target"):
-        if (port := record.optional(f"{end}_port", fields.whole(1, 0xFFFFFF00))) is not None:
+    ports, number = record.optional("ports", lambda value, _: value), fields.whole(1, 0xFFFFFF00)
+    found = {}
+    for switch, port in ports.items() if isinstance(ports, Mapping) else ():
+        if str(switch) not in (record.required(end, fields.identifier) for end in _ENDS):
+            raise InputError(f"{record.where} has a port on {switch!r}; name one of its two ends.")
+        found[str(switch)] = number(port, f"a port of {record.where}")
+    for end in _ENDS:
+        if (port := record.optional(f"{end}_port", number)) is not None:
             found[record.required(end, fields.identifier)] = port
     return found or None
 
