@@ -35,7 +35,8 @@ def recover(
     obstacle = None
     try:
         for network, spec in zip(job.networks, _plan(work, job), strict=True):
-            if spec != network.target.spec or job.action is RecoveryAction.REWIRE:
+            is_new = spec != network.target.spec or network.name in job.rewired
+            if is_new or job.action is RecoveryAction.REWIRE:
                 try:
                     deploy(owner, work, spec, partial(owner.offer, network, job.action))
                 except CapacityError as error:  # The job's other networks may still fit.

@@ -49,6 +49,7 @@ class Job(NamedTuple):
     networks: Sequence[Network]
     residual: Residual
     is_damaged: bool  # Whether a link of the first network is down, and not only drained.
+    rewired: Set[str]  # The networks whose very paths would need other rules now.
 
 
 def _in_turn(method: Callable[Concatenate["Owner", P], T]) -> Callable[Concatenate["Owner", P], T]:
@@ -252,7 +253,8 @@ class Owner:
                 kept_off = networks.diversity.to_keep_off(first.request, for_good=False)
                 residual = residual._replace(primaries=kept_off)
             begun = [networks.by_name[name] for name in names]
-            return Job(action, begun, residual, bool(health.failed(first.target)))
+            rewired = {its.name for its in begun if health.rewired(its.target)}
+            return Job(action, begun, residual, bool(health.failed(first.target)), rewired)
 
     @_in_turn
     def offer(self, network: Network, action: RecoveryAction, program: FlowProgram) -> None:

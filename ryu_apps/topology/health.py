@@ -47,6 +47,8 @@ class Health:
     def why_failed(self, link: Link) -> str:
         if link not in self.ports:
             return f"{named(link)} is retired"
+        if link not in self.down:
+            return f"{named(self.in_full(link))} has moved to other ports"
         cause = self.causes.get(link)
         return f"{named(self.in_full(link))} is down" + (f" ({cause})" if cause else "")
 
