@@ -41,6 +41,9 @@ class Labeller:
         self._taken = defaultdict(int, taken or {})
         self._own = {label.purpose: label for label in own}
 
+    def prefer(self, labels: Iterable[Label]) -> None:
+        self._own.update((label.purpose, label) for label in labels)
+
     def pick(self, purpose: Purpose, links: frozenset[Link]) -> Label:
         """A route that is installed already keeps its labels, and so its rules."""
         if purpose in self._own:

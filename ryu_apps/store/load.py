@@ -51,6 +51,7 @@ def _networks(stored: Records) -> list[Network]:
     for name, record in stored["network"].items():
         labeller, programs = pool.labeller(pool.held_by(name)), []
         for spec, ports, labels in parts.pop(name):
+            labeller.prefer(labels)  # Two programs have the same route if its cable has moved.
             programs.append(compile_program(spec, ports, labeller, protection_of(spec)))
             if programs[-1].labels != labels:
                 check_program(programs[-1], protection_of(spec))
