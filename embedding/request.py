@@ -12,12 +12,14 @@ from embedding.attachments import Attachment as Attachment
 from embedding.attachments import SitePort as SitePort
 from embedding.attachments import check_ports as check_ports
 from embedding.attachments import read_attachment, read_site_port
+from embedding.cables import Walk
 from embedding.elements import Element, listed, read_elements
 from embedding.errors import InputError, suggest
 from embedding.files import drone, fields
 from embedding.files.documents import parse_document
 from embedding.files.fields import Record
 from embedding.files.text import FilePath, about, read_text
+from embedding.pins import read_pins, written_pins
 from embedding.protections import REGISTRY, Protection, names_where, protection
 
 PROTECTIONS = tuple(REGISTRY)
@@ -58,6 +60,7 @@ class VirtualLink:
     penalty: float | None = None
     avoid: tuple[Element, ...] = ()
     diverse_from: tuple[str, ...] = ()
+    paths: tuple[Walk, ...] = ()  # The very paths that it is to take, the primary first.
 
     def __str__(self) -> str:
         return f"{self.source} - {self.target}"
@@ -94,7 +97,8 @@ class Request:
         scheme = protection(record.required("protection", fields.identifier).lower())
         k = record.optional("k", fields.whole(1, 100)) or 1
         nodes = tuple(_node(n, i) for i, n in enumerate(record.required("nodes", fields.items), 1))
-        links = tuple(_link(n, i) for i, n in enumerate(record.required("links", fields.items), 1))
+        numbered = enumerate(record.required("links", fields.items), 1)
+        links = tuple(_link(n, i, scheme) for i, n in numbered)
         _check_graph(nodes, links)
         check_ports([(f"node {node.id!r}", node.attach) for node in nodes if node.attach])
         if not scheme.in_sites and (stray := [node.id for node in nodes if node.site_attach]):
@@ -128,6 +132,9 @@ class Request:
         avoided = [self.avoid, *(link.avoid for link in self.links)]
         for keys, elements in zip([written, *written["links"]], avoided, strict=True):
             keys.update({"avoid": listed(elements)} if elements else {})
+        for keys, link in zip(written["links"], self.links, strict=True):
+            del keys["paths"]
+            keys.update({"paths": written_pins(link.paths)} if link.paths else {})
         return written
 
     @property
@@ -216,8 +223,8 @@ def _node(data: object, position: int) -> VirtualNode:
     )
 
 
-def _link(data: object, position: int) -> VirtualLink:
-    keys = ("source", "target", "bandwidth", "max_hops", "max_delay_ms", "penalty")
+def _link(data: object, position: int, scheme: Protection) -> VirtualLink:
+    keys = ("source", "target", "bandwidth", "max_hops", "max_delay_ms", "penalty", "paths")
     record = Record(data, f"link {position}", keys + _STEERING_KEYS)
     source, target = (record.required(end, fields.identifier) for end in ("source", "target"))
     record.where = f"link {source} - {target}"
@@ -229,6 +236,7 @@ def _link(data: object, position: int) -> VirtualLink:
         record.optional("max_delay_ms", fields.amount),
         record.optional("penalty", fields.amount),
         *_steering(record),
+        read_pins(record, scheme),
     )
 
 
@@ -246,6 +254,8 @@ def _check_graph(nodes: Sequence[VirtualNode], links: Sequence[VirtualLink]) -> 
         raise InputError(f"two nodes have the id {repeated[0]!r}; rename one.")
     if not links:
         raise InputError("the request has no links; add at least one.")
+    if any(link.paths for link in links) and (free := [e for e in links if not e.paths]):
+        raise InputError(f"link {free[0]} has no 'paths'; give them for every link, or for none.")
     graph = nx.empty_graph(ids)
     for link in links:
         for end in (link.source, link.target):

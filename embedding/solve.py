@@ -17,6 +17,7 @@ from embedding.errors import InputError, suggest
 from embedding.files import fields
 from embedding.ledger import Ledger
 from embedding.notices import unhonoured_keys
+from embedding.pinned import along_its_paths
 from embedding.plugins.discovery import Plugin
 from embedding.protections import REGISTRY
 from embedding.request import Request, endpoints
@@ -109,6 +110,8 @@ class _Attempt:
 
     def __call__(self, residual: nx.Graph) -> Result:
         request = self._request
+        if any(link.paths for link in request.links):
+            return along_its_paths(residual, request, self._name)
         if self._name == "auto" and (direct := solve_directly(residual, request)):
             return direct
         loading = time.monotonic()

@@ -127,6 +127,10 @@ def build_parser() -> argparse.ArgumentParser:
         command("simulate", "compare algorithms in a study", "site-protection --report out")
     )
 
+    _add_plan(
+        command("plan", "find the capacity that traffic needs", "sndlib:polska --protection shared")
+    )
+
     controller = command("controller", "run the controller", "--substrate att --state survnet.db")
     controller.add_argument(
         "--config-file",
@@ -172,6 +176,27 @@ def _add_simulate(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--report", metavar="DIR", help="write CSV and plots there")
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
     parser.add_argument("--json", action="store_true", help="print one JSON object")
+
+
+def _add_plan(parser: argparse.ArgumentParser) -> None:
+    _add_substrate(parser)
+    summary = "a list or matrix in CSV, or SNDlib's (default: those of an SNDlib map)"
+    parser.add_argument("demands", nargs="?", metavar="DEMANDS", help=summary)
+    planned = ("shared", "path", "dedicated", "none")
+    parser.add_argument("--protection", choices=planned, default="shared", help="default: shared")
+    parser.add_argument("--fit", action="store_true", help="keep within the map's bandwidths")
+    parser.add_argument(
+        "--time-limit", type=float, default=60, metavar="S", help="search at most (default: 60)"
+    )
+    parser.add_argument("--seed", type=int, default=0, metavar="N", help="default: 0")
+    parser.add_argument("--plot", metavar="FILE", help="draw it on the map: .png, .svg or .pdf")
+    parser.add_argument("--csv", metavar="FILE", help="write each link's capacity there")
+    parser.add_argument(
+        "--requests", metavar="DIR", help="write a request for each demand, pinned to its paths"
+    )
+    parser.add_argument(
+        "--port", type=int, metavar="N", help="where those attach (default: 100, above all cables)"
+    )
 
 
 def _add_network(parser: argparse.ArgumentParser) -> None:

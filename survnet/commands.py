@@ -78,6 +78,12 @@ def simulate(args: Namespace) -> int:
     return studies.run(args)
 
 
+def plan(args: Namespace) -> int:
+    from survnet import plans
+
+    return plans.run(args, _substrate(args))
+
+
 def controller(args: Namespace) -> int:
     from ryu_apps import addresses
     from ryu_apps.openflow import framework
@@ -100,7 +106,7 @@ def controller(args: Namespace) -> int:
 
 
 COMMANDS: dict[str, Callable[[Namespace], int]] = {
-    **{its.__name__: its for its in (topology, embed, verify, emulate, demo, simulate)},
+    **{its.__name__: its for its in (topology, embed, verify, emulate, demo, simulate, plan)},
     "controller": controller,
     "switch": switch.run,
     **dict.fromkeys(("network", "drain"), remote.run),

@@ -1,6 +1,7 @@
 """`none`: SVNE's blind policy. All links of a broken network are embedded again; nodes stay."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import networkx as nx
 
@@ -48,7 +49,11 @@ def restore(residual: nx.Graph, damage: Damage, options: Options) -> Restoration
 
 
 def as_placed(residual: nx.Graph, request: Request, embedding: Embedding) -> Request:
-    """Return the request as the embedding reads it: `misplaced_endpoints` get locations."""
+    """Return the request as the embedding reads it: `misplaced_endpoints` get locations.
+
+    It loses its `paths`, which hold for the nominal embedding and not for one that stands in.
+    """
+    request = replace(request, links=tuple(replace(link, paths=()) for link in request.links))
     beside, fixed = {}, endpoints(request)
     for node in misplaced_endpoints(request, embedding):
         near = (s for s in sorted(residual[fixed[node]]) if not is_site(residual, s))

@@ -17,6 +17,7 @@ from embedding.result import Embedding, with_cables
 from embedding.substrate import as_substrate, check_names
 from embedding.verifier.claim import Claim
 from embedding.verifier.form import check_form
+from embedding.verifier.pins import check_pins
 from embedding.verifier.resources import check_resources
 from embedding.verifier.verdict import Verdict
 
@@ -38,6 +39,7 @@ def verify_checked(substrate: nx.Graph, request: Request, embedding: Embedding) 
         return Verdict(malformed)
     verdict, exposed = request.scheme.check_promise(claim), in_order(request.scheme.exposed(claim))
     verdict = verdict.adding(check_resources(claim, set(exposed)))
+    verdict = verdict.adding(check_pins(claim))
     if embedding.exposed is not None:
         known = {*verdict.broken_by, *_meant(substrate, embedding.exposed)}
         unnamed = (claim.named(element) for element in exposed if element not in known)

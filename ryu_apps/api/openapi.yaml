@@ -382,6 +382,12 @@ components:
               penalty: *amount
               avoid: *avoid
               diverse_from: *diverse
+              paths:
+                description: >-
+                  The very paths to take, the primary first. Each is a list of switches, or an
+                  object as in an embedding. Give them for every link or for none.
+                type: array
+                items: {type: [array, object]}
 
     Result:
       type: object
