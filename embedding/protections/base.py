@@ -53,7 +53,7 @@ class Protection(ABC):
     installed_as: ClassVar[str]
     """The end of the sentence "The network is installed ..."."""
     covers_links: ClassVar[bool] = False
-    """Whether the promise covers the loss of a link."""
+    """Whether the promise covers the loss of a link, and with that the loss of a risk group."""
     covers_k_links: ClassVar[bool] = False
     """Whether it covers the loss of the request's `k` links together."""
     failure_kinds: ClassVar[tuple[str, ...]] = ("links",)
@@ -89,6 +89,10 @@ class Protection(ABC):
 
     algorithms: ClassVar[Mapping[str, Algorithm]]
     """The built-in algorithms by name. `auto` has to be among them."""
+    around_risks: ClassVar[Algorithm | None] = None
+    """What `auto` turns to if its answer fails a risk group, `avoid` or `diverse_from`."""
+    knows_risks: ClassVar[bool] = False
+    """Whether `auto` sees to those itself, so that its answer stands."""
     routes_circuits_directly: ClassVar[bool] = True
     """Whether `auto` first tries the cheapest disjoint paths, if all nodes are endpoints."""
 

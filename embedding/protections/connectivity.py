@@ -36,6 +36,7 @@ class ConnectivityProtection(Protection):
         "covine-ilp": Algorithm("connectivity.covine_ilp:solve"),
         "covine-opt": Algorithm("connectivity.covine_opt:CovineOpt.solve_exactly"),
     }
+    around_risks = Algorithm("risks.connectivity:CarefulConnected.solve")
 
     reroutes_over_virtual_links = True
 

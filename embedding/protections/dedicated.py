@@ -38,6 +38,7 @@ class DedicatedProtection(Protection):
         "opt-drone": Algorithm("dedicated.auto:Dedicated.solve_exactly"),
         "par": Algorithm("dedicated.par:solve", _SEEDED_OPTIONS),
     }
+    around_risks = Algorithm("risks.dedicated:CarefulDedicated.solve")
 
     def check_promise(self, claim: Claim) -> Verdict:
         from embedding.verifier.promises import a_copy_survives

@@ -32,6 +32,7 @@ class DetourProtection(Protection):
         "auto": Algorithm("flows.auto:Detoured.solve", AUTO_OPTIONS),
         "hybrid": Algorithm("svne.hybrid:solve", SVNE_OPTIONS),
     }
+    around_risks = Algorithm("risks.flows:CarefulDetoured.solve")
 
     restores_from_residual = True
 

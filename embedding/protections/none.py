@@ -28,6 +28,7 @@ class NoProtection(Protection):
         "blind": Algorithm("svne.blind:solve", SVNE_OPTIONS),
         "vine-ilp": Algorithm("flows.auto:Unsplit.solve_exactly"),
     }
+    around_risks = Algorithm("risks.flows:CarefulUnprotected.solve")
 
     restores_from_residual = True
     embeds_again = True

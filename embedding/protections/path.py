@@ -34,6 +34,7 @@ class PathProtection(Protection):
         "proactive-lp": Algorithm("svne.proactive:by_lp", SVNE_OPTIONS),
         "proactive-mip": Algorithm("svne.proactive:by_mip", SVNE_OPTIONS),
     }
+    around_risks = Algorithm("risks.flows:CarefulBacked.solve")
 
     def check_promise(self, claim: Claim) -> Verdict:
         from embedding.verifier.promises import bandwidth_survives

@@ -35,6 +35,7 @@ class SiteProtection(Protection):
         "site-mesh": Algorithm("site.heuristic:solve_mesh", ("pairs",)),
         "site-opt": Algorithm("site.auto:Standby.solve_exactly"),
     }
+    around_risks = Algorithm("risks.flows:CarefulStandby.solve")
     routes_circuits_directly = False
 
     def check_promise(self, claim: Claim) -> Verdict:

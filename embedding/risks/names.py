@@ -1,6 +1,7 @@
 """The names in a request's `avoid` and `diverse_from`: what they are, and whether they exist."""
 
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 
 import networkx as nx
 
@@ -24,10 +25,40 @@ def other_networks(request: Request) -> list[str]:
     return list(dict.fromkeys(n for its in (request, *request.links) for n in its.diverse_from))
 
 
+def is_steered(request: Request) -> bool:
+    return any(its.avoid or its.diverse_from for its in (request, *request.links))
+
+
+def unsteered(request: Request) -> Request:
+    """Return the request with neither `avoid` nor `diverse_from`, for a last resort."""
+    links = tuple(replace(link, avoid=(), diverse_from=()) for link in request.links)
+    return replace(request, links=links, avoid=(), diverse_from=())
+
+
 def known_primaries(residual: nx.Graph) -> Mapping[str, Collection[Element]]:
     """Return the elements under the primaries of each network that the residual knows of."""
     primaries: Mapping[str, Collection[Element]] = residual.graph.get(HELD, {}).get("primaries", {})
     return primaries
+
+
+def unknown_networks(residual: nx.Graph, request: Request) -> tuple[str, ...]:
+    """Return a notice if `diverse_from` names networks of which the residual knows nothing."""
+    unknown = [name for name in other_networks(request) if name not in known_primaries(residual)]
+    if not unknown or residual.graph.get(HELD, {}).get(NAMES_CHECKED):
+        return ()
+    return (
+        f"'diverse_from' has no effect here, as nothing is known of {', '.join(map(repr, unknown))};"
+        " it takes a controller, or a ledger, that holds the other networks",
+    )
+
+
+def with_names_checked(residual: nx.Graph, request: Request) -> nx.Graph:
+    """Return the residual as one that may lack what a running network's request names."""
+    if not is_steered(request):
+        return residual
+    residual = residual.copy()
+    residual.graph[HELD] = {**residual.graph.get(HELD, {}), NAMES_CHECKED: True}
+    return residual
 
 
 def check_steering(substrate: nx.Graph, request: Request, networks: Collection[str] | None) -> None:

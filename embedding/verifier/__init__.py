@@ -9,15 +9,17 @@ from dataclasses import replace
 
 import networkx as nx
 
-from embedding.cables import meant_by
+from embedding.cables import meant_by, risk_groups
 from embedding.elements import Element, in_order
 from embedding.notices import unhonoured_keys
 from embedding.request import Request
 from embedding.result import Embedding, with_cables
-from embedding.substrate import as_substrate, check_names
+from embedding.risks.names import check_steering, unknown_networks
+from embedding.substrate import HELD, as_substrate, check_names
 from embedding.verifier.claim import Claim
 from embedding.verifier.form import check_form
 from embedding.verifier.resources import check_resources
+from embedding.verifier.steering import steering_breaches
 from embedding.verifier.verdict import Verdict
 
 __all__ = ["Verdict", "verify", "verify_checked"]
@@ -27,17 +29,28 @@ def verify(substrate: nx.Graph, request: Request, embedding: Embedding) -> Verdi
     """Does the embedding fit the substrate, meet the request, and keep its promise?"""
     substrate = as_substrate(substrate)
     check_names(substrate, request)
-    return replace(verify_checked(substrate, request, embedding), notices=unhonoured_keys(request))
+    check_steering(substrate, request, None)
+    notices = unhonoured_keys(request) + unknown_networks(substrate, request)
+    return replace(verify_checked(substrate, request, embedding), notices=notices)
 
 
-def verify_checked(substrate: nx.Graph, request: Request, embedding: Embedding) -> Verdict:
-    """The same, for a substrate that has been through `as_substrate` and `check_names`."""
-    claim = Claim(substrate, request, with_cables(substrate, embedding))
+def verify_checked(
+    substrate: nx.Graph, request: Request, embedding: Embedding, *, risks: bool = True
+) -> Verdict:
+    """The same, for a substrate that has been through `as_substrate` and `check_names`.
+
+    Without `risks`, it leaves out the risk groups, `avoid` and `diverse_from`.
+    """
+    groups = risk_groups(substrate) if risks else {}
+    claim = Claim(substrate, request, with_cables(substrate, embedding), groups)
     # The later checks take a well-formed embedding for granted.
     if malformed := tuple(check_form(claim)):
         return Verdict(malformed)
     verdict, exposed = request.scheme.check_promise(claim), in_order(request.scheme.exposed(claim))
     verdict = verdict.adding(check_resources(claim, set(exposed)))
+    if risks:
+        primaries = substrate.graph.get(HELD, {}).get("primaries", {})
+        verdict = verdict.adding(steering_breaches(request, claim.embedding, groups, primaries))
     if embedding.exposed is not None:
         known = {*verdict.broken_by, *_meant(substrate, embedding.exposed)}
         unnamed = (claim.named(element) for element in exposed if element not in known)

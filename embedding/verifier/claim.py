@@ -1,6 +1,6 @@
 """An embedding, with the substrate and request that it claims to fit."""
 
-from collections.abc import Iterator, Mapping, Set
+from collections.abc import Collection, Iterator, Mapping, Set
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -54,10 +54,12 @@ class Claim:
         for link in self.embedding.links:
             yield asked[frozenset((link.source, link.target))], link.paths
 
-    def access_paths(self) -> Iterator[Path]:
+    def access_paths(self, only: Collection[str] | None = None) -> Iterator[Path]:
+        """Yield the access links of all placed nodes, or `only` of these."""
         for node, access in self.access.items():
-            for role, switch in self.embedding.nodes[node].items():
-                yield Path(role, self.load(node), (access, switch))
+            if only is None or node in only:
+                for role, switch in self.embedding.nodes[node].items():
+                    yield Path(role, self.load(node), (access, switch))
 
     def taken_down_by(self, failure: Link | RiskGroup) -> Set[Link]:
         return self.groups[failure.name] if isinstance(failure, RiskGroup) else {failure}

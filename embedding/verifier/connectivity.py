@@ -1,4 +1,4 @@
-"""Does the network stay connected when any k links fail?
+"""Does the network stay connected when any k links fail, or any one risk group?
 
 There are too many sets of links to try each. But a set that cuts a node off from the nodes before
 it must break whichever route joins them now. So only the links of that route are tried as the next
@@ -7,19 +7,29 @@ failure, and the search goes on from there, k deep. It misses no set.
 
 from collections import defaultdict
 from collections.abc import Set
+from dataclasses import replace
 from math import comb
 
 import networkx as nx
 
 from embedding.cables import Link
-from embedding.elements import Element
+from embedding.elements import Element, RiskGroup
 from embedding.verifier.claim import Claim
-from embedding.verifier.exposure import is_excused, splitting_links
+from embedding.verifier.excuses import is_excused
+from embedding.verifier.exposure import splitting_links
 from embedding.verifier.verdict import Verdict
 
 
 def stays_connected(claim: Claim) -> Verdict:
-    excused = {hop for hop, cut in splitting_links(claim).items() if is_excused(claim, hop, cut)}
+    splitting = splitting_links(claim)
+    excused = {failure for failure, cut in splitting.items() if is_excused(claim, failure, cut)}
+    verdict = _survives_links(claim, excused).with_groups(claim.groups, excused)
+    groups = sorted(f for f in splitting.keys() - excused if isinstance(f, RiskGroup))
+    splits = (f"the failure of {claim.named(group)} splits the network" for group in groups)
+    return replace(verdict.adding(splits), broken_by=(*verdict.broken_by, *groups))
+
+
+def _survives_links(claim: Claim, excused: Set[Element]) -> Verdict:
     k, links = claim.request.k, len(set(claim.core_links()) - excused)
     covered = sum(comb(links, size) for size in range(1, k + 1))
     if not (found := _Network(claim, excused).first_cut(k)):

@@ -1,12 +1,12 @@
-"""Which single failures cut a customer off, and which of them no embedding could have survived."""
+"""Which single failures cut a customer off."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence, Set
 
 import networkx as nx
 
-from embedding.cables import Link, links_between
-from embedding.elements import in_order
+from embedding.cables import Link
+from embedding.elements import RiskGroup, in_order
 from embedding.request import Request, VirtualLink
 from embedding.result import BACKUP, COPIES, DETOUR, PRIMARY, Element, Embedding, Path
 from embedding.verifier.claim import TOLERANCE, Claim, ends_of
@@ -47,19 +47,6 @@ def access_links(claim: Claim) -> set[Element]:
     return set(claim.failures_of({hop for path in claim.access_paths() for hop in path.links}))
 
 
-def is_excused(claim: Claim, element: Element, links: Sequence[VirtualLink]) -> bool:
-    """Whether the request accepts this weak point, and the map leaves these links no way round."""
-    if claim.request.partial:
-        return _parts_every_copy(claim, element, links)
-    own = set(claim.endpoints.values())
-    if isinstance(element, tuple):
-        return not own.isdisjoint(element[:2]) and _parts_every_copy(claim, element, links)
-    # The far end of an endpoint's bridge is as unavoidable as the bridge.
-    assert isinstance(element, str)
-    bridges = (link for near in own for link in links_between(claim.substrate, element, near))
-    return any(_parts_every_copy(claim, bridge, links) for bridge in bridges)
-
-
 def left_after(down: Set[Link], paths: Sequence[Path]) -> float:
     """Return the Mbit/s that a virtual link with these paths keeps when these links fail."""
     room: dict[Link, float] = defaultdict(int)
@@ -92,6 +79,9 @@ def shared_by_the_copies(claim: Claim) -> dict[Element, list[VirtualLink]]:
             own = {claim.endpoints[end] for end in ends if end in claim.endpoints}
             for path in paths:
                 needed[path.role].update(set(path.nodes) - own, claim.failures_of(set(path.links)))
+            for access in claim.access_paths(ends) if claim.groups else ():
+                failures = claim.failures_of(set(access.links))
+                needed[access.role].update(f for f in failures if isinstance(f, RiskGroup))
         for element in needed[PRIMARY] & needed[BACKUP]:
             shared[element] += (link for link, _ in piece)
     return {element: shared[element] for element in in_order(shared)}
@@ -125,27 +115,3 @@ def _pieces(claim: Claim) -> Iterable[list[tuple[VirtualLink, tuple[Path, ...]]]
     for link, paths in claim.links():
         pieces[number.get(link.source, number.get(link.target, link))].append((link, paths))
     return pieces.values()
-
-
-def _parts_every_copy(claim: Claim, element: Element, links: Sequence[VirtualLink]) -> bool:
-    def parts(link: VirtualLink, role: str) -> bool:
-        ends = link.source, link.target
-        if any(claim.endpoints.get(end) == element for end in ends):
-            return False
-        return not _has_way_round(claim, element, *(claim.embedding.nodes[e][role] for e in ends))
-
-    roles = COPIES if claim.request.scheme.disjoint_copies else (PRIMARY,)
-    return all(any(parts(link, role) for link in links) for role in roles)
-
-
-def _has_way_round(claim: Claim, element: Element, source: str, target: str) -> bool:
-    queue, reached = [source] if source != element else [], {source}
-    for here in queue:
-        if here == target:
-            return True
-        for there in claim.substrate[here] if here == source or claim.carries_transit(here) else ():
-            cables = links_between(claim.substrate, here, there)
-            if there not in reached and there != element and cables.keys() - {element}:
-                reached.add(there)
-                queue.append(there)
-    return False

@@ -2,22 +2,26 @@
 
 from collections.abc import Collection, Sequence
 
-from embedding.cables import Link, all_links
+from embedding.cables import all_links
+from embedding.elements import Element, RiskGroup
 from embedding.request import VirtualLink
 from embedding.result import BACKUP, COPIES, PRIMARY, Path
 from embedding.verifier.claim import TOLERANCE, Claim
-from embedding.verifier.exposure import is_excused, left_after, shared_by_the_copies
+from embedding.verifier.excuses import is_excused
+from embedding.verifier.exposure import left_after, shared_by_the_copies
 from embedding.verifier.verdict import Verdict
 
 
 def a_copy_survives(claim: Claim) -> Verdict:
-    """Check that no single switch or link breaks both copies."""
+    """Check that no single switch, link or risk group breaks both copies."""
     shared = shared_by_the_copies(claim)
     broken_by = tuple(f for f, links in shared.items() if not is_excused(claim, f, links))
     violations = tuple(f"the failure of {claim.named(f)} breaks both copies" for f in broken_by)
     switches = claim.substrate.nodes - {*claim.access.values(), *claim.endpoints.values()}
     covered = len(switches) + sum(1 for _ in all_links(claim.substrate))
-    return Verdict(violations, covered - len(shared.keys() - broken_by), broken_by)
+    excused = shared.keys() - broken_by
+    verdict = Verdict(violations, covered - sum(not isinstance(f, RiskGroup) for f in excused), broken_by)
+    return verdict.with_groups(claim.groups, excused)
 
 
 def standbys_take_over(claim: Claim) -> Verdict:
@@ -70,17 +74,17 @@ def _reaches(
 
 
 def bandwidth_survives(claim: Claim) -> Verdict:
-    """Check that each virtual link keeps its bandwidth when any one link fails.
+    """Check that each virtual link keeps its bandwidth when any one link or risk group fails.
 
     An embedding may state that only a share is protected, and is then held to that share.
     """
-    violations: dict[Link, str] = {}
+    violations: dict[Element, str] = {}
     asked = kept = 0.0
-    excused = set()
+    excused = set[Element]()
     for link, paths in claim.links():
         least = link.bandwidth
-        for failed in sorted({hop for path in paths for hop in path.links}):
-            left = left_after({failed}, paths)
+        for failed in claim.failures_of({hop for path in paths for hop in path.links}):
+            left = left_after(claim.taken_down_by(failed), paths)
             if left < TOLERANCE and is_excused(claim, failed, [link]):
                 excused.add(failed)
                 continue
@@ -100,4 +104,4 @@ def bandwidth_survives(claim: Claim) -> Verdict:
         len(set(claim.core_links()) - excused),
         tuple(violations),
         protected_share=round(kept / asked, 6),
-    )
+    ).with_groups(claim.groups, excused)

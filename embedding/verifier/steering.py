@@ -22,12 +22,14 @@ def steering_breaches(
     It takes no map. `primaries` has the elements under the primaries of other networks, by name.
     A network that is not among them runs no risk.
     """
+    if not any(its.avoid or its.diverse_from for its in (request, *request.links)):
+        return []
     found, own = [], {node.own_switch for node in request.nodes}
-    for link, title, path in _paths(request, embedding):
-        for element in (*request.avoid, *(link.avoid if link else ())):
+    for links, title, path in _paths(request, embedding):
+        for element in (element for its in (request, *links) for element in its.avoid):
             if _uses(path, element, groups):
                 found.append(f"{title} uses {named(element)}, which it is to avoid")
-        others = (*request.diverse_from, *(link.diverse_from if link else ()))
+        others = (name for its in (request, *links) for name in its.diverse_from)
         for other in others if path.role == PRIMARY else ():
             theirs = {*primaries.get(other, ())}
             theirs.update(_groups_of(theirs, groups))
@@ -40,20 +42,24 @@ def steering_breaches(
 
 def _paths(
     request: Request, embedding: Embedding
-) -> Iterator[tuple[VirtualLink | None, str, Path]]:
-    """Yield each path with its title, and its virtual link if it serves only one."""
+) -> Iterator[tuple[list[VirtualLink], str, Path]]:
+    """Yield each path, after the virtual links whose traffic it may carry and its title."""
+
+    def links_at(node: str) -> list[VirtualLink]:
+        return [link for link in request.links if node in (link.source, link.target)]
+
     asked = {frozenset((link.source, link.target)): link for link in request.links}
     for embedded in embedding.links:
         link = asked[frozenset((embedded.source, embedded.target))]
         for path in embedded.paths:
-            yield link, f"the {path.role} path of virtual link {link}", path
+            yield [link], f"the {path.role} path of virtual link {link}", path
     for pair in embedding.pairs:
-        yield None, f"the pair path of node {pair.node}", Path.along("pair", 0, pair.walk)
+        yield links_at(pair.node), f"the pair path of node {pair.node}", Path.along("pair", 0, pair.walk)
     for node in request.nodes:
         for role, home in embedding.nodes[node.id].items():
             if node.attach and node.attach.switch != home:
                 title = f"the {role} access link of node {node.id}"
-                yield None, title, Path(role, 0, (node.attach.switch, home))
+                yield links_at(node.id), title, Path(role, 0, (node.attach.switch, home))
 
 
 def _uses(path: Path, element: Element, groups: Groups) -> bool:

@@ -1,10 +1,10 @@
 """What the verifier found."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Set
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
-from embedding.result import Element, listed
+from embedding.elements import Element, RiskGroup, listed
 
 
 @dataclass(frozen=True)
@@ -16,6 +16,7 @@ class Verdict:
     protected_share: float | None = None  # As measured, for `path` and `detour`.
     exposed: tuple[Element, ...] = ()  # The loss of any one of these cuts a customer off.
     notices: tuple[str, ...] = ()  # On keys of the request that its protection does not honour.
+    groups_checked: int = 0  # So many of the failures checked were of whole risk groups.
 
     @property
     def valid(self) -> bool:
@@ -23,6 +24,11 @@ class Verdict:
 
     def adding(self, violations: Iterable[str]) -> Self:
         return replace(self, violations=(*self.violations, *violations))
+
+    def with_groups(self, groups: Iterable[str], excused: Set[Element]) -> Self:
+        """Count the failure of each of these groups too, unless it is excused."""
+        count = sum(RiskGroup(name) not in excused for name in groups)
+        return replace(self, failures_checked=self.failures_checked + count, groups_checked=count)
 
     def to_dict(self) -> dict[str, Any]:
         data = {
@@ -32,6 +38,8 @@ class Verdict:
             "broken_by": listed(self.broken_by),
             "exposed": listed(self.exposed),
         }
+        if self.groups_checked:
+            data["groups_checked"] = self.groups_checked
         if self.notices:
             data["notices"] = list(self.notices)
         if self.broken_by_sets:

@@ -1,0 +1,74 @@
+"""Which weak points no embedding could have done without, and whether the request accepts them."""
+
+from collections.abc import Iterator, Sequence, Set
+
+from embedding.cables import Link, link_between, links_between
+from embedding.elements import Element, RiskGroup, links_of
+from embedding.request import VirtualLink
+from embedding.result import COPIES, PRIMARY
+from embedding.verifier.claim import Claim
+
+
+def is_excused(claim: Claim, element: Element, links: Sequence[VirtualLink]) -> bool:
+    """Whether the request accepts this weak point, and the map leaves these links no way round.
+
+    What a virtual link is to avoid is no way round.
+    """
+    if isinstance(element, RiskGroup) and _holds_all_access_links(claim, element, links):
+        return True
+    switch = element if isinstance(element, str) else None
+    if claim.request.partial:
+        down = set() if isinstance(element, str) else claim.taken_down_by(element)
+        return _parts_every_copy(claim, links, down, switch)
+    return any(_parts_every_copy(claim, links, down) for down in _at_endpoints(claim, element))
+
+
+def _at_endpoints(claim: Claim, element: Element) -> Iterator[Set[Link]]:
+    """Yield, for each endpoint's own switch, those of its links that go with the element."""
+    for own in set(claim.endpoints.values()):
+        if isinstance(element, str):
+            # The far end of an endpoint's bridge is as unavoidable as the bridge.
+            down = set(links_between(claim.substrate, element, own))
+        else:
+            down = {link for link in claim.taken_down_by(element) if own in link[:2]}
+        if down:
+            yield down
+
+
+def _holds_all_access_links(claim: Claim, group: RiskGroup, links: Sequence[VirtualLink]) -> bool:
+    """Whether some node's host is behind the group, wherever both its copies are placed."""
+    ends = {end for link in links for end in (link.source, link.target)}
+    for node in claim.request.nodes if claim.request.scheme.disjoint_copies else ():
+        if node.id in ends and (access := claim.access.get(node.id)):
+            homes = claim.substrate[access].keys() & (node.locations or claim.substrate)
+            if all(link_between(access, home) in claim.groups[group.name] for home in homes):
+                return True
+    return False
+
+
+def _parts_every_copy(
+    claim: Claim, links: Sequence[VirtualLink], down: Set[Link], switch: str | None = None
+) -> bool:
+    def parts(link: VirtualLink, role: str) -> bool:
+        ends = link.source, link.target
+        if switch and any(claim.endpoints.get(end) == switch for end in ends):
+            return False
+        source, target = (claim.embedding.nodes[end][role] for end in ends)
+        gone = (*claim.request.avoid, *link.avoid, *([switch] if switch else ()))
+        closed = set(down).union(*(links_of(claim.substrate, element) for element in gone))
+        return not _has_way(claim, closed, source, target)
+
+    roles = COPIES if claim.request.scheme.disjoint_copies else (PRIMARY,)
+    return all(any(parts(link, role) for link in links) for role in roles)
+
+
+def _has_way(claim: Claim, closed: Set[Link], source: str, target: str) -> bool:
+    queue, reached = [source], {source}
+    for here in queue:
+        if here == target:
+            return True
+        for there in claim.substrate[here] if here == source or claim.carries_transit(here) else ():
+            if there not in reached and links_between(claim.substrate, here, there).keys() - closed:
+                reached.add(there)
+                queue.append(there)
+    return False
