@@ -5,7 +5,7 @@ import time
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import networkx as nx
 
@@ -19,13 +19,24 @@ from embedding.ledger import Ledger
 from embedding.notices import unhonoured_keys
 from embedding.plugins.discovery import Plugin
 from embedding.protections import REGISTRY
+from embedding.protections.base import Algorithm
 from embedding.request import Request, endpoints
 from embedding.result import Result, with_cables
+from embedding.risks.course import around_risks, has_risks
+from embedding.risks.names import (
+    check_steering,
+    known_primaries,
+    unknown_networks,
+    with_names_checked,
+)
 from embedding.scarcity import sparingly
 from embedding.solving.options import PLACEMENTS, GaveUp, Options
 from embedding.substrate import Checked, as_substrate, check_names
 from embedding.verifier import verify_checked
 from embedding.weak_points import Tolerance, least_exposed
+
+if TYPE_CHECKING:
+    from embedding.protections.base import Solver
 
 # The built-in algorithms, by protection and name.
 ALGORITHMS = {name: dict(scheme.algorithms) for name, scheme in REGISTRY.items()}
@@ -33,8 +44,8 @@ ALGORITHMS = {name: dict(scheme.algorithms) for name, scheme in REGISTRY.items()
 
 def load_solvers() -> None:
     """Load every algorithm now, so that no later solve waits for that."""
-    for protection in REGISTRY:
-        for algorithm in offered(protection).values():
+    for protection, scheme in REGISTRY.items():
+        for algorithm in filter(None, (*offered(protection).values(), scheme.around_risks)):
             with suppress(InputError):  # A broken plug-in fails the requests that ask for it.
                 _ = algorithm.solve
 
@@ -90,6 +101,9 @@ def embed(
     else:
         residual = substrate if isinstance(substrate, Checked) else as_substrate(substrate)
     check_names(residual, request)
+    check_steering(residual, request, None if ledger is None else known_primaries(residual))
+    notices = unhonoured_keys(request) + unknown_networks(residual, request)
+    residual = with_names_checked(residual, request)
 
     attempt = _Attempt(request, algorithm, Options(seed, **given), time_limit or math.inf)
     if sparing and ledger:
@@ -97,7 +111,7 @@ def embed(
     else:
         result = attempt(residual)
     result = replace(result, algorithm=algorithm, seconds=time.monotonic() - attempt.started)
-    return verified(residual, request, replace(result, notices=unhonoured_keys(request)))
+    return verified(residual, request, replace(result, notices=notices))
 
 
 class _Attempt:
@@ -108,28 +122,52 @@ class _Attempt:
         self.started, self._seconds = time.monotonic(), seconds
 
     def __call__(self, residual: nx.Graph) -> Result:
-        request = self._request
+        request, scheme = self._request, self._request.scheme
+        if not has_risks(residual, request):
+            return self._plainly(residual, request)
+        if self._name != "auto" or scheme.knows_risks or not scheme.around_risks:
+            return around_risks(self._plainly, None, residual, request)
+        draft, careful = partial(self._plainly, part=0.4), partial(self._auto, scheme.around_risks)
+        return around_risks(draft, careful, residual, request, go_on=self._seconds < math.inf)
+
+    def _plainly(self, residual: nx.Graph, request: Request, part: float = 1) -> Result:
+        """Run the algorithm that was asked for, until this part of the time is over."""
         if self._name == "auto" and (direct := solve_directly(residual, request)):
             return direct
-        loading = time.monotonic()
         algorithm = find_algorithm(request.protection, self._name)
-        self._solve = algorithm.solve
-        self.started += time.monotonic() - loading
+        if self._name == "auto":
+            return self._auto(algorithm, residual, request, part)
+        run = partial(self._run, self._loaded(algorithm), part, residual)
         if isinstance(algorithm, Plugin):
-            return self._run(residual, request)
-        if self._name != "auto":
-            return by_a_paper(partial(self._run, residual), self._name, residual, request)
+            return run(request)
+        return by_a_paper(run, self._name, residual, request)
+
+    def _auto(
+        self, algorithm: Algorithm | Plugin, residual: nx.Graph, request: Request, part: float = 1
+    ) -> Result:
+        run = partial(self._run, self._loaded(algorithm), part)
         if not request.scheme.covers_links or request.scheme.shares_backups:
-            return self._run(residual, request)
-        return least_exposed(lambda room, its: self._run(room, request, its), residual, request)
+            return run(residual, request)
+        return least_exposed(lambda room, its: run(room, request, its), residual, request)
+
+    def _loaded(self, algorithm: Algorithm | Plugin) -> "Solver":
+        loading = time.monotonic()
+        solve = algorithm.solve
+        self.started += time.monotonic() - loading
+        return solve
 
     def _run(
-        self, residual: nx.Graph, request: Request, tolerance: Tolerance | None = None
+        self,
+        solve: "Solver",
+        part: float,
+        residual: nx.Graph,
+        request: Request,
+        tolerance: Tolerance | None = None,
     ) -> Result:
-        deadline = self.started + self._seconds
+        deadline = self.started + part * self._seconds
         options = replace(self._options, deadline=deadline, tolerance=tolerance or Tolerance())
         try:
-            result = self._solve(residual, request, options)
+            result = solve(residual, request, options)
         except GaveUp as error:
             return error.result()
         if request.access_switches.isdisjoint(endpoints(request).values()):

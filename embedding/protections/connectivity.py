@@ -58,4 +58,4 @@ class ConnectivityProtection(Protection):
     ) -> list[Restoration]:
         from embedding.restoration import rerouting
 
-        return [rerouting.restore(damage) for damage in damaged]
+        return [rerouting.restore(damage, residual) for damage in damaged]

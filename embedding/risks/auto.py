@@ -83,4 +83,6 @@ class Careful(Auto):
             "the free bandwidth": self.problem.tight,
         }
         listed = " and ".join(", ".join(c for c in causes if causes[c]).rsplit(", ", 1))
-        return self._what_relaxing_shows() or f"with {listed}, there is no way to {self.shortfall()}"
+        return (
+            self._what_relaxing_shows() or f"with {listed}, there is no way to {self.shortfall()}"
+        )

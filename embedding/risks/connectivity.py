@@ -32,7 +32,10 @@ class CarefulConnected(Careful, Connected):
         problem, rules = self.problem, self.rules
         homes = problem.roomy_homes() + rules.homes(FIRST)
         for switch, steps in enumerate(problem.arcs.leaving):
-            if steps and set.intersection(*(rules.groups_on([a]) for a, _ in steps)) - rules.tolerated:
+            if (
+                steps
+                and set.intersection(*(rules.groups_on([a]) for a, _ in steps)) - rules.tolerated
+            ):
                 homes[:, switch] = np.inf
         return homes
 
@@ -70,7 +73,10 @@ class CarefulConnected(Careful, Connected):
             costs[list(mesh.places)] = np.inf
             for home in np.argsort(costs, kind="stable")[:_HOMES_TRIED].tolist():
                 if costs[home] < np.inf:
-                    yield (*mesh.places[:node], home, *mesh.places[node + 1 :]), [e for e, _ in near]
+                    yield (
+                        (*mesh.places[:node], home, *mesh.places[node + 1 :]),
+                        [e for e, _ in near],
+                    )
 
     def obstacle(self) -> str | None:
         return self.unaccepted_group() or super().obstacle()

@@ -7,7 +7,9 @@ from embedding.solving.model import Flow, Model, Placed
 from embedding.solving.programs import Term
 
 
-def keep_to_bars(model: Model, rules: Rules, flow: Flow, role: int, places: Sequence[Placed]) -> None:
+def keep_to_bars(
+    model: Model, rules: Rules, flow: Flow, role: int, places: Sequence[Placed]
+) -> None:
     """Keep a flow, and the access links at its ends, off what its role is barred from."""
     problem, link = model.problem, flow.link
     barred = [flow.arcs[arc] for arc in sorted(rules.closed[link][role]) if arc in flow.arcs]

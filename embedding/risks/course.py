@@ -7,10 +7,11 @@ rules. Any other algorithm gets one more try, on a map without all that any path
 
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import chain
 
 import networkx as nx
 
-from embedding.cables import risk_groups, values_of
+from embedding.cables import risk_groups
 from embedding.elements import RiskGroup, named
 from embedding.ledger import usage
 from embedding.request import Request, endpoints, pieces
@@ -18,6 +19,7 @@ from embedding.result import Embedding, Result
 from embedding.risks.bars import barred, barred_to_all, barred_to_any, without
 from embedding.risks.names import avoided, is_steered
 from embedding.verifier import verify_checked
+from embedding.weak_points import PARTIAL_HINT
 
 Solve = Callable[[nx.Graph, Request], Result]
 
@@ -27,7 +29,12 @@ def has_risks(residual: nx.Graph, request: Request) -> bool:
 
 
 def around_risks(
-    plain: Solve, careful: Solve | None, residual: nx.Graph, request: Request, *, go_on: bool = False
+    plain: Solve,
+    careful: Solve | None,
+    residual: nx.Graph,
+    request: Request,
+    *,
+    go_on: bool = False,
 ) -> Result:
     """With `go_on`, the careful solver also tries to better a sound answer that is not optimal."""
     if reason := _avoided_endpoint(request):
@@ -48,7 +55,9 @@ def around_risks(
     else:
         result = draft
     if not result.embedding and _avoid_differently(residual, request):
-        result = _link_by_link(lambda *its: around_risks(plain, careful, *its), residual, request, result)
+        result = _link_by_link(
+            lambda *its: around_risks(plain, careful, *its), residual, request, result
+        )
     elif not result.embedding and room is not residual:
         names = ", ".join(map(named, avoided(request)))
         result = replace(result, reason=f"without what it is to avoid ({names}), {result.reason}")
@@ -58,8 +67,12 @@ def around_risks(
 def _avoided_endpoint(request: Request) -> str | None:
     for node in request.nodes:
         own = (link for link in request.links if node.id in (link.source, link.target))
-        if node.attach and any(node.attach.switch in its.avoid for its in (request, *own)):
-            return f"node {node.id!r} is attached to switch {node.attach.switch}, which it is to avoid"
+        if node.attach and node.attach.switch in chain(
+            request.avoid, *(link.avoid for link in own)
+        ):
+            return (
+                f"node {node.id!r} is attached to switch {node.attach.switch}, which it is to avoid"
+            )
     return None
 
 
@@ -69,7 +82,7 @@ def _fault(residual: nx.Graph, request: Request, embedding: Embedding) -> str | 
 
 
 def _with_example(reason: str, fault: str) -> str:
-    if reason.startswith("every way"):
+    if PARTIAL_HINT in reason:  # It names the weak point.
         return reason
     cause, _, remedy = reason.partition("; ")
     return f"{cause} (on the cheapest paths, {fault})" + f"; {remedy}" * bool(remedy)
@@ -84,7 +97,9 @@ def _kept_off_all(plain: Solve, residual: nx.Graph, request: Request, fault: str
     reason = f"in its embedding, {fault}"
     if request.scheme.knows_risks:
         return Result("not-found", reason=reason)
-    return Result("not-found", reason=f"the algorithm does not plan for risks: {reason}; use --algorithm auto")
+    return Result(
+        "not-found", reason=f"the algorithm does not plan for risks: {reason}; use --algorithm auto"
+    )
 
 
 def _exposed_groups(residual: nx.Graph, request: Request, embedding: Embedding) -> set[str]:
@@ -99,7 +114,9 @@ def _exposed_groups(residual: nx.Graph, request: Request, embedding: Embedding) 
 
 def _may_expose_less(residual: nx.Graph, request: Request, draft: Result) -> bool:
     is_placed = len(endpoints(request)) < len(request.nodes) and request.scheme.covers_links
-    return bool(is_placed and draft.embedding and _exposed_groups(residual, request, draft.embedding))
+    return bool(
+        is_placed and draft.embedding and _exposed_groups(residual, request, draft.embedding)
+    )
 
 
 def _better(residual: nx.Graph, request: Request, draft: Result, other: Result) -> Result:

@@ -4,8 +4,6 @@ import math
 from collections.abc import Sequence
 from functools import cached_property
 
-
-
 from embedding.dedicated import copies
 from embedding.dedicated.obstacles import blocked_links
 from embedding.dedicated.pieces import InPieces
@@ -65,7 +63,8 @@ class CarefulDedicated(Careful, InPieces):
             return copies.join(*(part.unsplit(places, [w]) for w in walks)) if walks else None
         negotiation = CarefulNegotiation(Rules(part, self.rules.tolerated), self.rng, self.options)
         return negotiation.run(
-            2 * lower_bound(part), lambda: self.unaccepted_group() or next(blocked_links(part), None)
+            2 * lower_bound(part),
+            lambda: self.unaccepted_group() or next(blocked_links(part), None),
         )
 
     def _together(self, found: dict[Request, Layout]) -> Layout:
@@ -88,7 +87,9 @@ class CarefulDedicated(Careful, InPieces):
         super()._keep_to(side, piece, model, placed, flows)
         own = [flows[link] for link in self.problem.numbers_in(piece)[1]]
         for flow in own:
-            keep_to_bars(model, self.rules, flow, SPARE if piece in self._primaries else FIRST, placed)
+            keep_to_bars(
+                model, self.rules, flow, SPARE if piece in self._primaries else FIRST, placed
+            )
         if piece in self._primaries:
             self._keep_groups_apart(model, piece, (self._primaries[piece], (placed, own)))
         self._primaries[piece] = placed, own

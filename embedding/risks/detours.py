@@ -81,7 +81,7 @@ class Detours:
                         lent[failure][arcs.along(way) + arcs.along(way[::-1])] += taken
                 others = np.where(self._room >= amount - TOLERANCE, weights, np.inf)
                 spare = arcs.shortest(arcs.apart_from(others, (way for _, way in ways)), *ends)
-                for taken, way in ways + [(0, spare)] if spare else ways:
+                for taken, way in [*ways, (0, spare)] if spare else ways:
                     planned[link].append(Path.along(DETOUR, 0, problem.named(way), tidy(taken)))
         return planned
 
@@ -96,7 +96,9 @@ class Detours:
         """One way if any is wide enough. Otherwise each in turn takes what it can."""
         arcs, room, ways = self._problem.arcs, room.copy(), []
         while wanted > TOLERANCE:
-            usable = (np.where(room >= least, weights, np.inf) for least in (wanted - TOLERANCE, 1e-7))
+            usable = (
+                np.where(room >= least, weights, np.inf) for least in (wanted - TOLERANCE, 1e-7)
+            )
             if not (way := next(filter(None, (arcs.shortest(its, *ends) for its in usable)), None)):
                 break
             taken = min(wanted, float(room[arcs.along(way)].min()))
@@ -136,7 +138,9 @@ class DetourSearch(CarefulSearch):
             return overfull
         links = self.problem.links
         try:
-            self.router.detours.plan([[(e.bandwidth, w)] for e, (w,) in zip(links, walks, strict=True)])
+            self.router.detours.plan(
+                [[(e.bandwidth, w)] for e, (w,) in zip(links, walks, strict=True)]
+            )
         except NoDetour as error:
             self.router.guessed = True
             crossed = (self.problem.arcs.links(walk) for (walk,) in walks)

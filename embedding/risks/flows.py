@@ -61,7 +61,9 @@ class CarefulUnprotected(Careful, Unprotected):
         places, router, flows = model.place(), Router(problem, narrow=split), []
         for link in range(len(problem.links)):
             ends = model.ends(link, places)
-            flows.append(its := [model.flow(link, *ends, split=split) for _ in range(problem.paths)])
+            flows.append(
+                its := [model.flow(link, *ends, split=split) for _ in range(problem.paths)]
+            )
             model.at_least(its, *ends, router)
             for role, flow in enumerate(its):
                 keep_to_bars(model, self.rules, flow, role, places)
@@ -134,7 +136,8 @@ class CarefulDetoured(CarefulUnprotected, Detoured):
         self, model: Model, places: Sequence[Placed], flows: Sequence[Sequence[Flow]]
     ) -> tuple[Outcome, Layout | None]:
         """The program leaves out how detours compete. A hop that then has none is ruled out."""
-        is_whole = all([self._limit_to_detours(model, places, flow) for (flow,) in flows])
+        are_exact = [self._limit_to_detours(model, places, flow) for (flow,) in flows]
+        is_whole = all(are_exact)
         for _ in range(_MOST_HOPS_RULED_OUT):
             outcome, layout = super()._protect_and_solve(model, places, flows)
             if not layout:
@@ -160,9 +163,13 @@ class CarefulDetoured(CarefulUnprotected, Detoured):
             excusable = sorted(name for name in groups if not isinstance(excuses[name], int))
             for size in range(len(excusable) + 1):
                 for unexcused in combinations(excusable, size):
-                    most = self._detours.most(link, edge, groups.difference(excusable).union(unexcused))
+                    most = self._detours.most(
+                        link, edge, groups.difference(excusable).union(unexcused)
+                    )
                     if most < width - TOLERANCE:
-                        model.require(crossing, "<=", most / width + sum(excuses[g] for g in unexcused))
+                        model.require(
+                            crossing, "<=", most / width + sum(excuses[g] for g in unexcused)
+                        )
                         is_exact &= not most
         return is_exact
 

@@ -7,7 +7,7 @@ import networkx as nx
 
 from embedding.elements import Element, check_element
 from embedding.errors import InputError, suggest
-from embedding.request import Request
+from embedding.request import Request, VirtualLink
 from embedding.substrate import HELD
 
 # Set in `graph[HELD]` by a caller that has checked the names against the whole map. What a residual
@@ -15,18 +15,22 @@ from embedding.substrate import HELD
 NAMES_CHECKED = "names_checked"
 
 
+def _and_links(request: Request) -> list[Request | VirtualLink]:
+    return [request, *request.links]
+
+
 def avoided(request: Request) -> list[Element]:
     """Return what the request, or any of its links, is to avoid."""
-    return list(dict.fromkeys(e for its in (request, *request.links) for e in its.avoid))
+    return list(dict.fromkeys(e for its in _and_links(request) for e in its.avoid))
 
 
 def other_networks(request: Request) -> list[str]:
     """Return the networks that the request, or any of its links, is to be diverse from."""
-    return list(dict.fromkeys(n for its in (request, *request.links) for n in its.diverse_from))
+    return list(dict.fromkeys(n for its in _and_links(request) for n in its.diverse_from))
 
 
 def is_steered(request: Request) -> bool:
-    return any(its.avoid or its.diverse_from for its in (request, *request.links))
+    return any(its.avoid or its.diverse_from for its in _and_links(request))
 
 
 def unsteered(request: Request) -> Request:
@@ -46,9 +50,10 @@ def unknown_networks(residual: nx.Graph, request: Request) -> tuple[str, ...]:
     unknown = [name for name in other_networks(request) if name not in known_primaries(residual)]
     if not unknown or residual.graph.get(HELD, {}).get(NAMES_CHECKED):
         return ()
+    names = ", ".join(map(repr, unknown))
     return (
-        f"'diverse_from' has no effect here, as nothing is known of {', '.join(map(repr, unknown))};"
-        " it takes a controller, or a ledger, that holds the other networks",
+        f"'diverse_from' has no effect here, as nothing is known of {names}; "
+        "it takes a controller, or a ledger, that holds the other networks",
     )
 
 

@@ -23,7 +23,9 @@ class CarefulNegotiation(Negotiation):
     def __init__(self, rules: Rules, rng: Generator, options: Options) -> None:
         super().__init__(problem := rules.problem, rng, options)
         self._rules = rules
-        self._searches = [CarefulSearch(CarefulRouter(rules, r), rng, options) for r in (FIRST, SPARE)]
+        self._searches = [
+            CarefulSearch(CarefulRouter(rules, r), rng, options) for r in (FIRST, SPARE)
+        ]
         self._homes = [search.homes for search in self._searches]
         contested = (name for name in rules.groups if name not in rules.before_hosts)
         self._numbers = {name: number for number, name in enumerate(contested, problem.size)}
@@ -85,6 +87,8 @@ def in_roles(rules: Rules, both: Layout) -> Layout | None:
     places, routes = both.places[nodes:] + both.places[:nodes], (its[::-1] for its in both.routes)
     for layout in (both, Layout(places, tuple(routes), both.cost)):
         is_placed = all(homes[home] == 0 for home in enumerate(layout.places[:nodes]))
-        if is_placed and all(rules.allows(e, FIRST, its[0].walk) for e, its in enumerate(layout.routes)):
+        if is_placed and all(
+            rules.allows(e, FIRST, its[0].walk) for e, its in enumerate(layout.routes)
+        ):
             return layout
     return None

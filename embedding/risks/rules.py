@@ -77,7 +77,9 @@ class Rules:
         problem = self.problem
         if not (access := problem.request.nodes[node].access_switch):
             return {}
-        return {s: link_between(access, problem.switches[s]) for s in problem.candidates[node].tolist()}
+        return {
+            s: link_between(access, problem.switches[s]) for s in problem.candidates[node].tolist()
+        }
 
     # Risk groups.
 
@@ -149,7 +151,9 @@ class Rules:
 
     def _parts_nodes(self, group: str) -> bool:
         candidates: Sequence[NDArray[np.integer]] = self.problem.candidates
-        rows = (self._unreached(self.groups[group], root) for root in min(candidates, key=len).tolist())
+        rows = (
+            self._unreached(self.groups[group], root) for root in min(candidates, key=len).tolist()
+        )
         return all(any(row[homes].all() for homes in candidates) for row in rows)
 
     def _find_unreached(self, down: Failure, source: int) -> Flags:

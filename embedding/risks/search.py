@@ -93,7 +93,9 @@ class CarefulSearch(Search):
             free, routed = problem.bandwidth.copy(), dict[int, list[Walk]]()
             for link in order:
                 wide = problem.wide_enough(link, router.weights, free)
-                if not (walks := router.between(link, wide, *(places[n] for n in problem.ends[link]))):
+                if not (
+                    walks := router.between(link, wide, *(places[n] for n in problem.ends[link]))
+                ):
                     break
                 problem.take_all(free, link, walks)
                 routed[link] = walks

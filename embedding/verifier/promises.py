@@ -20,7 +20,9 @@ def a_copy_survives(claim: Claim) -> Verdict:
     switches = claim.substrate.nodes - {*claim.access.values(), *claim.endpoints.values()}
     covered = len(switches) + sum(1 for _ in all_links(claim.substrate))
     excused = shared.keys() - broken_by
-    verdict = Verdict(violations, covered - sum(not isinstance(f, RiskGroup) for f in excused), broken_by)
+    verdict = Verdict(
+        violations, covered - sum(not isinstance(f, RiskGroup) for f in excused), broken_by
+    )
     return verdict.with_groups(claim.groups, excused)
 
 

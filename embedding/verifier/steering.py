@@ -1,7 +1,7 @@
 """Does the embedding keep off what its request says to `avoid`, and to be `diverse_from`?"""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence, Set
-from itertools import zip_longest
+from itertools import chain, zip_longest
 
 from embedding.cables import Link
 from embedding.elements import Element, RiskGroup, in_order, named
@@ -22,14 +22,15 @@ def steering_breaches(
     It takes no map. `primaries` has the elements under the primaries of other networks, by name.
     A network that is not among them runs no risk.
     """
-    if not any(its.avoid or its.diverse_from for its in (request, *request.links)):
+    of_links = any(link.avoid or link.diverse_from for link in request.links)
+    if not (request.avoid or request.diverse_from or of_links):
         return []
     found, own = [], {node.own_switch for node in request.nodes}
     for links, title, path in _paths(request, embedding):
-        for element in (element for its in (request, *links) for element in its.avoid):
+        for element in chain(request.avoid, *(link.avoid for link in links)):
             if _uses(path, element, groups):
                 found.append(f"{title} uses {named(element)}, which it is to avoid")
-        others = (name for its in (request, *links) for name in its.diverse_from)
+        others = chain(request.diverse_from, *(link.diverse_from for link in links))
         for other in others if path.role == PRIMARY else ():
             theirs = {*primaries.get(other, ())}
             theirs.update(_groups_of(theirs, groups))
@@ -40,9 +41,7 @@ def steering_breaches(
     return list(dict.fromkeys(found))
 
 
-def _paths(
-    request: Request, embedding: Embedding
-) -> Iterator[tuple[list[VirtualLink], str, Path]]:
+def _paths(request: Request, embedding: Embedding) -> Iterator[tuple[list[VirtualLink], str, Path]]:
     """Yield each path, after the virtual links whose traffic it may carry and its title."""
 
     def links_at(node: str) -> list[VirtualLink]:
@@ -54,7 +53,11 @@ def _paths(
         for path in embedded.paths:
             yield [link], f"the {path.role} path of virtual link {link}", path
     for pair in embedding.pairs:
-        yield links_at(pair.node), f"the pair path of node {pair.node}", Path.along("pair", 0, pair.walk)
+        yield (
+            links_at(pair.node),
+            f"the pair path of node {pair.node}",
+            Path.along("pair", 0, pair.walk),
+        )
     for node in request.nodes:
         for role, home in embedding.nodes[node.id].items():
             if node.attach and node.attach.switch != home:
