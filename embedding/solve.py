@@ -17,6 +17,7 @@ from embedding.errors import InputError, suggest
 from embedding.files import fields
 from embedding.ledger import Ledger
 from embedding.notices import unhonoured_keys
+from embedding.pinned import along_its_paths
 from embedding.plugins.discovery import Plugin
 from embedding.protections import REGISTRY
 from embedding.protections.base import Algorithm
@@ -122,6 +123,7 @@ class _Attempt:
         self.started, self._seconds = time.monotonic(), seconds
 
     def __call__(self, residual: nx.Graph) -> Result:
+<<<<<<< HEAD
         request, scheme = self._request, self._request.scheme
         if not has_risks(residual, request):
             return self._plainly(residual, request)
@@ -132,6 +134,11 @@ class _Attempt:
 
     def _plainly(self, residual: nx.Graph, request: Request, part: float = 1) -> Result:
         """Run the algorithm that was asked for, until this part of the time is over."""
+=======
+        request = self._request
+        if any(link.paths for link in request.links):
+            return along_its_paths(residual, request, self._name)
+>>>>>>> main
         if self._name == "auto" and (direct := solve_directly(residual, request)):
             return direct
         algorithm = find_algorithm(request.protection, self._name)
