@@ -100,6 +100,8 @@ def verdict(request: Request, verdict: Verdict) -> str:
     if not verdict.valid:
         return "\n  ".join([f"{request.name}: NOT valid", *verdict.violations])
     promise = request.scheme.promise.format(count=verdict.failures_checked, k=request.k)
+    if verdict.groups_checked:
+        promise += f" In {verdict.groups_checked} of those, a whole risk group fails."
     judgement = f"valid. {promise}"
     if warning := shortfall(verdict.protected_share):
         judgement = f"valid as it stands, but {warning}."

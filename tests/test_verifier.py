@@ -122,6 +122,7 @@ def parts_run_by(function, *args):
         function(*args)
     finally:
         sys.setprofile(None)
+    modules -= {"embedding.errors", "embedding.risks.names"}  # They check input.
     return {module.split(".")[1] for module in modules if module.startswith("embedding.")}
 
 

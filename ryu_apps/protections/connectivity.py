@@ -25,7 +25,7 @@ class Rerouting(Protection):
         return bool(program.cut_off(down))
 
     def repair(self, residual: nx.Graph, specs: Sequence[NetworkSpec]) -> list[NetworkSpec]:
-        return [rerouted(spec, spec.missing_from(residual)) for spec in specs]
+        return [rerouted(spec, spec.missing_from(residual), residual) for spec in specs]
 
     def rehearse(self, program: FlowProgram) -> None:
         """Check what the controller would install after up to k cuts, the smaller sets first."""
@@ -54,7 +54,7 @@ class Rerouting(Protection):
                 queue += [(down, after.spec)] if len(down) < spec.request.k and not lost[1:] else []
 
 
-def rerouted(spec: NetworkSpec, down: Set[Link]) -> NetworkSpec:
+def rerouted(spec: NetworkSpec, down: Set[Link], residual: nx.Graph | None = None) -> NetworkSpec:
     """Return the spec on its surviving virtual links, in classes where those are too narrow."""
     from embedding.restoration import outcome, rerouting  # Only a worker loads the solvers.
 
@@ -63,7 +63,8 @@ def rerouted(spec: NetworkSpec, down: Set[Link]) -> NetworkSpec:
     for link in spec.booked.links:  # It uses one path at a time, so it has only that bandwidth.
         whole = (path for path in link.paths if down.isdisjoint(path.links))
         links.append(replace(link, paths=(*sorted(whole, key=lambda p: p.role != PRIMARY)[:1],)))
-    after = rerouting.restore(replace(damage, embedding=replace(spec.booked, links=(*links,))))
+    left = replace(damage, embedding=replace(spec.booked, links=(*links,)))
+    after = rerouting.restore(left, residual)
     classes = {
         frozenset((e.link.source, e.link.target)): e.classes
         for e in after.links

@@ -7,7 +7,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from operator import itemgetter
-from typing import Any
 
 import networkx as nx
 
@@ -17,7 +16,7 @@ from embedding.files.fields import tidy
 from embedding.ledger import usage
 from embedding.request import Request
 from embedding.result import Result, named, shortfalls
-from embedding.risks.names import other_networks
+from embedding.risks.names import other_networks, unsteered
 from embedding.verifier.steering import steering_breaches
 from ryu_apps.compiler.spec import NetworkSpec
 from ryu_apps.networks.reservations import Residual
@@ -113,11 +112,8 @@ def steered(free: Residual, request: Request) -> Request:
 
 
 def _ever_less_steered(free: Residual, request: Request, lift_avoid: bool) -> list[Request]:
-    def without(**keys: Any) -> Request:
-        return replace(request, links=tuple(replace(e, **keys) for e in request.links), **keys)
-
-    attempts = [steered(free, request), request, without(diverse_from=())]
-    return list(dict.fromkeys(attempts + [without(diverse_from=(), avoid=())] * lift_avoid))
+    attempts = [steered(free, request), request, unsteered(request, keep_avoid=True)]
+    return list(dict.fromkeys(attempts + [unsteered(request)] * lift_avoid))
 
 
 def _avoiding_doubtful_links(
