@@ -8,10 +8,8 @@ from hypothesis import assume, given, settings
 
 from embedding import CapacityError, embed, load_request
 from embedding.substrate import link_between
-from ryu_apps.compiler import ingress
 from ryu_apps.compiler.labels import LabelPool, LabelTaken
 from ryu_apps.compiler.table_model import Frame, ModelError, TableModel
-from ryu_apps.networks import lifecycle
 from ryu_apps.openflow.rules import IN_PORT, Match, Output, Rule
 from ryu_apps.protections import build
 from tests.fake_network import BROADCAST, FakeNetwork, tagged
@@ -53,7 +51,9 @@ def assert_all_pairs_talk(net, dead, model=None):
 @pytest.fixture
 def three_networks(att):
     """They overlap on the map, and have the same addresses."""
-    net = FakeNetwork.running(att, load_request(ACME), placed_demo(att), star_on_att())
+    net = FakeNetwork.running(
+        att, load_request(ACME), placed_demo(att), star_on_att(), address_seconds=0
+    )
     net.announce_hosts()
     return net
 
@@ -106,10 +106,12 @@ def test_random_networks_survive_every_single_failure(problem):
         assert_all_pairs_talk(net, net.ports_of(element), model)
 
 
-def spur():
+def spur(**settings):
     """y is on a spur, so what x sends to z goes out to y and straight back."""
     graph = substrate("ab bc bm ef fg fn")
-    return FakeNetwork.running(graph, request({"x": "ae", "y": "mn", "z": "cg"}, "xy yz"))
+    return FakeNetwork.running(
+        graph, request({"x": "ae", "y": "mn", "z": "cg"}, "xy yz"), **settings
+    )
 
 
 def test_a_route_follows_the_virtual_links_even_straight_back():
@@ -166,10 +168,8 @@ def test_networks_share_a_port_by_vlan():
         assert model.walk(("A", 1), frame, dead).delivered == {}
 
 
-def test_addresses_are_learned_at_the_edge_alone(monkeypatch):
-    for module in (ingress, lifecycle):
-        monkeypatch.setattr(module, "MAX_MACS_PER_NODE", 3)
-    net = spur()
+def test_addresses_are_learned_at_the_edge_alone():
+    net = spur(max_addresses=3)
     core_rules = net.switches["b"].rules
     x, y, z = (net.port("net", node) for node in "xyz")
     to_z = net.frame("net", "x", "z")
@@ -183,7 +183,7 @@ def test_addresses_are_learned_at_the_edge_alone(monkeypatch):
     net.send(y, net.frame("net", "z"))  # The host has moved.
     assert receivers() == [y]
     told = [net.send(z, Frame(f"02:00:00:00:01:0{n}", BROADCAST)).to_controller for n in range(5)]
-    assert list(map(len, told)) == [1, 1, 1, 0, 0]
+    assert list(map(len, told)) == [1, 1, 1, 1, 0]  # The fourth is the breach.
     assert net.switches["b"].rules == core_rules
 
 

@@ -6,11 +6,13 @@ That commit wrote tests/stores/7d0b9f4.*, and gave the digests below. Never writ
 import json
 import sqlite3
 from contextlib import closing
-from itertools import permutations
+from dataclasses import replace
+from itertools import groupby, permutations
 from pathlib import Path
 
 import pytest
 
+from embedding import embed
 from embedding.cables import Walk
 from embedding.maps import node_link
 from embedding.request import PROTECTIONS, Attachment, endpoints
@@ -18,10 +20,13 @@ from embedding.result import Path as EmbeddedPath
 from embedding.substrate import as_substrate
 from ryu_apps.compiler import label_keys
 from ryu_apps.compiler.routes import Route, Segment
+from ryu_apps.compiler.spec import NetworkSpec
 from ryu_apps.compiler.table_model import Frame
 from ryu_apps.openflow import digests, rules
+from ryu_apps.protections import build
 from survnet import listings
-from tests.fake_network import BROADCAST, FakeNetwork, FakeSwitch, put, tagged
+from tests.fake_network import BROADCAST, HOLD_DOWN, FakeNetwork, FakeSwitch, put, tagged
+from tests.samples import at, request, substrate
 
 FILES = Path(__file__).parent / "stores" / "7d0b9f4"
 RELEASED = json.loads(FILES.with_suffix(".json").read_text(encoding="utf-8"))
@@ -63,7 +68,8 @@ def switch_holding(tables):
     return switch
 
 
-def upgraded(store, switches):
+def released(store, switches):
+    """Return the network as the release left it, with no controller on its store yet."""
     with closing(sqlite3.connect(store)) as connection:
         connection.executescript(FILES.with_suffix(".sql").read_text(encoding="utf-8"))
     net = FakeNetwork(as_substrate(node_link.parse(json.dumps(RELEASED["map"]))))
@@ -71,6 +77,11 @@ def upgraded(store, switches):
     for a, at_a, b, at_b in RELEASED["cables"]:
         net.plug((a, at_a), (b, at_b))
     net.dead, net.store, net.switches = net.ports_of(RELEASED["down"]), store, switches
+    return net
+
+
+def upgraded(store, switches):
+    net = released(store, switches)
     net.restart()
     net.run(2)
     return net
@@ -92,7 +103,7 @@ def assert_holds(now, before):
 
 def test_the_store_opens_whole(net):
     networks = RELEASED["networks"]
-    assert {network["request"]["protection"] for network in networks} == set(PROTECTIONS)
+    assert {network["request"]["protection"] for network in networks} == {*PROTECTIONS[:6]}
     assert list(net.networks) == [network["name"] for network in networks]
     for before in networks:
         now = net.view(before["name"])
@@ -102,22 +113,105 @@ def test_the_store_opens_whole(net):
     assert len(net.networks["path"].macs) == 3
 
 
-def test_the_switches_are_sent_nothing(net):
-    assert net.flows.switches == RELEASED["tables"].keys()
-    assert net.commands() == []
+def probes(net):
+    """Yield what becomes of a broadcast and of a frame to each known address, between all hosts."""
+    model = net.model()
+    for name, network in net.networks.items():
+        hosts, macs = {n: its[0] for n, its in network.serving.spec.hosts.items()}, network.macs
+        for (_, source), (node, target) in permutations(hosts.items(), 2):
+            for mac in (BROADCAST, *(mac for mac, its in macs.items() if its == node)):
+                frame = FRAME._replace(eth_dst=mac)
+                sent, wanted = (
+                    tagged(frame, h.vlan) if h.vlan else frame for h in (source, target)
+                )
+                walk = model.walk((source.switch, source.port), sent, net.dead)
+                yield name, walk.delivered.get(((target.switch, target.port), wanted))
 
 
-def test_empty_switches_get_the_rules_that_the_release_installed(store):
-    def meaning(switch):
-        rates = {key: switch.meters.get(flow.meter_id) for key, flow in switch.flows.items()}
-        return {
-            (key := (r.table, r.priority, r.match), r.actions, r.goto, rates[key])
-            for r in switch.rules
-        }
+def probing(monkeypatch, net):
+    """Probe after each command. A switch may obey those between two barriers in any order."""
+    apply, seen = FakeSwitch.apply, []
 
-    net = upgraded(store, {name: FakeSwitch() for name in RELEASED["tables"]})
+    def one_by_one(switch, commands):
+        for _, stage in groupby(commands, lambda command: command == rules.Barrier()):
+            for command in reversed(list(stage)):
+                apply(switch, [command])
+                if isinstance(command, rules.AddRule | rules.DeleteRule):
+                    seen.extend(probes(net))
+
+    monkeypatch.setattr(FakeSwitch, "apply", one_by_one)
+    return seen
+
+
+def test_no_probe_is_lost_after_any_command_of_the_upgrade(store, monkeypatch):
+    net = released(store, {name: switch_holding(its) for name, its in RELEASED["tables"].items()})
+    seen = probing(monkeypatch, net)
+    net.restart()
+    net.run(2)
+    assert len(seen) > 1000
+    assert set(seen) == {(network["name"], 1) for network in RELEASED["networks"]}
+    assert not any(network.serving.spec.is_outdated for network in net.networks.values())
+
+
+def with_an_old_circuit(store, protection):
+    """The release's store has no such circuit at home, so this one is compiled as it would be."""
+    net = FakeNetwork(substrate("ab bc cd de ef fa"), store=store)
+    asked = request({"x": at("a", vlan=10), "y": at("d", vlan=20)}, protection=protection)
+    spec = NetworkSpec.full(asked, embed(net.owner.residual().graph(), asked))
+    spec = replace(spec, keeps_priority=False)
+    net.recoveries = []
+    net.owner.add(build(spec, *net.owner.materials(spec)))
+    net.run(0.1)
+    return net
+
+
+def priority_that_arrives(net):
+    ((_, frame),) = net.send(("a", 1), FRAME._replace(tags=((10, 5),))).delivered
+    return frame.tags[0][1]
+
+
+@pytest.mark.parametrize("protection", ["dedicated", "path", "detour", "connectivity", "none"])
+def test_a_vlan_circuit_gains_its_priority_bits_with_no_loss(store, monkeypatch, protection):
+    net = with_an_old_circuit(store, protection)
+    assert priority_that_arrives(net) == 0
+    seen = probing(monkeypatch, net)
+    net.restart()
+    net.run(2)
+    assert (set(seen), priority_that_arrives(net)) == ({("net", 1)}, 5)
+    assert (len(net.networks["net"].installed), net.view()["notices"]) == (1, [])
+
+
+def test_a_circuit_that_cannot_move_yet_says_so(store):
+    net = with_an_old_circuit(store, "none")
+    net.dead = net.ports_of("d")
+    net.restart()
+    assert "clears priority bits" in net.view()["notices"][0]
+    net.set_carrier("d", up=True)
+    for _ in range(3):
+        net.wait(HOLD_DOWN)
+    assert (priority_that_arrives(net), net.view()["notices"]) == (5, [])
+
+
+def test_priority_bits_then_cross_under_one_tag_and_a_restart_sends_nothing(net):
+    x, y = (net.networks["path"].serving.spec.hosts[node][0] for node in "xy")
+    walk = net.model().walk((x.switch, x.port), FRAME._replace(tags=((x.vlan, 5),)), net.dead)
+    assert walk.delivered[(y.switch, y.port), FRAME._replace(tags=((y.vlan, 5),))] == 1
+    assert {len(frame.tags) for _, frame in walk.carried} == {1}
+    assert "keep its frames' priority bits" in net.view("path")["history"][-1]["message"]
+    tables, _ = net.tables(), net.commands()
+    net.restart()
+    assert (net.tables(), net.commands()) == (tables, [])
+
+
+def test_the_other_networks_keep_their_rules_for_labelled_frames(net):
+    others = [network for name, network in net.networks.items() if name != "path"]
     for name, tables in RELEASED["tables"].items():
-        assert meaning(net.switches[name]) == meaning(switch_holding(tables))
+        wanted = {r.match for n in others for r in n.serving.transit.get(name, ())}
+        before, now = (
+            {flow.cookie for flow in its.flows.values() if flow.rule.match in wanted}
+            for its in (switch_holding(tables), net.switches[name])
+        )
+        assert (now, len(now)) == (before, len(wanted))
 
 
 def test_label_keys_cookies_and_meter_ids_are_those_of_the_release():

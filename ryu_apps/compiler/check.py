@@ -1,28 +1,32 @@
 """Put a flow program's rules through the failures that its protection promises to survive.
 
-Each frame has to arrive once and unchanged, at its own host alone. On the way it has to bear one
-of the program's own labels, and the rules may match no others. As no two networks hold the same
-label on a link, nothing can then leak from one into another.
+Each frame has to arrive once, at its own host alone, with no change but that host's tags. On the
+way it has to bear one of the program's own labels, and the rules may match no others. As no two
+networks hold the same label on a link, nothing can then leak from one into another.
 """
 
 from collections import defaultdict
 from collections.abc import Iterable, Set
 from typing import Protocol
 
+from embedding.attachments import ANY, vlan_spans
 from embedding.cables import both_ways
 from embedding.request import Attachment
 from embedding.substrate import Link
+from ryu_apps.compiler.admission import BFD_ADDRESS
 from ryu_apps.compiler.program import FlowProgram
 from ryu_apps.compiler.spec import NetworkSpec
-from ryu_apps.compiler.table_model import Frame, TableModel, Walk
+from ryu_apps.compiler.table_model import Arrival, Frame, TableModel, Walk
 from ryu_apps.errors import ModelError
 from ryu_apps.openflow.rewriting import rewrite
 from ryu_apps.openflow.rules import Failover, Port, Rule
 
 Failure = tuple[str | Link, ...]
+Tags = tuple[tuple[int, int], ...]
 
 _BROADCAST = "ff:ff:ff:ff:ff:ff"
 _ONE_OF_EACH_CLASS = (0, 26, 46)
+_PRIORITY, _OUTER_PRIORITY, _OWN_TAG = 6, 1, (77, 4)
 
 
 class Promises(Protocol):
@@ -77,7 +81,33 @@ class _Check:
                 self._send(source, [target], frame, failure)
         # A broadcast takes the same ways, so it needs no failures of its own.
         for source in self._hosts:
-            self._send(source, reachable[source], Frame(self._macs[source], _BROADCAST), ())
+            frame = Frame(self._macs[source], _BROADCAST)
+            self._send(source, reachable[source], frame, ())
+            self._send(source, [], frame._replace(eth_dst=BFD_ADDRESS), ())
+            self._try_other_tags(source, reachable[source], frame)
+
+    def _try_other_tags(self, source: str, targets: list[str], frame: Frame) -> None:
+        """The ingress takes all frames that its attachment names, and no others."""
+        host, ends = self._hosts[source][0], self._program.spec.ends
+        own, spans = self._tags(host), vlan_spans(host.vlan)
+        taken: list[Tags] = []
+        refused: list[Tags] = [] if host.vlan == ANY else [((0, _PRIORITY),)]
+        if host.vlan == ANY:
+            taken = [(), ((0, _PRIORITY),), (*own, _OWN_TAG), (*own, _OWN_TAG, _OWN_TAG)]
+        elif isinstance(host.vlan, str):
+            taken = [
+                ((vlan, _PRIORITY), _OWN_TAG) for span in spans for vlan in (span[0], span[-1])
+            ]
+            refused += (((vlan, 0),) for span in spans for vlan in (span.start - 1, span.stop))
+        elif host.inner_vlan or (host.vlan and not any(end.inner_vlan for end in ends)):
+            taken = [(*own, _OWN_TAG)]
+        refused.append(() if host.vlan else (_OWN_TAG,))
+        for tags in taken:
+            self._send(source, targets, frame, (), tags)
+        # Another node of the network may have those on the same port.
+        if host.vlan != ANY and sum(_port(end) == _port(host) for end in ends) == 1:
+            for tags in refused:
+                self._send(source, [], frame, (), tags)
 
     def _rules(self, on_backups: bool) -> dict[str, frozenset[Rule]]:
         rules = defaultdict(frozenset[Rule], self._program.transit)
@@ -92,17 +122,26 @@ class _Check:
             swapped[switch].add(group)
         return {switch: rewrite(held, swapped[switch], set()) for switch, held in rules.items()}
 
-    def _send(self, source: str, targets: list[str], frame: Frame, failure: Failure) -> set[Port]:
+    def _send(
+        self,
+        source: str,
+        targets: list[str],
+        frame: Frame,
+        failure: Failure,
+        tags: Tags | None = None,
+    ) -> set[Port]:
         """From each of the node's hosts. Only the one that serves may be heard."""
         dead = {port for element in failure for port in self._ports_of[element]}
         consulted: set[Port] = set()
         receivers = [self._serving(node, failure) for node in targets]
         for host in self._hosts[source]:
+            sent = frame._replace(tags=self._tags(host) if tags is None else tags)
+            heard_by = receivers if host == self._serving(source, failure) else []
             try:
-                walk = self._model.walk(_port(host), _at(host, frame), dead)
-                self._judge(
-                    walk, frame, receivers if host == self._serving(source, failure) else []
-                )
+                walk = self._model.walk(_port(host), sent, dead)
+                self._judge(walk, {(_port(to), _translated(sent, host, to)) for to in heard_by})
+                if any(copy[1].eth_src != frame.eth_src for copy in walk.to_controller):
+                    raise ModelError("the controller would learn an address that no host has")
             except ModelError as error:
                 failed = (e if isinstance(e, str) else " - ".join(e) for e in failure)
                 when = f"with {' and '.join(failed) or 'nothing'} failed"
@@ -112,15 +151,24 @@ class _Check:
             consulted |= walk.consulted
         return consulted
 
-    def _judge(self, walk: Walk, frame: Frame, receivers: Iterable[Attachment]) -> None:
+    def _judge(self, walk: Walk, arrivals: Set[Arrival]) -> None:
         for port, carried in walk.carried:
-            if len(carried.tags) != 1 or (port, carried.tags[0][0]) not in self._labelled:
+            if not carried.tags or (port, carried.tags[0][0]) not in self._labelled:
                 raise ModelError(f"a frame reaches {port[0]} under a label of another network")
-        expected = {(_port(host), _at(host, frame)): 1 for host in receivers}
+        expected = dict.fromkeys(arrivals, 1)
         for (switch, number), _ in walk.delivered.keys() - expected.keys():
             raise ModelError(f"a frame leaks, or comes out changed, at port {number} of {switch}")
         if walk.delivered != expected:
             raise ModelError("a frame is lost, or arrives twice")
+
+    def _tags(self, host: Attachment) -> Tags:
+        """Return those of an ordinary frame from a host."""
+        if host.vlan is None:
+            return ()
+        outer = next((span[0] for span in vlan_spans(host.vlan)), _OWN_TAG[0])
+        if host.inner_vlan:
+            return (outer, _OUTER_PRIORITY), (host.inner_vlan, _PRIORITY)
+        return ((outer, 0 if self._program.spec.is_outdated else _PRIORITY),)
 
     def _serving(self, node: str, failure: Failure) -> Attachment:
         return next(host for host in self._hosts[node] if host.switch not in failure)
@@ -130,5 +178,12 @@ def _port(host: Attachment) -> Port:
     return host.switch, host.port
 
 
-def _at(host: Attachment, frame: Frame) -> Frame:
-    return frame if host.vlan is None else frame._replace(tags=((host.vlan, 0),))
+def _translated(frame: Frame, source: Attachment, target: Attachment) -> Frame:
+    """Return a frame as it has to come out. A tag that is added gets the other's priority."""
+    if isinstance(source.vlan, str):
+        return frame
+    count = bool(source.vlan) + bool(source.inner_vlan)
+    priorities = [pcp for _, pcp in frame.tags[:count]] or [0]
+    tags = [(int(target.vlan), priorities[0 if target.inner_vlan else -1])] if target.vlan else []
+    tags += [(target.inner_vlan, priorities[-1])] if target.inner_vlan else []
+    return frame._replace(tags=(*tags, *frame.tags[count:]))

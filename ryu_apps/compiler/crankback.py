@@ -23,7 +23,8 @@ from ryu_apps.compiler.routes import Segment, Walk, sections
 from ryu_apps.compiler.segments import meters_around
 from ryu_apps.openflow.rules import UNTAGGED, Failover, SetPcp
 
-# The mark of crankback is the label's priority field. 1 is skipped, as switches rank it below 0.
+# The mark of crankback is the label's priority field, unless that is the customer's. 1 is skipped,
+# as switches rank it below 0.
 FIRST_TRY, SECOND_TRY = 0, 2
 
 
@@ -88,10 +89,11 @@ def _span(
         return lsps.straight(lsp, arrivals, limits), None
 
     primary, backup = (_crankback(lsps, *its) for its in laid)
-    _cover_each_other(lsps, primary, backup)
+    _cover_each_other(lsps, primary, backup, laid[0][1])
     groups = [_protection_group(lsps, arrival, primary, backup) for arrival in arrivals]
     for arrival, group in zip(arrivals, groups, strict=True):
-        unmark = (SetPcp(FIRST_TRY),) if arrival else ()  # An earlier span's mark does not count.
+        # An earlier span's mark does not count.
+        unmark = (SetPcp(FIRST_TRY),) if arrival and not lsps.keeps_priority else ()
         lsps.on(arrival, (*unmark, group), on_entry)
     return [primary[-1], backup[-1]], (primary[0].tail, groups[0])  # They switch over together.
 
@@ -106,12 +108,26 @@ def _crankback(lsps: LspBuilder, lsp: Lsp, limits: Mapping[int, Limits]) -> Lsp:
     return lsp
 
 
-def _cover_each_other(lsps: LspBuilder, primary: Lsp, backup: Lsp) -> None:
-    """A frame that comes back is marked and tries the other. With the mark, it is dropped."""
+def _cover_each_other(
+    lsps: LspBuilder, primary: Lsp, backup: Lsp, limits: Mapping[int, Limits]
+) -> None:
+    """A frame that comes back is marked and tries the other. With the mark, it is dropped.
+
+    Where it cannot be marked, one that comes back from the backup has a last try on the primary,
+    under labels on which nothing turns back. Nothing does after the last link anyway, so that
+    needs none. `limits` are the primary's.
+    """
     lsps.need(primary, backup)
-    for failed, other in ((primary, backup), (backup, primary)):
-        returned = failed[0].back
-        lsps.on(returned, (SetPcp(SECOND_TRY), *lsps.step(returned, other[0])), pcp=FIRST_TRY)
+    if not lsps.keeps_priority:
+        for failed, other in ((primary, backup), (backup, primary)):
+            returned = failed[0].back
+            lsps.on(returned, (SetPcp(SECOND_TRY), *lsps.step(returned, other[0])), pcp=FIRST_TRY)
+        return
+    last_try = (*lsps.lay_beside(primary[:-1]), primary[-1])
+    for failed, other in ((primary, backup), (backup, last_try)):
+        lsps.on(failed[0].back, lsps.step(failed[0].back, other[0]))
+    for position, (arrival, onward) in enumerate(pairwise(last_try)):
+        lsps.on(arrival, lsps.step(arrival, onward), limits.get(position))
 
 
 def _protection_group(lsps: LspBuilder, arrival: Hop | None, primary: Lsp, backup: Lsp) -> Failover:

@@ -1,34 +1,32 @@
-"""The rules for frames from hosts: meter them, learn their addresses, label and start them."""
+"""The rules for frames from hosts: meter them, label and start them, and learn their addresses."""
 
 from collections import Counter
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from embedding.request import Attachment
-from ryu_apps.compiler import classes
-from ryu_apps.compiler.lsps import ENTRY_TABLE, GENERAL, SPECIFIC, meter
+from ryu_apps.compiler.admission import Admission, admission_for
+from ryu_apps.compiler.carriage import Carriage
+from ryu_apps.compiler.lsps import GENERAL, SPECIFIC, meter
 from ryu_apps.openflow.rules import (
     CONTROLLER,
     IN_PORT,
-    UNTAGGED,
+    Action,
     Actions,
-    Match,
+    Counters,
     Meter,
     Output,
     PopVlan,
     PushVlan,
     Rule,
+    Select,
     SetPcp,
     SetVlan,
+    Unwrap,
+    Wrap,
     packet_in_meter,
 )
-
-MAX_MACS_PER_NODE = 256
-
-_HOST_TABLE, _CLASSED_TABLE = 1, 2
-# A rule may rewrite a tag only if it matches or pushes one. This one never leaves the switch.
-_INTERIM_VLAN = 1
 
 
 class Onward(NamedTuple):
@@ -37,6 +35,7 @@ class Onward(NamedTuple):
     actions: Actions = ()  # They start it on a route.
     meter: Meter | None = None  # For the route's first link.
     beside: Attachment | None = None  # The other node's host, if no link lies between the two.
+    inner_vlan: int | None = None  # That of the other node's host.
 
 
 @dataclass(frozen=True)
@@ -47,71 +46,105 @@ class Ingress:
     rate: float  # That of all of the node's links together.
     classed: bool
     ways: Mapping[str, Onward]  # To each other node that has a host.
+    carriage: Carriage
 
-    def rules(self, macs: Mapping[str, str], meters_packet_ins: bool = True) -> frozenset[Rule]:
-        """`macs` has the node at which each address was last seen.
-
-        The controller gets a copy of a frame from a new address. A meter drops a whole frame, so
-        to meter the copy alone, it is made in a last table, once the frame itself has gone on.
-        """
-        known = [mac for mac, seen_at in macs.items() if seen_at == self.node]
-        # Between two hosts, a frame has only one place to go.
-        learns = len(self.ways) > 1 and len(known) < MAX_MACS_PER_NODE
-        tell = (Output(CONTROLLER),) if learns else ()
+    def rules(self, macs: Mapping[str, str], wants_new: bool = True) -> frozenset[Rule]:
+        """`macs` has the node at which each address was last seen."""
         limit = meter(self.rate, self.network, "host", self.node)
-        admit = Rule(ENTRY_TABLE, GENERAL, self._own(), (), _HOST_TABLE, limit)
-        sends = list(self._send(macs))
-        if learns and meters_packet_ins:
-            last = (_CLASSED_TABLE if self.classed else _HOST_TABLE) + 1
-            sends = [replace(r, actions=self._restoring(r.actions), goto=last) for r in sends]
-            learn = Rule(last, GENERAL, self._own(), tell, meter=packet_in_meter(self.network))
-            sends.append(admit)
-        else:
-            learn = replace(admit, actions=tell)
-        quiet = replace(learn, priority=SPECIFIC, actions=(), meter=limit if learn.goto else None)
-        knowing = (replace(quiet, match=self._own(eth_src=mac)) for mac in known)
-        return frozenset((learn, *knowing, *self._classify(), *sends))
+        learning = self._learn(macs, wants_new) if self.learning_table else ()
+        return frozenset((*self._admission.rules(limit), *self._send(macs), *learning))
 
-    def _restoring(self, actions: Actions) -> Actions:
-        """Return the actions, and then those that give the frame back the tag that it came with."""
-        is_tagged = PopVlan() not in actions and (self.classed or bool(actions))
-        if self.host.vlan is None:
-            return (*actions, PopVlan()) if is_tagged else actions
-        return actions and (
-            *actions,
-            *(() if is_tagged else (PushVlan(),)),
-            SetVlan(self.host.vlan),
-        )
+    @property
+    def learning_table(self) -> int | None:
+        """Between two hosts, a frame has only one place to go, so nothing is learned."""
+        return self._admission.table + 1 if len(self.ways) > 1 else None
 
-    def _classify(self) -> Iterator[Rule]:
-        if self.classed:
-            yield Rule(_HOST_TABLE, GENERAL, self._own(), self._tag(classes.LOW), _CLASSED_TABLE)
-            for eth_type, dscp, pcp in classes.above_low():
-                match = Match(self.host.port, self._vlan, eth_type=eth_type, dscp=dscp)
-                yield Rule(_HOST_TABLE, SPECIFIC, match, self._tag(pcp), _CLASSED_TABLE)
+    def frames_from(self, macs: Iterable[str], counters: Counters) -> dict[str, int]:
+        """Return how many frames these addresses have sent, by the learning table's counters."""
+        own = self._admission.restored
+        return {mac: counters.get(replace(own, eth_src=mac), 0) for mac in macs}
+
+    @property
+    def _admission(self) -> Admission:
+        to_two_tags = any(way.inner_vlan for way in self.ways.values())
+        return admission_for(self.host, self.carriage, self.classed, to_two_tags)
+
+    def _learn(self, macs: Mapping[str, str], wants_new: bool) -> Iterator[Rule]:
+        """The controller gets a copy of a frame whose source is new, or was last seen elsewhere.
+
+        A meter drops a whole frame, so to meter the copy alone, it is made in a last table, once
+        the frame itself has gone on. Moves have their own meter, which new addresses cannot use up.
+        The rule of an address that is known here only counts its frames.
+        """
+        host, own, table = self.host, self._admission.restored, self.learning_table
+        assert table
+        outer = (PushVlan(), SetVlan(int(host.vlan or 0))) if host.inner_vlan else ()
+        tell = (*outer, Output(CONTROLLER))
+        if wants_new:
+            yield Rule(table, GENERAL, own, tell, meter=packet_in_meter(self.network))
+        moves = packet_in_meter(self.network, "moves")
+        for mac, node in macs.items():
+            actions, limit = ((), None) if node == self.node else (tell, moves)
+            yield Rule(table, SPECIFIC, replace(own, eth_src=mac), actions, meter=limit)
 
     def _send(self, macs: Mapping[str, str]) -> Iterator[Rule]:
         """A frame goes to the node that has its address, or else to all the others."""
-        table, vlan = _HOST_TABLE, self._vlan
-        if self.classed:
-            table, vlan = _CLASSED_TABLE, self.host.vlan or _INTERIM_VLAN
-        to_all = self._to(self.ways.values())
-        yield Rule(table, GENERAL, Match(self.host.port, vlan), to_all, meter=self._flood_meter())
-        for mac, node in macs.items():
-            way, match = self.ways.get(node, Onward()), Match(self.host.port, vlan, eth_dst=mac)
-            yield Rule(table, SPECIFIC, match, self._to([way]), meter=way.meter)
+        entry, last = self._admission, self.learning_table
 
-    def _to(self, ways: Collection[Onward]) -> Actions:
-        """The untagged hosts on this switch come last, as the tag is gone after that."""
-        actions = [action for way in ways for action in way.actions]
-        hosts = [way.beside for way in ways if way.beside]
-        for host in hosts:
-            if host.vlan is not None:
-                port = IN_PORT if host.port == self.host.port else host.port
-                actions += SetVlan(host.vlan), SetPcp(0), Output(port)
-        if untagged := [Output(host.port) for host in hosts if host.vlan is None]:
+        def rules_for(ways: Collection[Onward], priority: int, limit: Meter | None) -> list[Rule]:
+            is_needed = self.carriage is Carriage.WRAPPED or any(way.inner_vlan for way in ways)
+            pcps: Sequence[int | None] = entry.noted_pcps if is_needed else ()
+            return [
+                Rule(
+                    entry.table, priority, match, self._to(ways, match.noted_pcp or 0), last, limit
+                )
+                for pcp in pcps or [None]
+                for match in [replace(entry.admitted, noted_pcp=pcp)]
+            ]
+
+        yield from rules_for(self.ways.values(), GENERAL, self._flood_meter())
+        by_node: dict[str, list[Rule]] = {}
+        for mac, node in macs.items():
+            if node not in by_node:
+                way = self.ways.get(node, Onward())
+                by_node[node] = rules_for([way], SPECIFIC, way.meter)
+            yield from (replace(r, match=replace(r.match, eth_dst=mac)) for r in by_node[node])
+
+    def _to(self, ways: Collection[Onward], noted_pcp: int) -> Actions:
+        """Send a copy on each way. If a learning table follows, leave the frame as it expects."""
+        if self.carriage is Carriage.WRAPPED:
+            return self._wrapped(ways, noted_pcp)
+        entry, actions = self._admission, list[Action]()
+        for way in sorted(ways, key=lambda way: bool(way.beside)):
+            sending = self._beside(way.beside) if way.beside else way.actions
+            if sending and way.inner_vlan:
+                outer = PushVlan(), SetPcp(noted_pcp)
+                sending = SetVlan(way.inner_vlan), *outer, *sending, PopVlan()
+            actions += sending
+        # The untagged hosts on this switch come last, as the tag is gone after that.
+        if untagged := [Output(w.beside.port) for w in ways if w.beside and w.beside.vlan is None]:
             actions += PopVlan(), *untagged
-        return (*(() if self.classed else self._tag(0)), *actions) if actions else ()
+        is_tagged = not untagged and bool(actions or entry.admitted.vlan)
+        if self.learning_table and not entry.restored.vlan:
+            actions += [PopVlan()] * is_tagged
+        elif self.learning_table and entry.restored.vlan and actions:
+            actions += *[PushVlan()] * (not is_tagged), SetVlan(entry.restored.vlan)
+        return (*entry.before_sending, *actions) if actions else ()
+
+    def _beside(self, host: Attachment) -> Actions:
+        if host.vlan is None:
+            return ()
+        clear = (SetPcp(0),) if self.carriage is Carriage.PLAIN else ()
+        port = IN_PORT if host.port == self.host.port else host.port
+        return SetVlan(int(host.vlan)), *clear, Output(port)
+
+    def _wrapped(self, ways: Collection[Onward], pcp: int) -> Actions:
+        beside = tuple(Output(way.beside.port) for way in ways if way.beside)
+        if not (away := [action for way in ways for action in way.actions]):
+            return beside
+        wrap = Wrap(hashed=any(isinstance(action, Select) for action in away))
+        unwrap = (PopVlan(), Unwrap()) if self.learning_table else ()
+        return *beside, wrap, PushVlan(), SetPcp(pcp), *away, *unwrap
 
     def _flood_meter(self) -> Meter | None:
         """All copies of a frame together keep to the node's rate, and to each first link's."""
@@ -119,14 +152,3 @@ class Ingress:
         rates = [its.kbps / 1000 / copies for its, copies in first_links.items() if its]
         rates += [self.rate / len(self.ways)] if len(self.ways) > 1 else []
         return meter(min(rates), self.network, "flood", self.node) if rates else None
-
-    @property
-    def _vlan(self) -> int:
-        return self.host.vlan or UNTAGGED
-
-    def _own(self, eth_src: str | None = None) -> Match:
-        return Match(self.host.port, self._vlan, eth_src=eth_src)
-
-    def _tag(self, pcp: int) -> Actions:
-        push = (PushVlan(), SetVlan(_INTERIM_VLAN)) if self.classed else (PushVlan(),)
-        return (*push, SetPcp(pcp)) if self.host.vlan is None else (SetPcp(pcp),)

@@ -9,6 +9,7 @@ from collections.abc import Iterable
 
 from embedding.request import Attachment
 from embedding.result import Path
+from ryu_apps.compiler.carriage import Carriage
 from ryu_apps.compiler.routes import Route, Segment, Walk
 
 
@@ -20,6 +21,9 @@ def label_key(route: Route) -> bytes:
         f"sources={_tuple(map(_host, route.sources))}, "
         f"targets={_tuple(map(_host, route.targets))}, "
         f"to_standby={_tuple(map(_walk, route.to_standby))})"
+    )
+    text += {Carriage.PRIORITY: " with priority", Carriage.WRAPPED: " wrapped"}.get(
+        route.carriage, ""
     )
     return hashlib.blake2b(text.encode(), digest_size=16).digest()
 
@@ -49,7 +53,8 @@ def _walk(walk: Walk | None) -> str:
 
 
 def _host(host: Attachment) -> str:
-    return f"Attachment(switch={host.switch!r}, port={host.port}, vlan={host.vlan})"
+    inner = f", inner_vlan={host.inner_vlan}" if host.inner_vlan else ""
+    return f"Attachment(switch={host.switch!r}, port={host.port}, vlan={host.vlan}{inner})"
 
 
 def _tuple(items: Iterable[str]) -> str:

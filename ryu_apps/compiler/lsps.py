@@ -2,13 +2,15 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from functools import lru_cache
 from itertools import count, pairwise
 from typing import NamedTuple, TypeVar, cast
 
 from embedding.request import Attachment
 from embedding.substrate import Link, link_between
+from ryu_apps.compiler import classes
+from ryu_apps.compiler.carriage import Carriage
 from ryu_apps.compiler.label_keys import label_key
 from ryu_apps.compiler.labels import Label, Labeller
 from ryu_apps.compiler.routes import Route, Segment, Walk
@@ -26,16 +28,17 @@ from ryu_apps.openflow.rules import (
     SetPcp,
     SetVlan,
     Share,
+    Unwrap,
 )
 
 T = TypeVar("T", bound=Hashable)
 
 Ports = Mapping[Link, int]  # A link as it leaves a switch, see `both_ways` -> that switch's port
-Limits = Mapping[int | None, Meter]  # By the label's priority field; None is for all others.
+Limits = Mapping[int | None, Meter]  # By class of traffic; None is for all others.
 
 ENTRY_TABLE = 0
 GENERAL, SPECIFIC = 2000, 2001
-_WEIGHTS = 1000
+_FEWEST_SLOTS, _SLOTS = 16, 256  # Those that Open vSwitch may give a select group.
 _MOST_KBPS = 2**32 - 1
 
 
@@ -102,6 +105,8 @@ class LspBuilder:
 
     def begin(self, route: Route) -> None:
         self.network, self.needs = route.network, set()
+        self._carriage = route.carriage
+        self.keeps_priority = route.carriage is Carriage.PRIORITY
         self._digest = label_key(route)
         self._serial = count()
         self.start: Actions = ()  # What becomes of a frame from the host. None of it: no link.
@@ -109,8 +114,18 @@ class LspBuilder:
 
     def lay(self, walk: Walk) -> Lsp:
         """A walk that crosses a link again, even straight back, goes on under another label."""
+        return self._label(zip(walk.links, pairwise(walk), strict=True))
+
+    def lay_beside(self, lsp: Lsp) -> Lsp:
+        """Return an LSP over the same links, with other labels and the same `meter_after`."""
+        twin = self._label((hop.link, (hop.tail, hop.head)) for hop in lsp) if lsp else ()
+        pairs = zip(lsp, twin, strict=True)
+        self._deferred |= {new: self._deferred[old] for old, new in pairs if old in self._deferred}
+        return twin
+
+    def _label(self, steps: Iterable[tuple[Link, tuple[str, str]]]) -> Lsp:
         stretches: list[dict[Link, tuple[str, str]]] = [{}]
-        for link, step in zip(walk.links, pairwise(walk), strict=True):
+        for link, step in steps:
             if link in stretches[-1]:
                 stretches.append({})
             stretches[-1][link] = step
@@ -155,9 +170,18 @@ class LspBuilder:
             return
         limits = limits or self._deferred.get(arrival)
         for only, meter in limits.items() if limits else [(pcp, None)]:
-            match = Match(self.port(arrival.back), arrival.label, only)
             priority = SPECIFIC if limits and only is not None else GENERAL
-            self.rules[arrival.head].add(Rule(ENTRY_TABLE, priority, match, actions, meter=meter))
+            for match in self._matches(arrival, only):
+                rule = Rule(ENTRY_TABLE, priority, match, actions, meter=meter)
+                self.rules[arrival.head].add(rule)
+
+    def _matches(self, arrival: Hop, pcp: int | None) -> list[Match]:
+        """Where the priority field is the customer's, a class is told by the frame's own DSCP."""
+        port, label = self.port(arrival.back), arrival.label
+        if pcp is None or not self.keeps_priority:
+            return [Match(port, label, pcp)]
+        kinds = ((kind, dscp) for kind, dscp, its in classes.above_low() if its == pcp)
+        return [Match(port, label, eth_type=kind, dscp=dscp) for kind, dscp in kinds]
 
     def straight(
         self, lsp: Lsp, arrivals: Arrivals, limits: Mapping[int, Limits] | None = None
@@ -181,7 +205,11 @@ class LspBuilder:
 
     def deliver(self, arrivals: Arrivals, host: Attachment) -> None:
         """A frame that has crossed no link is left to the ingress."""
-        unlabel = (PopVlan(),) if host.vlan is None else (SetVlan(host.vlan), SetPcp(0))
+        unlabel: Actions = (PopVlan(),)
+        if self._carriage is Carriage.WRAPPED:
+            unlabel += (Unwrap(),)
+        elif host.vlan is not None:
+            unlabel = SetVlan(int(host.vlan)), *[SetPcp(0)] * (not self.keeps_priority)
         for arrival in filter(None, arrivals):
             self.on(arrival, (*unlabel, Output(host.port)))
 
@@ -205,8 +233,22 @@ def meter(mbps: float, *name: str) -> Meter:
 
 
 def split(shares: Sequence[tuple[float, Actions]]) -> Actions:
+    """Return the actions that share connections out, in 256ths.
+
+    Open vSwitch gives a group just enough hash slots for its lightest bucket to get one, and as few
+    as 16. So the heaviest share hands one 256th to a bucket of its own.
+
+    >>> [bucket.weight for bucket in split([(90, ()), (10, ())])[0].buckets]
+    [229, 26, 1]
+    """
     if len(shares) < 2:
         return shares[0][1] if shares else ()
-    total = sum(amount for amount, _ in shares)
-    weights = [max(1, round(_WEIGHTS * amount / total)) for amount, _ in shares]
-    return (Select(tuple(Share(w, its) for w, (_, its) in zip(weights, shares, strict=True))),)
+    weights = [1] * len(shares)
+    for _ in range(_SLOTS - len(shares)):  # Webster's method.
+        weights[max(range(len(shares)), key=lambda n: shares[n][0] / (weights[n] + 0.5))] += 1
+    buckets = [Share(weight, its) for weight, (_, its) in zip(weights, shares, strict=True)]
+    if min(weights) > 1 and any(weight % (_SLOTS // _FEWEST_SLOTS) for weight in weights):
+        heaviest = buckets[place := weights.index(max(weights))]
+        buckets[place] = Share(heaviest.weight - 1, heaviest.actions)
+        buckets.append(Share(1, heaviest.actions))
+    return (Select(tuple(buckets)),)

@@ -8,6 +8,7 @@ from typing import Protocol
 from embedding.cables import both_ways
 from embedding.request import Attachment, Request
 from embedding.substrate import Link
+from ryu_apps.compiler.carriage import extra_bytes
 from ryu_apps.compiler.ingress import Ingress, Onward
 from ryu_apps.compiler.labels import Label, Labeller
 from ryu_apps.compiler.lsps import (
@@ -59,6 +60,16 @@ class FlowProgram:
     def elements(self) -> frozenset[Link | str]:
         return self.links | self.switches
 
+    @property
+    def extra_bytes(self) -> int:
+        """What its full-size frames have on a trunk beyond an untagged one, the label included."""
+        return extra_bytes(self.spec.ends)
+
+    @property
+    def needs_two_tags(self) -> frozenset[str]:
+        """The switches that have to match a second tag."""
+        return frozenset(host.switch for host in self.ingress if host.inner_vlan)
+
     def cut_off(self, down: Set[Link]) -> list[Pair]:
         """Return the pairs whose frames, or some of whose connections, get nowhere."""
         return [
@@ -84,10 +95,11 @@ def compile_program(
         for number, host in enumerate(hosts[source]):
             actions = split([(share, its[number]) for share, its in starts])
             if routes and not actions:
-                ways[host][target] = Onward(beside=hosts[target][0])
+                way = Onward(beside=hosts[target][0])
             else:
-                ways[host][target] = Onward(actions, _first_meter(request, source, routes))
-    classed = protection.has_classes
+                way = Onward(actions, _first_meter(request, source, routes))
+            ways[host][target] = way._replace(inner_vlan=hosts[target][0].inner_vlan)
+    classed, carriage = protection.has_classes, spec.carriage
     forwards = {(link.source, link.target) for link in request.links}
     return FlowProgram(
         spec,
@@ -95,7 +107,9 @@ def compile_program(
         frozenset(lsps.labels),
         {switch: frozenset(rules) for switch, rules in lsps.rules.items()},
         {
-            host: Ingress(request.name, node, host, request.demand(node), classed, ways[host])
+            host: Ingress(
+                request.name, node, host, request.demand(node), classed, ways[host], carriage
+            )
             for node, its in hosts.items()
             for host in its
         },

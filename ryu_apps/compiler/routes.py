@@ -15,6 +15,7 @@ from embedding.cables import Walk as Walk
 from embedding.request import Attachment, VirtualLink
 from embedding.result import BACKUP, DETOUR, PRIMARY, Path
 from embedding.substrate import Link, link_between
+from ryu_apps.compiler.carriage import Carriage
 from ryu_apps.compiler.spec import NetworkSpec
 
 Pair = tuple[str, str]  # Two virtual nodes: from, to.
@@ -54,6 +55,7 @@ class Route:
     sources: tuple[Attachment, ...]
     targets: tuple[Attachment, ...]
     to_standby: tuple[Walk | None, ...]  # For each node on the way: from its site to its standby.
+    carriage: Carriage = Carriage.PLAIN
 
 
 def plan_routes(spec: NetworkSpec, has_backups: bool) -> dict[Pair, list[tuple[float, Route]]]:
@@ -83,7 +85,7 @@ def plan_routes(spec: NetworkSpec, has_backups: bool) -> dict[Pair, list[tuple[f
             ]
             ends = hosts[a], hosts[b], tuple(map(to_standby.get, nodes))
             for part, (share, chosen) in enumerate(_side_by_side(splits)):
-                route = Route(request.name, spec.protection, part, chosen, *ends)
+                route = Route(request.name, spec.protection, part, chosen, *ends, spec.carriage)
                 routes[a, b].append((share, route))
     return routes
 

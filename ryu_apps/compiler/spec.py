@@ -15,6 +15,7 @@ from embedding.request import Attachment, Request, endpoints
 from embedding.result import PRIMARY, Element, Embedding, Result, short_links, shortfalls
 from embedding.substrate import Link, link_between
 from embedding.verifier.exposure import exposure
+from ryu_apps.compiler.carriage import Carriage, carriage_for
 
 if TYPE_CHECKING:
     from embedding.restoration.outcome import Damage, Restoration
@@ -34,6 +35,8 @@ class NetworkSpec:
     classes: Mapping[frozenset[str], tuple[float, ...]] = field(default_factory=dict)
     # The risk groups that it was planned for: their links, as far as it has booked those.
     groups: Groups = field(default_factory=dict, compare=False)
+    # False for one that was stored when labels had no room for a customer's priority bits.
+    keeps_priority: bool = field(default=True, compare=False)
 
     @classmethod
     def full(cls, request: Request, result: Result) -> Self:
@@ -138,6 +141,20 @@ class NetworkSpec:
             for home in self.embedding.nodes[node.id].values()
             if node.attach and node.id in nodes and home != node.attach.switch
         }
+
+    @property
+    def ends(self) -> list[Attachment]:
+        """One host of each node that has any."""
+        return [hosts[0] for hosts in self.hosts.values()]
+
+    @property
+    def is_outdated(self) -> bool:
+        """Whether it clears priority bits that it would keep if it were compiled anew."""
+        return not self.keeps_priority and carriage_for(self.ends) is Carriage.PRIORITY
+
+    @property
+    def carriage(self) -> Carriage:
+        return Carriage.PLAIN if self.is_outdated else carriage_for(self.ends)
 
     @cached_property
     def hosts(self) -> dict[str, tuple[Attachment, ...]]:

@@ -24,7 +24,12 @@ from ryu_apps.openflow.rules import (
     Select,
     SetPcp,
     SetVlan,
+    Unwrap,
+    Wrap,
 )
+
+_TAGS_SEEN = 2  # Open vSwitch keeps track of no more, and loses the second if a third is pushed.
+_WRAPPER = "02:53:56:01:00:00", "02:53:56:00:00:02", 0x8847
 
 
 class Frame(NamedTuple):
@@ -33,6 +38,7 @@ class Frame(NamedTuple):
     eth_type: int = 0x0800
     tags: tuple[tuple[int, int], ...] = ()  # (VLAN id, priority), outermost first
     dscp: int = 0
+    inside: "Frame | None" = None  # What is wrapped in it.
 
 
 Arrival = tuple[Port, Frame]
@@ -45,8 +51,12 @@ class Walk:
     to_controller: list[Arrival] = field(default_factory=list)
     carried: list[Arrival] = field(default_factory=list)  # Over a cable, to this port.
     crossed: list[tuple[str, str]] = field(default_factory=list)
-    metered: list[tuple[str, Meter]] = field(default_factory=list)
+    matched: list[tuple[str, Rule]] = field(default_factory=list)
     consulted: set[Port] = field(default_factory=set)  # The loss of any other changes nothing.
+
+    @property
+    def metered(self) -> list[tuple[str, Meter]]:
+        return [(switch, rule.meter) for switch, rule in self.matched if rule.meter]
 
 
 @dataclass
@@ -55,8 +65,9 @@ class _Passage:
 
     at: Port
     dead: Set[Port]
+    unseen: int  # The frame's innermost tags, which the switch takes for payload.
     outputs: list[tuple[Port, Frame, float]] = field(default_factory=list)
-    metered: list[tuple[str, Meter]] = field(default_factory=list)
+    matched: list[tuple[str, Rule]] = field(default_factory=list)
     consulted: set[Port] = field(default_factory=set)
 
     def apply(self, actions: Actions, frame: Frame, share: float = 1) -> Frame:
@@ -75,7 +86,15 @@ class _Passage:
                     total = sum(bucket.weight for bucket in shares)
                     for bucket in shares:
                         self.apply(bucket.actions, frame, share * bucket.weight / total)
+                case Wrap():
+                    frame = Frame(*_WRAPPER, inside=frame)
+                case Unwrap():
+                    if frame.tags or frame.inside is None:
+                        raise ModelError(f"{switch} unwraps a frame that is not wrapped")
+                    frame = frame.inside
                 case PushVlan():
+                    if len(frame.tags) - self.unseen >= _TAGS_SEEN:
+                        raise ModelError(f"{switch} pushes a third tag, and so loses one")
                     frame = frame._replace(tags=(*(frame.tags[:1] or [(0, 0)]), *frame.tags))
                 case _ if not frame.tags:
                     raise ModelError(f"{switch} applies {action} to a frame with no tag")
@@ -99,7 +118,8 @@ class TableModel:
         self._rules: dict[tuple[str, int, int | None, int | None], list[Rule]] = defaultdict(list)
         for switch, held in rules.items():
             for rule in held:
-                self._rules[switch, rule.table, rule.match.in_port, rule.match.vlan].append(rule)
+                exact = rule.match.vlan if rule.match.vlan_mask is None else None
+                self._rules[switch, rule.table, rule.match.in_port, exact].append(rule)
         self._when_all_is_up: dict[Arrival, _Passage] = {}
 
     def walk(self, entry: Port, frame: Frame, dead: Set[Port] = frozenset()) -> Walk:
@@ -112,7 +132,7 @@ class TableModel:
                 raise ModelError(f"a frame loops through port {arrival[0][1]} of {arrival[0][0]}")
             passage = self._pass(arrival, dead)
             walk.consulted |= passage.consulted
-            walk.metered += passage.metered
+            walk.matched += passage.matched
             for out, sent, part in passage.outputs:
                 if out[1] == CONTROLLER:
                     walk.to_controller.append((arrival[0], sent))
@@ -131,25 +151,31 @@ class TableModel:
         return usual if usual.consulted.isdisjoint(dead) else self._pipeline(*arrival, dead)
 
     def _pipeline(self, at: Port, frame: Frame, dead: Set[Port]) -> _Passage:
-        passage = _Passage(at, dead)
+        passage = _Passage(at, dead, max(0, len(frame.tags) - _TAGS_SEEN))
         table: int | None = 0
-        while table is not None and (rule := self._look_up(at, table, frame)):
-            passage.metered += [(at[0], rule.meter)] if rule.meter else []
-            frame, table = passage.apply(rule.actions, frame), rule.goto
+        note = 0, 0
+        while table is not None and (rule := self._look_up(at, table, frame, note)):
+            passage.matched.append((at[0], rule))
+            frame, table, note = passage.apply(rule.actions, frame), rule.goto, rule.note or note
         return passage
 
-    def _look_up(self, at: Port, table: int, frame: Frame) -> Rule | None:
+    def _look_up(self, at: Port, table: int, frame: Frame, note: tuple[int, int]) -> Rule | None:
         vlan, pcp = frame.tags[0] if frame.tags else (UNTAGGED, None)
+        # A tag with the VLAN id 0 carries only a priority. It is a tag nonetheless.
+        labels = (vlan, None) if vlan or not frame.tags else (None,)
         matching = [
             rule
             for in_port in (at[1], None)
-            for label in (vlan, None)
+            for label in labels
             for rule in self._rules.get((at[0], table, in_port, label), ())
             if (match := rule.match).pcp in (None, pcp)
             and match.eth_dst in (None, frame.eth_dst)
             and match.eth_src in (None, frame.eth_src)
             and match.eth_type in (None, frame.eth_type)
             and match.dscp in (None, frame.dscp)
+            and (match.vlan_mask is None or (frame.tags and vlan & match.vlan_mask == match.vlan))
+            and match.noted_vlan in (None, note[0])
+            and match.noted_pcp in (None, note[1])
         ]
         best = sorted(matching, key=lambda rule: -rule.priority)[:2]
         if len(best) == 2 and best[0].priority == best[1].priority:

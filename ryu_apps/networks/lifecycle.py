@@ -4,15 +4,15 @@ It is a pure function. Every move is make before break: the switches take the ne
 then its ingress opens, and the old program lingers until its last frames have arrived.
 """
 
-from collections import Counter
 from collections.abc import Sequence, Set
 from dataclasses import replace
 from enum import Enum
 from typing import NamedTuple, assert_never
 
 from embedding.request import Attachment
-from ryu_apps.compiler.ingress import MAX_MACS_PER_NODE
 from ryu_apps.compiler.program import FlowProgram
+from ryu_apps.networks import addresses
+from ryu_apps.networks.addresses import Addresses
 from ryu_apps.networks.needs import has_new_home, needs
 from ryu_apps.networks.network import Network, Phase, RecoveryAction, Reported
 from ryu_apps.networks.status import state_of
@@ -78,6 +78,12 @@ class SwitchAnswered(NamedTuple):
 class AddressSeen(NamedTuple):
     host: Attachment
     mac: str
+    most: int  # The addresses that a node may have.
+
+
+class AddressesSilent(NamedTuple):
+    macs: Set[str]
+    most: int
 
 
 class Do(Enum):
@@ -92,7 +98,8 @@ class Report(NamedTuple):
 
 
 _Recovery = RecoveryBegan | ProgramReady | RecoveryEnded | Crowded
-Event = Signal | _Recovery | ChangeProposed | ChangeAbandoned | SwitchAnswered | AddressSeen
+_Address = AddressSeen | AddressesSilent
+Event = Signal | _Recovery | ChangeProposed | ChangeAbandoned | SwitchAnswered | _Address
 Action = Do | Report
 
 
@@ -109,6 +116,8 @@ def step(network: Network, event: Event, world: World) -> tuple[Network, list[Ac
         actions.append(Do.RELEASE)
     if (after.claims, after.other_claims) != (network.claims, network.other_claims):
         actions.append(Do.CLAIM_PORTS)
+    if isinstance(event, AddressSeen):
+        actions += (_breach(after, n, event.most) for n in after.overflowing - network.overflowing)
     return after, actions
 
 
@@ -141,14 +150,17 @@ def _after(network: Network, event: Event, world: World) -> Network:
                 return network
             new, done = network.target, _end_move(network, now, arrived=True)
             done = replace(done, claims=network.other_claims, other_claims=network.claims)
-            done = replace(done, nominal=new, macs=network.macs_under(new))
+            done = replace(done, nominal=new, macs=network.macs_under(new), overflowing=frozenset())
             return _linger(done, network.nominal, now)
         case ChangeAbandoned(reason):
             return _abandon(network, reason, now) if network.is_changing else network
         case SwitchAnswered(switch, complaint):
             return _answered(network, switch, complaint, now)
-        case AddressSeen(host, mac):
-            return _learn(network, host, mac)
+        case AddressSeen():
+            return _learn(network, event)
+        case AddressesSilent(macs, most):
+            left = addresses.forget(Addresses(network.macs, network.overflowing), macs, most)
+            return replace(network, **left._asdict())
     assert_never(event)
 
 
@@ -226,18 +238,25 @@ def _answered(network: Network, switch: str, complaint: str | None, now: float) 
     return replace(network, rejections={**others, switch: complaint})
 
 
-def _learn(network: Network, host: Attachment, mac: str) -> Network:
-    if host not in (ingress := network.ingress()):
+def _learn(network: Network, seen: AddressSeen) -> Network:
+    _, ingress = network.ingress().get(seen.host, (None, None))
+    if not (ingress and ingress.learning_table):
         return network
-    node, macs = ingress[host][1].node, network.macs
-    if macs.get(mac) != node and Counter(macs.values())[node] < MAX_MACS_PER_NODE:
-        macs = {**macs, mac: node}
-    is_news = macs is not network.macs or not network.meters_packet_ins
-    return replace(network, macs=macs, meters_packet_ins=True) if is_news else network
+    table = Addresses(network.macs, network.overflowing)
+    learned = addresses.learn(table, seen.mac, ingress.node, seen.most)
+    return network if learned == table else replace(network, **learned._asdict())
+
+
+def _breach(network: Network, node: str, most: int) -> Report:
+    return Report(
+        "address-limit",
+        f"network {network.name} has more than {most} addresses at node {node!r}, and sends frames "
+        "for the others to every end; raise the setting 'max_addresses' if it needs more",
+    )
 
 
 def _decides_rules(n: Network) -> object:
-    return n.installed, n.nominal, n.serving, n.phase, n.macs, n.meters_packet_ins
+    return n.installed, n.nominal, n.serving, n.phase, n.macs, n.overflowing
 
 
 def _take_stock(network: Network, world: World) -> tuple[Network, list[Action]]:
@@ -271,6 +290,8 @@ def _news(last: Reported, now: Reported, health: Health) -> list[tuple[str, str]
         news.append(("moved", "has moved for good, as a link of its nominal embedding is retired"))
     elif is_new and now.nominal.spec != last.nominal.spec:
         news.append(("changed", "was changed"))
+    elif last.serving.spec.is_outdated and not now.serving.spec.is_outdated:
+        news.append(("moved", "has moved to rules that keep its frames' priority bits"))
     elif now.serving is not last.serving:
         where = "back to its home embedding" if now.serving is now.nominal else "to a stand-in"
         news.append(("moved", f"has moved {where}"))

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from enum import Enum
 from typing import NamedTuple
 
+from embedding.attachments import clash
 from embedding.request import Attachment, Request
 from embedding.result import BACKUP, Element
 from ryu_apps.compiler.ingress import Ingress
@@ -28,10 +29,11 @@ class Phase(Enum):
 class RecoveryAction(Enum):
     """What the controller can do for an impaired network, the most urgent first."""
 
-    REWIRE = "compile its rules for the cables' new ports"
+    REWIRE = "compile its rules anew, for moved cables or after an upgrade"
     REPAIR = "repair it within what it has reserved"
     RECONNECT = "find it new paths"
     PROTECT = "restore its full protection"
+    UPGRADE = "compile anew a stand-in that an earlier release has stored"
 
 
 class Recovery(NamedTuple):
@@ -65,7 +67,7 @@ class Network:
     lingering: Mapping[FlowProgram, float] = field(default_factory=dict)
     other_claims: Set[Attachment] = frozenset()  # Of a change that is under way, or just over.
     macs: Mapping[str, str] = field(default_factory=dict)  # The node of each address.
-    meters_packet_ins: bool = True  # An earlier release's network keeps its rules until one comes.
+    overflowing: frozenset[str] = frozenset()  # The nodes that have more addresses than they may.
     rejections: Mapping[str, str] = field(default_factory=dict)  # By switch, until its audit.
     abandoned: FlowProgram | None = None  # The last program that was given up, while it lingers.
     last_change_error: str | None = None
@@ -126,6 +128,7 @@ class Network:
         found = {host: (self.serving, its) for host, its in self.serving.ingress.items()}
         if self.phase in (Phase.OPENING, Phase.CHANGE_OPENING):
             for host, *_ in self.target.spec.hosts.values():
+                found = {other: its for other, its in found.items() if not clash(host, other)}
                 found[host] = self.target, self.target.ingress[host]
         return found
 
@@ -135,7 +138,7 @@ class Network:
         for host, (program, ingress) in self.ingress().items():
             is_new = self.is_changing and program is self.incoming
             macs = self.macs_under(program) if is_new else self.macs
-            own = {host.switch: ingress.rules(macs, self.meters_packet_ins)}
+            own = {host.switch: ingress.rules(macs, is_new or ingress.node not in self.overflowing)}
             parts.append(without_ports(own, steer(program, health).shut))
         rules: dict[str, frozenset[Rule]] = {}
         for switch, held in (item for part in parts for item in part.items()):

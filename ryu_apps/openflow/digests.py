@@ -16,6 +16,9 @@ def cookie(rule: rules.Rule, group_ids: Iterable[int], meter_id: int | None) -> 
     match = m.in_port, m.vlan, m.pcp, m.eth_src, m.eth_dst, m.eth_type, m.dscp
     actions = ", ".join(_action(action) or str(next(ids)) for action in rule.actions)
     text = f"({rule.table}, {rule.priority}, {match!r}, [{actions}], {rule.goto}, {meter_id})"
+    later = m.vlan_mask, m.noted_vlan, m.noted_pcp, rule.note
+    if later != (None, None, None, None):
+        text += repr(later)
     return rules.COOKIE_TAG | _number(text)
 
 
@@ -37,6 +40,10 @@ def _action(action: rules.Action) -> str | None:
             return "PushVlan()"
         case rules.PopVlan():
             return "PopVlan()"
+        case rules.Wrap():
+            return f"Wrap(hashed={action.hashed})"
+        case rules.Unwrap():
+            return "Unwrap()"
         case rules.Failover() | rules.Select():
             return None
 

@@ -25,6 +25,9 @@ class Channel(Protocol):
     def read_tables(self) -> None:
         """What the switch holds after the batches so far comes back through `Owner.tables_read`."""
 
+    def read_counters(self, table: int, port: int) -> None:
+        """Those of one port's rules in one table come back through `Owner.counters_read`."""
+
 
 @dataclass
 class _Session:
@@ -41,6 +44,7 @@ class FlowManager:
         self._on_every_switch = on_every_switch
         self._wanted: dict[str, dict[str, frozenset[Rule]]] = defaultdict(dict)
         self._switches_of: dict[str, set[str]] = {}
+        self._sharers: dict[str, Counter[Rule]] = defaultdict(Counter)  # By switch.
         self._directions: dict[str, dict[Failover, bool]] = defaultdict(dict)  # By switch.
         self._directions_of: dict[str, Directions] = {}
         self._sessions: dict[str, _Session] = {}
@@ -67,8 +71,21 @@ class FlowManager:
             if new := rules.get(switch, frozenset()):
                 self._wanted[switch][network] = new
                 self._switches_of.setdefault(network, set()).add(switch)
-            if (session := self._sessions.get(switch)) and old is not new and old != new:
-                self._send(switch, session.tables.change(new - old, old - new), {network} - {OWN})
+            if old is not new and old != new:
+                add, remove = self._share(switch, new - old, 1), self._share(switch, old - new, -1)
+                if session := self._sessions.get(switch):
+                    self._send(switch, session.tables.change(add, remove), {network} - {OWN})
+
+    def _share(self, switch: str, rules: frozenset[Rule], change: int) -> frozenset[Rule]:
+        """Count a network in or out of these rules. Return those that no other network wants."""
+        sharers, wanted_by_others = self._sharers[switch], set()
+        for rule in (rule for rule in rules if rule.shared):
+            before = sharers.pop(rule, 0)
+            if before + change:
+                sharers[rule] = before + change
+            if before and before + change:
+                wanted_by_others.add(rule)
+        return rules - wanted_by_others if wanted_by_others else rules
 
     def set_protection_groups(self, networks: Mapping[str, Directions]) -> None:
         """Switch these networks' groups over, or back. A switch gets one batch for them all."""
@@ -116,6 +133,9 @@ class FlowManager:
 
     def send_frame(self, switch: str, port: int, frame: bytes) -> None:
         self._sessions[switch].channel.send_frame(port, frame)
+
+    def read_counters(self, switch: str, table: int, port: int) -> None:
+        self._sessions[switch].channel.read_counters(table, port)
 
     def ping(self, switch: str) -> None:
         """The switch is not idle until it has dealt with all that was sent before this."""

@@ -16,8 +16,8 @@ from typing import Any, TypeVar
 
 from embedding.errors import InputError
 
-# A multipart reply with this xid arrives as an empty `OFPFlowStatsReply`, with its bytes in `buf`.
-UNPARSED = 0xFFFF5356
+# With these xids, a multipart reply arrives as an empty `OFPFlowStatsReply`. `buf` has its bytes.
+UNPARSED, COUNTERS = 0xFFFF5356, 0xFFFF5357
 
 
 def _choose() -> str:
@@ -64,7 +64,7 @@ T = TypeVar("T")
 @_load("ofproto.ofproto_parser").register_msg_parser(ofproto.OFP_VERSION)
 def _parse(datapath: Any, version: int, kind: int, length: int, xid: int, data: bytes) -> Any:
     """The framework takes 0.2 ms to parse a rule, of which we need only the cookie."""
-    if (kind, xid) != (ofproto.OFPT_MULTIPART_REPLY, UNPARSED):
+    if kind != ofproto.OFPT_MULTIPART_REPLY or xid not in (UNPARSED, COUNTERS):
         return parser.msg_parser(datapath, version, kind, length, xid, data)
     message = parser.OFPFlowStatsReply(datapath, body=[], flags=0)
     message.set_headers(version, kind, length, xid)

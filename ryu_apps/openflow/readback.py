@@ -8,24 +8,25 @@ from functools import lru_cache
 from struct import Struct
 from typing import Any
 
-from ryu_apps.openflow import rules
+from ryu_apps.openflow import rules, wrapping
 from ryu_apps.openflow.digests import cookie
 from ryu_apps.openflow.switch_tables import Inventory
 
 _FLOWS, _GROUPS, _METERS = 1, 7, 10
 _SELECT, _FAILOVER = 1, 3
 _OUTPUT, _PUSH_VLAN, _POP_VLAN, _GROUP, _SET_FIELD = 0, 17, 18, 22, 25
-_GOTO, _APPLY, _METER_STEP = 1, 4, 6
+_GOTO, _NOTE, _APPLY, _METER_STEP = 1, 2, 4, 6
 _VLAN_FIELD, _PCP_FIELD, _VLAN_PRESENT, _VLAN_TYPE = 0x80000C02, 0x80000E01, 0x1000, 0x8100
 _FIELDS = {0x80000004: "in_port", _VLAN_FIELD: "vlan", _PCP_FIELD: "pcp", 0x80001001: "dscp"}
 _FIELDS |= {0x80000606: "eth_dst", 0x80000806: "eth_src", 0x80000A02: "eth_type"}
+_MASKED_VLAN, _METADATA, _MASKED_METADATA = 0x80000D04, 0x80000408, 0x80000510
 _KBPS_WITH_BURST, _DROP = 0b101, 1
 _LONGEST_CHAIN = 3
 
 _SHORT = Struct("!H")
 _KIND_AT, _BODY_AT = 8, 16
 _FLOW = Struct("!2xB9xH10xQ18xH")  # table, priority, cookie, length of the match
-_MATCH_AT = 48
+_PACKETS, _PACKETS_AT, _MATCH_AT = Struct("!Q"), 32, 48
 _GROUP_HEAD = Struct("!2xBxI")  # type, id
 _BUCKET_HEAD = Struct("!2xHI8x")  # weight, watched port
 _ACTION = Struct("!H2xI")  # type, and the port, group or field
@@ -70,8 +71,8 @@ class Readback:
         if self._checks_rules:
             match = _match(entry[_MATCH_AT + 4 : _MATCH_AT + length])
             steps = _instructions(entry[_MATCH_AT + (length + 7) // 8 * 8 :])
-            rule = match and steps and rules.Rule(table, priority, match, *steps[:2])
-            if not (rule and steps and cookie(rule, *steps[2:]) == number):
+            rule = match and steps and rules.Rule(table, priority, match, *steps[:2], note=steps[2])
+            if not (rule and steps and cookie(rule, *steps[3:]) == number):
                 self._edited[number] = None if number in self._edited else (table, priority, match)
 
     def _group(self, number: int, depth: int) -> rules.Group | None:
@@ -98,35 +99,76 @@ class Readback:
         return self._group(value, depth + 1) if kind == _GROUP else _plain_action(action)
 
 
+def counters(reply: bytes, table: int) -> rules.Counters:
+    """Return the frames that the rules of one table in a reply have matched."""
+    counted = {}
+    for entry in _entries(bytes(reply), _BODY_AT):
+        its_table, _, _, length = _FLOW.unpack_from(entry)
+        if its_table == table and (match := _match(entry[_MATCH_AT + 4 : _MATCH_AT + length])):
+            (counted[match],) = _PACKETS.unpack_from(entry, _PACKETS_AT)
+    return counted
+
+
 @lru_cache(maxsize=1024)
 def _match(data: bytes) -> rules.Match | None:
     """None, here and below, is something that we would not have written."""
     fields: dict[str, Any] = {}
     while data:
-        name, value = _FIELDS.get(int.from_bytes(data[:4])), data[4 : 4 + data[3]]
-        if name is None:
+        field, value = int.from_bytes(data[:4]), data[4 : 4 + data[3]]
+        if name := _FIELDS.get(field):
+            fields[name] = value.hex(":") if len(value) == 6 else int.from_bytes(value)
+        elif field == _MASKED_VLAN and value[0] << 8 & _VLAN_PRESENT:
+            fields["vlan"] = int.from_bytes(value[:2])
+            fields["vlan_mask"] = int.from_bytes(value[2:]) & ~_VLAN_PRESENT
+        elif field == _METADATA:
+            fields["noted_vlan"], fields["noted_pcp"] = _note(int.from_bytes(value))
+        elif field == _MASKED_METADATA and int.from_bytes(value[8:]) == rules.NOTED_VLAN_BITS:
+            fields["noted_vlan"] = int.from_bytes(value[:8])
+        else:
             return None
-        fields[name] = value.hex(":") if len(value) == 6 else int.from_bytes(value)
         data = data[4 + len(value) :]
     if "vlan" in fields:
         fields["vlan"] &= ~_VLAN_PRESENT
     return rules.Match(**fields)
 
 
+def _note(metadata: int) -> tuple[int, int]:
+    return metadata & rules.NOTED_VLAN_BITS, metadata >> rules.NOTED_PCP_SHIFT
+
+
 @lru_cache(maxsize=1024)
-def _instructions(data: bytes) -> tuple[rules.Actions, int | None, list[int], int | None] | None:
-    """Return a rule's actions, its next table, and the ids of its groups and of its meter."""
-    actions, goto, groups, meter = [], None, [], None
+def _instructions(
+    data: bytes,
+) -> tuple[rules.Actions, int | None, tuple[int, int] | None, list[int], int | None] | None:
+    """Return a rule's actions, next table and note, and the ids of its groups and of its meter."""
+    actions: list[rules.Action | None] = []
+    goto, note, meter, groups = None, None, None, list[int]()
     for step in _entries(data, 0, length_at=2):
         kind, value = _ACTION.unpack_from(step)
-        if kind not in (_GOTO, _APPLY, _METER_STEP):
+        if kind == _GOTO:
+            goto = step[4]
+        elif kind == _METER_STEP:
+            meter = value
+        elif kind == _NOTE and step[16:] == b"\xff" * 8:
+            note = _note(int.from_bytes(step[8:16]))
+        elif kind == _APPLY:
+            actions += _applied(step[8:], groups)
+        else:
             return None
-        goto, meter = step[4] if kind == _GOTO else goto, value if kind == _METER_STEP else meter
-        for action in _entries(step, 8, length_at=2):
-            kind, value = _ACTION.unpack_from(action)
-            groups += [value] if kind == _GROUP else []
-            actions.append(rules.Failover(()) if kind == _GROUP else _plain_action(action))
-    return (tuple(filter(None, actions)), goto, groups, meter) if all(actions) else None
+    return (tuple(filter(None, actions)), goto, note, groups, meter) if all(actions) else None
+
+
+def _applied(data: bytes, groups: list[int]) -> Iterator[rules.Action | None]:
+    """A group stands as an empty one, and its id is added to `groups`."""
+    while action := next(_entries(data, 0, length_at=2), None):
+        kind, value = _ACTION.unpack_from(action)
+        groups += [value] if kind == _GROUP else []
+        read = rules.Failover(()) if kind == _GROUP else _plain_action(action)
+        if read is None:
+            known = (its for its in wrapping.BYTES.items() if data.startswith(its[1]))
+            read, action = next(known, (None, action))
+        yield read
+        data = data[len(action) :]
 
 
 def _plain_action(action: bytes) -> rules.Action | None:

@@ -20,6 +20,7 @@ COOKIE_TAG = 0x5356 << 48
 COOKIE_TAG_MASK = 0xFFFF << 48
 GROUP_IDS = range(0x53000000, 0x54000000)
 PACKET_IN_KBPS, _PACKET_IN_BURST = 64, 25  # The burst is 50 small frames, or two of full size.
+NOTED_VLAN_BITS, NOTED_PCP_SHIFT = 0xFFF, 12  # Where a note is in the metadata.
 
 
 class _Common:
@@ -62,6 +63,18 @@ class SetPcp(_Common):
 
 
 @dataclass(frozen=True, slots=True)
+class Wrap(_Common):
+    """Put the whole frame inside an untagged one."""
+
+    hashed: bool  # The outer source is a hash of the connection, for a select group to go by.
+
+
+@dataclass(frozen=True, slots=True)
+class Unwrap(_Common):
+    pass
+
+
+@dataclass(frozen=True, slots=True)
 class Bucket(_Common):
     watch: int
     actions: "Actions"
@@ -92,7 +105,7 @@ class Select:
 
 
 Group = Failover | Select
-Action = Output | PushVlan | PopVlan | SetVlan | SetPcp | Failover | Select
+Action = Output | PushVlan | PopVlan | SetVlan | SetPcp | Wrap | Unwrap | Failover | Select
 Actions = tuple[Action, ...]
 
 
@@ -115,12 +128,12 @@ class Meter:
     @property
     def burst_kbits(self) -> int:
         """A tenth of a second, and never less than a burst of 64 kB, such as TCP sends."""
-        return _PACKET_IN_BURST if self.name[1:] == ("packet-in",) else max(self.kbps // 10, 512)
+        return _PACKET_IN_BURST if self.name[1:2] == ("packet-in",) else max(self.kbps // 10, 512)
 
 
-def packet_in_meter(owner: str) -> Meter:
+def packet_in_meter(owner: str, *purpose: str) -> Meter:
     """Return a meter for frames to the controller. A switch queues only about 100 of them."""
-    return Meter((owner, "packet-in"), PACKET_IN_KBPS)
+    return Meter((owner, "packet-in", *purpose), PACKET_IN_KBPS)
 
 
 @dataclass(frozen=True, slots=True)
@@ -134,6 +147,9 @@ class Match(_Common):
     eth_dst: str | None = None
     eth_type: int | None = None
     dscp: int | None = None
+    vlan_mask: int | None = None  # With one, any tag matches that has `vlan` in these bits.
+    noted_vlan: int | None = None  # These two match the `note` of a rule in an earlier table.
+    noted_pcp: int | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -144,6 +160,8 @@ class Rule:
     actions: Actions = ()
     goto: int | None = None
     meter: Meter | None = None  # A frame passes it before the actions.
+    note: tuple[int, int] | None = None  # A VLAN id and a priority, kept as the frame's metadata.
+    shared: bool = False  # Several networks may want it at once. It then has no group or meter.
 
     @property
     def groups(self) -> list[Group]:
@@ -151,6 +169,7 @@ class Rule:
 
 
 RulesBySwitch = Mapping[str, frozenset[Rule]]
+Counters = Mapping[Match, int]  # The frames that some rules of one table have matched.
 
 
 @dataclass(frozen=True, slots=True)

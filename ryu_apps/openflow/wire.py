@@ -5,7 +5,7 @@ from functools import lru_cache
 from struct import Struct
 from typing import Any
 
-from ryu_apps.openflow import rules
+from ryu_apps.openflow import rules, wrapping
 from ryu_apps.openflow.framework import ofproto, parser
 
 _ALL_BITS = 2**64 - 1
@@ -48,6 +48,9 @@ def _message(datapath: Any, command: rules.Command) -> Any:
             steps = [] if meter_id is None else [parser.OFPInstructionMeter(meter_id)]
             if actions := _actions(rule.actions, iter(group_ids)):
                 steps.append(parser.OFPInstructionActions(ofproto.OFPIT_APPLY_ACTIONS, actions))
+            if rule.note:
+                noted = rule.note[0] | rule.note[1] << rules.NOTED_PCP_SHIFT
+                steps.append(parser.OFPInstructionWriteMetadata(noted, _ALL_BITS))
             if rule.goto is not None:
                 steps.append(parser.OFPInstructionGotoTable(rule.goto))
             return parser.OFPFlowMod(
@@ -91,6 +94,13 @@ def packet_out(datapath: Any, port: int, frame: bytes) -> Any:
     )
 
 
+def counters_request(datapath: Any, table: int, port: int) -> Any:
+    ours = {"cookie": rules.COOKIE_TAG, "cookie_mask": rules.COOKIE_TAG_MASK}
+    return parser.OFPFlowStatsRequest(
+        datapath, table_id=table, match=parser.OFPMatch(in_port=port), **ours
+    )
+
+
 def usable_meters(features: Any) -> int:
     """How many meters a switch has, if they can drop by bit rate."""
     drops = features.band_types & 1 << ofproto.OFPMBT_DROP
@@ -119,6 +129,11 @@ def _match(match: rules.Match) -> Any:
     if (vlan := fields.pop("vlan", None)) is not None:
         tagged = vlan != rules.UNTAGGED
         fields["vlan_vid"] = vlan | ofproto.OFPVID_PRESENT if tagged else ofproto.OFPVID_NONE
+    if (mask := fields.pop("vlan_mask", None)) is not None:
+        fields["vlan_vid"] = vlan | ofproto.OFPVID_PRESENT, mask | ofproto.OFPVID_PRESENT
+    if (noted := fields.pop("noted_vlan", None)) is not None:
+        pcp, shift = fields.pop("noted_pcp", None), rules.NOTED_PCP_SHIFT
+        fields["metadata"] = (noted, rules.NOTED_VLAN_BITS) if pcp is None else noted | pcp << shift
     return parser.OFPMatch(**{_FIELD_NAMES.get(key, key): value for key, value in fields.items()})
 
 
@@ -145,5 +160,18 @@ def _action(action: rules.Action, group_ids: Iterator[int]) -> Any:
             return parser.OFPActionSetField(vlan_vid=vlan | ofproto.OFPVID_PRESENT)
         case rules.SetPcp(pcp):
             return parser.OFPActionSetField(vlan_pcp=pcp)
+        case rules.Wrap() | rules.Unwrap():
+            return _Encoded(wrapping.BYTES[action])
         case rules.Failover() | rules.Select():
             return parser.OFPActionGroup(next(group_ids))
+
+
+class _Encoded(parser.OFPAction):
+    """Actions that the framework has no classes for."""
+
+    def __init__(self, data: bytes) -> None:
+        self._data, self.len = data, len(data)
+
+    def serialize(self, buffer: bytearray, offset: int) -> None:
+        buffer[len(buffer) :] = bytes(max(0, offset - len(buffer)))
+        buffer[offset : offset + self.len] = self._data

@@ -1,0 +1,44 @@
+"""`Wrap` and `Unwrap` as bytes. Each is a few of Open vSwitch's own actions (ovs-actions(7)).
+
+A wrapped frame is an Ethernet header, one MPLS label, and the customer's frame.
+"""
+
+from struct import pack
+
+from ryu_apps.openflow.rules import Action, Unwrap, Wrap
+
+_EXPERIMENTER, _NICIRA, _SET_FIELD = 0xFFFF, 0x2320, 25
+_MOVE, _MULTIPATH, _ENCAP, _DECAP = 6, 10, 46, 47
+_ETHERNET, _MPLS, _WHAT_FOLLOWS = 0, 0x18847, 0xFFFE  # Packet types.
+_ETH_DST, _ETH_SRC, _NXM_ETH_SRC, _REG0 = 0x80000606, 0x80000806, 0x406, 0x10004
+_SYMMETRIC_L4, _SYMMETRIC_L3L4_UDP = 1, 3
+
+
+def _nicira(subtype: int, layout: str, *values: int) -> bytes:
+    body = pack(f"!IH{layout}", _NICIRA, subtype, *values)
+    return pack("!HH", _EXPERIMENTER, 4 + len(body)) + body
+
+
+def _set_address(field: int, address: str) -> bytes:
+    return pack("!HHI6s2x", _SET_FIELD, 16, field, bytes.fromhex(address))
+
+
+def _hash_into_byte(fields: int, byte: int) -> bytes:
+    return _nicira(_MULTIPATH, "H6xH6xHI", fields, 255, byte * 8 << 6 | 7, _REG0)
+
+
+_WRAP = (
+    _nicira(_ENCAP, "2xI", _MPLS)
+    + _nicira(_ENCAP, "2xI", _ETHERNET)
+    + _set_address(_ETH_SRC, "025356010000")
+    + _set_address(_ETH_DST, "025356000002")
+)
+# One hash covers the MAC addresses but no UDP ports, and the other the reverse.
+_HASH = _hash_into_byte(_SYMMETRIC_L4, 0) + _hash_into_byte(_SYMMETRIC_L3L4_UDP, 1)
+_HASH_TO_SOURCE = _nicira(_MOVE, "H4xII", 16, _REG0, _NXM_ETH_SRC)
+
+BYTES: dict[Action, bytes] = {
+    Wrap(hashed=False): _WRAP,
+    Wrap(hashed=True): _HASH + _WRAP + _HASH_TO_SOURCE,
+    Unwrap(): _nicira(_DECAP, "2xI", _WHAT_FOLLOWS) + _nicira(_DECAP, "2xI", _ETHERNET),
+}
