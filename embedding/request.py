@@ -10,8 +10,8 @@ import networkx as nx
 
 from embedding.attachments import Attachment as Attachment
 from embedding.attachments import SitePort as SitePort
+from embedding.attachments import check_ends, read_attachment, read_site_port
 from embedding.attachments import check_ports as check_ports
-from embedding.attachments import read_attachment, read_site_port
 from embedding.cables import Walk
 from embedding.elements import Element, listed, read_elements
 from embedding.errors import InputError, suggest
@@ -101,6 +101,7 @@ class Request:
         links = tuple(_link(n, i, scheme) for i, n in numbered)
         _check_graph(nodes, links)
         check_ports([(f"node {node.id!r}", node.attach) for node in nodes if node.attach])
+        check_ends([(n.id, end) for n in nodes if (end := n.attach or n.site_attach)])
         if not scheme.in_sites and (stray := [node.id for node in nodes if node.site_attach]):
             raise InputError(
                 f"node {stray[0]!r} has 'site_attach', which is for site protection; use 'attach'."

@@ -134,6 +134,13 @@ class FakeChannel:
     def send_frame(self, port, frame):
         self._network.in_flight.append(lambda: self._network.carry((self._switch, port), frame))
 
+    def read_counters(self, table, port):
+        net, switch = self._network, self._switch
+        counted = net.counted[switch, table, port]
+        net.in_flight.append(
+            lambda: net.tell(net.owner.counters_read, switch, port, table, counted)
+        )
+
     def read_tables(self):
         net, switch = self._network, self._switch
         net.in_flight.append(
@@ -158,6 +165,7 @@ class FakeNetwork:
         self.customers, self.absent = set(), set()
         self.dropping, self.lock = set(), threading.RLock()  # For the switches and the cables.
         self.after_each_batch = lambda: None
+        self.counted = defaultdict(Counter)  # What `send` has matched, by switch, table and port.
         self.restart()
 
     def restart(self, away=()):
@@ -345,6 +353,8 @@ class FakeNetwork:
     def send(self, port, frame):
         """Walk a frame, and hand the controller whatever the rules send to it."""
         walk = self.model().walk(port, frame, self.dead)
+        for switch, rule in walk.matched:
+            self.counted[switch, rule.table, rule.match.in_port][rule.match] += 1
         for at, copy in walk.to_controller:
             tags = b"".join(b"\x81\x00" + vlan.to_bytes(2) for vlan, _ in copy.tags)
             head = bytes.fromhex((copy.eth_dst + copy.eth_src).replace(":", ""))

@@ -1,5 +1,6 @@
 """Each protection's rules, walked through the switches' tables with no help from the controller."""
 
+from collections import Counter
 from dataclasses import replace
 from itertools import combinations, permutations
 
@@ -136,10 +137,14 @@ class TestPath:
         net = running(narrow_ways(), request({"x": "a", "y": "z"}, protection="path"))
         (group,) = {g for r in net.switches["access:net:x"].rules for g in r.groups}
         assert isinstance(group, rules.Select)
-        assert sum(bucket.weight for bucket in group.buckets) == pytest.approx(1000, abs=2)
+        assert sum(bucket.weight for bucket in group.buckets) == 256
         walk = net.model().walk(net.port("net", "x"), net.frame("net", "x", "y"))
-        parts = [meter.kbps for switch, meter in walk.metered if switch == "a"]
-        assert sorted(parts) == sorted(10 * bucket.weight for bucket in group.buckets)
+        parts = [meter.kbps for switch, meter in set(walk.metered) if switch == "a"]
+        weights = Counter()
+        for bucket in group.buckets:
+            weights[bucket.actions] += bucket.weight
+        shares = sorted(10_000 * weight / 256 for weight in weights.values())
+        assert shares == pytest.approx(sorted(parts), abs=10_000 / 256)
         assert all(net.all_talk("net", dead) for dead in promised(net, "net"))
 
 
@@ -240,7 +245,7 @@ class TestTheCheckBeforeInstalling:
     def test_a_returned_frame_that_starts_again_unmarked(self, monkeypatch):
         attempt = self.builder("path")
 
-        def bounce(lsps, primary, backup):
+        def bounce(lsps, primary, backup, _limits):
             for lsp in (primary, backup):
                 lsps.on(lsp[0].back, lsps.step(lsp[0].back, lsp[0]))
 

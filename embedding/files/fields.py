@@ -33,7 +33,7 @@ class Record:
     def __init__(self, data: object, where: str, keys: Sequence[str] | None = None) -> None:
         """With `keys`, any other key is an error."""
         if not isinstance(data, Mapping):
-            raise InputError(f"{where} is {_shown(data)}; write it as keys with values.")
+            raise InputError(f"{where} is {shown(data)}; write it as keys with values.")
         self.where = where
         self._values: dict[str, object] = {}
         for written, value in data.items():
@@ -60,16 +60,16 @@ class Record:
 
 def identifier(value: object, where: str) -> str:
     if isinstance(value, bool) or not isinstance(value, str | numbers.Integral):
-        raise InputError(f"{where} is {_shown(value)}; write a name, in quotes if need be.")
+        raise InputError(f"{where} is {shown(value)}; write a name, in quotes if need be.")
     name = unicodedata.normalize("NFC", str(value).strip())
     if not name or len(name) > 200 or any(unicodedata.category(c) in ("Cc", "Cs") for c in name):
-        raise InputError(f"{where} is {_shown(value)}; use 1 to 200 printable characters.")
+        raise InputError(f"{where} is {shown(value)}; use 1 to 200 printable characters.")
     return name
 
 
 def items(value: object, where: str) -> Sequence[object]:
     if not isinstance(value, list | tuple):
-        raise InputError(f"{where} is {_shown(value)}; write a list, such as [a, b].")
+        raise InputError(f"{where} is {shown(value)}; write a list, such as [a, b].")
     return value
 
 
@@ -80,7 +80,7 @@ def identifiers(value: object, where: str) -> tuple[str, ...]:
 def flag(value: object, where: str) -> bool:
     word = str(value).strip().lower() if isinstance(value, str | int) else None
     if word not in ("true", "false", "1", "0"):
-        raise InputError(f"{where} is {_shown(value)}; write true or false.")
+        raise InputError(f"{where} is {shown(value)}; write true or false.")
     return word in ("true", "1")
 
 
@@ -91,9 +91,9 @@ def number(value: object, where: str, largest: float = _LARGEST) -> float:
             raise ValueError
         result = float(value)
     except (ValueError, OverflowError):
-        raise InputError(f"{where} is {_shown(value)}; write a number, such as 2.5.") from None
+        raise InputError(f"{where} is {shown(value)}; write a number, such as 2.5.") from None
     if not math.isfinite(result) or abs(result) > largest:
-        raise InputError(f"{where} is {_shown(value)}; write a number up to {largest:g}.")
+        raise InputError(f"{where} is {shown(value)}; write a number up to {largest:g}.")
     return tidy(result)
 
 
@@ -128,7 +128,7 @@ def bandwidth(value: object, where: str) -> float:
             return result
     except InputError:
         pass
-    raise InputError(f"{where} is {_shown(value)}; write a positive number of Mbit/s, such as 100.")
+    raise InputError(f"{where} is {shown(value)}; write a positive number of Mbit/s, such as 100.")
 
 
 def whole(low: int, high: int) -> Check[int]:
@@ -147,7 +147,7 @@ def tidy(value: float) -> float:
     return int(value) if value.is_integer() else value
 
 
-def _shown(value: object) -> str:
+def shown(value: object) -> str:
     # A container is never printed: YAML aliases can make a small file into a vast one.
     if isinstance(value, Mapping | list | tuple):
         return "an object" if isinstance(value, Mapping) else "a list"

@@ -56,13 +56,19 @@ class _Controller(Collector):
             yield family
 
     def _networks(self) -> Iterator[Metric]:
-        states = views.states(self._owner.snapshot())
+        states = views.states(now := self._owner.snapshot())
         counts = Counter(states.values())
         yield _gauge(
             "networks", "Networks in each state", ["state"], ([s, counts[s]] for s in STATES)
         )
         rows = ([name, state, 1] for name, state in states.items())
         yield _gauge("network_state", "1 for the state that it is in", ["network", "state"], rows)
+        meaning, labels = "Tagged frames at a port with no vlan", ["network", "node"]
+        dropped = CounterMetricFamily("survnet_tagged_frames_dropped", meaning, labels=labels)
+        for name in states:
+            for node, count in now.dropped_at(name).items():
+                dropped.add_metric([name, node], count)
+        yield dropped
 
     def _substrate(self) -> Iterator[Metric]:
         topology = views.topology(self._owner.map())

@@ -356,12 +356,20 @@ components:
                 properties:
                   switch: *id
                   port: &port {type: integer, minimum: 1, maximum: 4294967040}
-                  vlan: &vlan {type: integer, minimum: 1, maximum: 4094}
+                  vlan: &vlan
+                    description: >
+                      One id, several such as "100-199,300" or as a list, or `any` for all of the
+                      port's frames. Without it, only untagged frames are carried.
+                    oneOf:
+                      - &vlan_id {type: integer, minimum: 1, maximum: 4094}
+                      - &vlans {type: string, pattern: '^(any|[0-9]+(-[0-9]+)?(, *[0-9]+(-[0-9]+)?)*)$'}
+                      - {type: array, minItems: 1, items: {oneOf: [*vlan_id, *vlans]}}
+                  inner_vlan: *vlan_id
               site_attach:
                 type: object
                 additionalProperties: false
                 required: [port]
-                properties: {port: *port, vlan: *vlan}
+                properties: {port: *port, vlan: *vlan, inner_vlan: *vlan_id}
         links:
           type: array
           minItems: 1
@@ -456,6 +464,10 @@ components:
             properties: {source: *id, target: *id, nodes: *switches, cables: *cables}
         exposed: {$ref: "#/components/schemas/Exposed"}
         notices: {type: array, items: *text}
+        tagged_frames_dropped:
+          description: For each node with no `vlan`, as its switch counted a few seconds ago
+          type: object
+          additionalProperties: {type: integer}
         request: {$ref: "#/components/schemas/Request"}
         embedding: {$ref: "#/components/schemas/Result"}
         home:

@@ -40,6 +40,7 @@ def describe(now: Snapshot, name: str) -> dict[str, Any]:
         "active_paths": active_paths(serving, now.health),
         "exposed": embedding["exposed"],
         "notices": list(_notices(now, network)),
+        "tagged_frames_dropped": now.dropped_at(name),
         "request": network.request.to_dict(),
         "embedding": embedding,
         "home": None if serving is nominal else _embedding(nominal.spec, now.health),
@@ -114,6 +115,17 @@ def _notices(now: Snapshot, network: Network) -> Iterator[str]:
             yield f"node {node.id!r} has no {key!r}, so it only relays other nodes' traffic"
     if unmetered := sorted(spec.switches & now.unmetered):
         yield f"no meters hold it to its bandwidth on: {', '.join(unmetered)}"
+    for name, count in now.dropped_at(network.name).items():
+        if count:
+            yield (
+                f"{count} tagged frame(s) were dropped at node {name!r}, which has no vlan; "
+                "to carry them, give the ends 'vlan: any'"
+            )
+    if spec.is_outdated:
+        yield (
+            "it still clears priority bits, as earlier releases did; that ends by itself once no "
+            "link or switch of it is down or drained"
+        )
     yield from unhonoured_keys(request)
     if network.name not in now.troubles:
         yield from sharing.notices(network, now.borrowers)

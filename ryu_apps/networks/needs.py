@@ -15,9 +15,13 @@ def needs(network: Network, action: RecoveryAction, health: Health) -> bool:
     if network.is_changing:
         return False
     if action is RecoveryAction.REWIRE:
+        if nominal.spec.is_outdated and health.is_whole(nominal):
+            return True
         return bool(health.rewired(nominal)) and not health.unusable(nominal.links)
     if _is_ingress_out_of_reach(target, health):
         return False
+    if action is RecoveryAction.UPGRADE:
+        return target.spec.is_outdated and target.spec != nominal.spec and health.is_whole(target)
     if action is RecoveryAction.REPAIR:
         return protection.needs_repair(target, health.down | health.rewired(target))
     if action is RecoveryAction.RECONNECT:
@@ -31,6 +35,9 @@ def next_action(network: Network, health: Health, now: float) -> RecoveryAction 
     if not health.awaited.isdisjoint(host.switch for host in network.target.ingress):
         return None
     action = next((its for its in recovery.needed or () if its not in recovery.tried), None)
+    is_upgrade = action in (RecoveryAction.REWIRE, RecoveryAction.UPGRADE)
+    if is_upgrade and network.depends_on(health.awaited):
+        return None
     must_wait = recovery.running or now < (recovery.protect_at or 0)
     return None if action is RecoveryAction.PROTECT and must_wait else action
 

@@ -7,6 +7,7 @@ brings another try.
 import logging
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 
 from embedding.errors import CapacityError
@@ -23,7 +24,7 @@ from ryu_apps.workers import Work
 log = logging.getLogger("survnet")
 
 URGENT = (RecoveryAction.REWIRE, RecoveryAction.REPAIR, RecoveryAction.RECONNECT)
-PATIENT = (RecoveryAction.PROTECT,)
+PATIENT = (RecoveryAction.PROTECT, RecoveryAction.UPGRADE)
 
 
 def recover(
@@ -36,7 +37,7 @@ def recover(
     try:
         for network, spec in zip(job.networks, _plan(work, job), strict=True):
             is_new = spec != network.target.spec or network.name in job.rewired
-            if is_new or job.action is RecoveryAction.REWIRE:
+            if is_new or job.action in (RecoveryAction.REWIRE, RecoveryAction.UPGRADE):
                 try:
                     deploy(owner, work, spec, partial(owner.offer, network, job.action))
                 except CapacityError as error:  # The job's other networks may still fit.
@@ -62,7 +63,9 @@ def _plan(work: Work, job: Job) -> list[NetworkSpec]:
     running, nominal = [network.target.spec for network in job.networks], job.networks[0].nominal
     match job.action:
         case RecoveryAction.REWIRE:
-            return [nominal.spec]
+            return [replace(nominal.spec, keeps_priority=True)]
+        case RecoveryAction.UPGRADE:
+            return [replace(running[0], keeps_priority=True)]
         case RecoveryAction.REPAIR:
             return work(planning.repair, job.residual, running)
         case RecoveryAction.RECONNECT:

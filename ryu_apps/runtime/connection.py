@@ -1,12 +1,13 @@
 """One switch's OpenFlow connection: it reads the switch first, and then carries commands."""
 
 import itertools
+from collections import deque
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 from ryu_apps.openflow import rules, wire
-from ryu_apps.openflow.framework import UNPARSED, hub, ofproto, parser
-from ryu_apps.openflow.readback import Readback
+from ryu_apps.openflow.framework import COUNTERS, UNPARSED, hub, ofproto, parser
+from ryu_apps.openflow.readback import Readback, counters
 from ryu_apps.openflow.switch_tables import Inventory
 from ryu_apps.state.owner import Owner
 from ryu_apps.topology.ports import PortState
@@ -24,6 +25,8 @@ class Connection:
         self.has_answered = False  # Since the last `challenge`.
         self._asks_for_meters = meters
         self._reading = Readback(checks_rules=False)
+        self._counting: deque[tuple[int, int]] = deque()  # The port and table of each request.
+        self._counted: dict[rules.Match, int] = {}
         self._meter_count = 0
         self._ports: dict[int, Any] = {}
         self._local_name = ""  # Open vSwitch calls its own port by the bridge's name.
@@ -50,6 +53,12 @@ class Connection:
             self._send(parser.OFPMeterConfigStatsRequest(datapath), UNPARSED)
         self._send(parser.OFPBarrierRequest(datapath), UNPARSED)
 
+    def read_counters(self, table: int, port: int) -> None:
+        if (port, table) not in self._counting:
+            self._counting.append((port, table))
+            self._send(wire.counters_request(self.datapath, table, port), COUNTERS)
+            self._send(parser.OFPBarrierRequest(self.datapath), COUNTERS)
+
     def send_batch(self, commands: Sequence[rules.Command]) -> None:
         batch = next(self._batch_numbers)
         self._errors[batch] = []
@@ -64,6 +73,11 @@ class Connection:
             self.has_answered = True
         elif message.xid == UNPARSED and isinstance(message, parser.OFPFlowStatsReply):
             self._reading.add(message.buf)
+        elif message.xid == COUNTERS and isinstance(message, parser.OFPFlowStatsReply):
+            self._counted |= counters(message.buf, self._counting[0][1])
+        elif message.xid == COUNTERS and isinstance(message, parser.OFPBarrierReply):
+            counted, self._counted = self._counted, {}
+            owner.counters_read(dpid, *self._counting.popleft(), counted)
         elif not self._joined:
             self._read_switch(message)
         elif message.xid == UNPARSED and isinstance(message, parser.OFPBarrierReply):

@@ -27,9 +27,11 @@ from ryu_apps.networks.network import Network, RecoveryAction
 from ryu_apps.networks.reservations import Residual
 from ryu_apps.openflow.audit import Audit
 from ryu_apps.openflow.flow_manager import Channel, FlowManager
+from ryu_apps.openflow.rules import Counters
 from ryu_apps.openflow.switch_tables import Inventory
 from ryu_apps.protections import protection_of
 from ryu_apps.settings import Policy
+from ryu_apps.state.edge import Edge
 from ryu_apps.state.networks import Networks
 from ryu_apps.state.snapshot import MapSnapshot, Snapshot
 from ryu_apps.topology.discovery import Discovery, TopologySnapshot
@@ -74,6 +76,7 @@ class Owner:
         self._discovery = Discovery(policy, self._log.add)
         self._networks = Networks(self._flows, self._log, clock)
         self._probing = Probing(self._discovery, self._flows, self._networks.hosts, clock)
+        self._edge = Edge(self._networks, self._flows, policy)
         self._audit = Audit(self._flows, self._log, policy.audit_seconds)
         self._twins: dict[str, list[str]] = {}
 
@@ -130,13 +133,14 @@ class Owner:
     def frame_received(self, dpid: int, port: int, frame: bytes) -> None:
         """Most frames are probes that change nothing, so they wake nobody."""
         with self._lock:
-            at, is_tagged = (self._discovery.name(dpid), port), frame[12:14] == b"\x81\x00"
-            host = Attachment(*at, int.from_bytes(frame[14:16]) & 0xFFF if is_tagged else None)
-            if (name := self._networks.hosts.owner(host)) is None:
+            if not self._edge.receive(at := (self._discovery.name(dpid), port), frame):
                 self._probing.receive(at, frame, self._clock())
                 self._follow_health()
-            elif len(frame) >= 14 and not frame[6] & 1:  # The source is one host's address.
-                self._networks.apply(name, lifecycle.AddressSeen(host, frame[6:12].hex(":")))
+
+    def counters_read(self, dpid: int, port: int, table: int, counters: Counters) -> None:
+        with self._lock:
+            at = self._discovery.name(dpid), port
+            self._edge.counters_read(at, table, counters, self._clock())
 
     @_in_turn
     def batch_confirmed(self, dpid: int, errors: Sequence[str]) -> None:
@@ -167,6 +171,7 @@ class Owner:
         self._discovery.expire(now := self._clock())
         self._probing.tick(now, self._networks.reservations.labels.links_in_use)
         self._audit.tick(now)
+        self._edge.tick(now)
         self._follow_health()
         self._networks.tick()
 
@@ -285,6 +290,7 @@ class Owner:
                 drains,
                 networks.troubles(),
                 networks.sharing.borrowers,
+                self._edge.tagged_dropped,
             )
 
     def wait_until(self, holds: Callable[[Snapshot], object], seconds: float) -> Snapshot:

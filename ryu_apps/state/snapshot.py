@@ -13,6 +13,7 @@ from ryu_apps.networks.lifecycle import World
 from ryu_apps.networks.network import Network
 from ryu_apps.networks.sharing import Borrowers
 from ryu_apps.networks.status import state_of
+from ryu_apps.openflow.rules import Port
 from ryu_apps.topology.health import Health
 
 
@@ -29,6 +30,7 @@ class Snapshot(NamedTuple):
     drains: Mapping[Element, Set[Element]]  # With the switch or the links that each takes.
     troubles: Mapping[str, Sequence[str]]  # By network: what other networks cost it now.
     borrowers: Borrowers
+    tagged_dropped: Mapping[Port, int]  # At the ports that take only untagged frames.
 
     @property
     def in_sync(self) -> bool:
@@ -40,6 +42,14 @@ class Snapshot(NamedTuple):
 
     def state(self, name: str) -> tuple[str, str | None]:
         return state_of(self.find(name), *self.world(name)[1:])
+
+    def dropped_at(self, name: str) -> dict[str, int]:
+        """Return the tagged frames that were dropped at each of a network's nodes with no vlan."""
+        return {
+            node: sum(self.tagged_dropped.get((host.switch, host.port), 0) for host in hosts)
+            for node, hosts in self.networks[name].serving.spec.hosts.items()
+            if hosts[0].vlan is None
+        }
 
     def find(self, name: str) -> Network:
         if (network := self.networks.get(name)) is None:

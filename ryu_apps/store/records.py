@@ -17,6 +17,7 @@ from ryu_apps.compiler.labels import Label
 from ryu_apps.compiler.lsps import Ports
 from ryu_apps.compiler.program import FlowProgram
 from ryu_apps.compiler.spec import NetworkSpec
+from ryu_apps.networks.addresses import is_learnable
 from ryu_apps.networks.network import Network
 from ryu_apps.topology.discovery import TopologySnapshot
 from ryu_apps.topology.health import Health
@@ -32,7 +33,6 @@ class StoredNetwork(NamedTuple):
     installed: Sequence[FlowProgram]
     claims: Set[Attachment]
     macs: Mapping[str, str]
-    meters_packet_ins: bool
 
     @classmethod
     def of(cls, network: Network) -> Self:
@@ -50,9 +50,11 @@ def encode_network(network: StoredNetwork) -> Record:
         "home": network.installed.index(network.nominal),
         "serving": network.installed.index(network.serving),
         "schemes": [_encode_program(program) for program in network.installed],
-        "claims": [[host.switch, host.port, host.vlan] for host in network.claims],
+        "claims": [
+            [host.switch, host.port, host.vlan] + [host.inner_vlan] * bool(host.inner_vlan)
+            for host in network.claims
+        ],
         "macs": network.macs,
-        "meters_packet_ins": network.meters_packet_ins,
     }
 
 
@@ -64,8 +66,7 @@ def decode_network(record: Record, programs: Sequence[FlowProgram]) -> Network:
         serving,
         frozenset(Attachment(*host) for host in record["claims"]),
         lingering={program: 0 for program in programs if program not in (nominal, serving)},
-        macs=record["macs"],
-        meters_packet_ins=record.get("meters_packet_ins", False),
+        macs={mac: node for mac, node in record["macs"].items() if is_learnable(mac)},
     )
 
 
@@ -80,6 +81,7 @@ def decode_program(record: Record) -> tuple[NetworkSpec, Ports, frozenset[Label]
         record["makeshift"],
         {frozenset(ends): tuple(rates) for ends, rates in record["classes"]},
         {name: frozenset(map(tuple, its)) for name, its in record.get("groups", {}).items()},
+        keeps_priority=record.get("keeps_priority", False),
     )
     links = list(map(_link, record["links"]))
     labels = (
@@ -134,6 +136,7 @@ def _encode_program(program: FlowProgram) -> Record:
         "makeshift": spec.degradation,
         "classes": [[sorted(ends), rates] for ends, rates in spec.classes.items()],
         **({"groups": {n: sorted(its) for n, its in spec.groups.items()}} if spec.groups else {}),
+        "keeps_priority": spec.keeps_priority,
         "links": _cables(places, program.ports),
         "labels": [
             [route.hex(), serial, vlan, sorted(map(places.__getitem__, links))]
