@@ -76,6 +76,11 @@ class Switch(asyncio.Protocol):
         (self.dead.discard if up else self.dead.add)(port)
         self._send(_PORT_STATUS, 0, struct.pack("!B7x", 2) + self._port(port))
 
+    def pause(self) -> None:
+        """Keep the connection, and answer nothing more."""
+        if self._transport:
+            self._transport.pause_reading()
+
     def hang_up(self) -> None:
         if self._transport:
             self._transport.abort()
@@ -172,6 +177,7 @@ class SimulatedNetwork:
         self._port, self._tls = port, tls
         self.switches = {name: Switch(self, dpid) for name, dpid in datapath_ids(wiring).items()}
         self.changes = self.errors = 0
+        self.away: set[Switch] = set()  # These do not connect again.
         self.modified_at: list[float] = []  # When each group was changed in place.
         self._ends: dict[frozenset[str], list[tuple[Switch, int]]] = {}
         numbers = {name: count(FIRST_TRUNK) for name in wiring}
@@ -231,8 +237,9 @@ class SimulatedNetwork:
         options: dict[str, Any] = {"host": "127.0.0.1", "port": self._port, "ssl": self._tls}
         while True:
             with suppress(OSError):
-                await self._loop.create_connection(lambda: switch, **options)
-                await switch.gone.wait()
+                if switch not in self.away:
+                    await self._loop.create_connection(lambda: switch, **options)
+                    await switch.gone.wait()
             await asyncio.sleep(_RETRY_SECONDS * max(1, len(self.switches) / 14))
 
 

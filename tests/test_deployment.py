@@ -11,11 +11,12 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from itertools import count
 
+import networkx as nx
 import pytest
 
 from benchmarks.deployment import Deployment
 from benchmarks.switches import SimulatedNetwork
-from embedding.substrate import link_between, links_along
+from embedding.substrate import datapath_ids, link_between, links_along
 from mininet_topos.errors import wait_until
 from survnet.client import Refusal, Unreachable, network_path
 from tests.certificates import make_certificates
@@ -192,3 +193,33 @@ def test_a_solve_past_the_limit_is_ended_and_holds_up_no_failover(tmp_path, way,
 
 def niceness(pid):
     return os.getpriority(os.PRIO_PROCESS, pid)
+
+
+def test_a_second_connection_with_one_dpid(tmp_path, way):
+    def told(words):
+        return any(words in event["message"] for event in call("GET", "/v1/events")["events"])
+
+    def is_protected():
+        return call("GET", "/v1/networks/lab")["state"] == "protected"
+
+    alone = nx.Graph()
+    alone.add_node("twin", dpid=f"{datapath_ids(WIRING)['a']:x}")
+    with deployed(tmp_path, way, hold_down=0) as (controller, switches):
+        (call := controller.client.call)("POST", "/v1/networks", lab())
+        held = switches.held()
+        with SimulatedNetwork(alone, controller.port) as twin:
+            wait_until(lambda: told("two switches have the dpid"), 20, "the twin to be refused")
+            assert (is_protected(), switches.held(), twin.changes) == (True, held, 0)
+
+            # After a restart the twin is first, and the true switch is known by its cables.
+            controller.kill()
+            switches.away.add(switches.switches["a"])
+            controller.start()
+            wait_until(lambda: twin.changes, 60, "the twin to be taken for the switch")
+            switches.away.clear()
+            wait_until(is_protected, 30, "the true switch to take over")
+
+        # The switch comes again, and its old connection is silent but has not ended.
+        switches.do(switches.switches["a"].pause)
+        with SimulatedNetwork(alone, controller.port) as again:
+            wait_until(lambda: again.changes, 30, "the new connection to get the rules")
