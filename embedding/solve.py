@@ -17,6 +17,7 @@ from embedding.errors import InputError, suggest
 from embedding.files import fields
 from embedding.ledger import Ledger
 from embedding.notices import unhonoured_keys
+from embedding.pinned import along_its_paths
 from embedding.plugins.discovery import Plugin
 from embedding.protections import REGISTRY
 from embedding.protections.base import Algorithm
@@ -123,6 +124,8 @@ class _Attempt:
 
     def __call__(self, residual: nx.Graph) -> Result:
         request, scheme = self._request, self._request.scheme
+        if any(link.paths for link in request.links):
+            return along_its_paths(residual, request, self._name)
         if not has_risks(residual, request):
             return self._plainly(residual, request)
         if self._name != "auto" or scheme.knows_risks or not scheme.around_risks:

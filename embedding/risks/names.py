@@ -33,10 +33,10 @@ def is_steered(request: Request) -> bool:
     return any(its.avoid or its.diverse_from for its in _and_links(request))
 
 
-def unsteered(request: Request) -> Request:
-    """Return the request with neither `avoid` nor `diverse_from`, for a last resort."""
-    links = tuple(replace(link, avoid=(), diverse_from=()) for link in request.links)
-    return replace(request, links=links, avoid=(), diverse_from=())
+def unsteered(request: Request, *, keep_avoid: bool = False) -> Request:
+    """Return the request with neither `diverse_from` nor `avoid`, for a last resort."""
+    links = (replace(e, avoid=e.avoid * keep_avoid, diverse_from=()) for e in request.links)
+    return replace(request, links=(*links,), avoid=request.avoid * keep_avoid, diverse_from=())
 
 
 def known_primaries(residual: nx.Graph) -> Mapping[str, Collection[Element]]:
