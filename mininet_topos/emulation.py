@@ -86,7 +86,7 @@ def prepare(
     if silent:
         check_silent_failures()
     meters = all(map(_has_room_for_probes, requests))
-    return make_plan(substrate, requests), Conditions(silent, silent and bfd, meters)
+    return make_plan(substrate, requests, tagged=True), Conditions(silent, silent and bfd, meters)
 
 
 def bring_up(

@@ -8,6 +8,7 @@ from ipaddress import IPv4Address
 import networkx as nx
 
 from embedding import CapacityError, Embedding, InputError, Ledger, Request, embed
+from embedding.attachments import vlan_spans
 from embedding.cables import all_links, update_link
 from embedding.request import Attachment, SitePort, VirtualNode, endpoints
 from embedding.sites import is_site, places_for, sites_of
@@ -27,6 +28,12 @@ class Host:
     ip: str
     mac: str
 
+    @property
+    def tags(self) -> tuple[int, ...]:
+        """The VLAN ids on its frames, the outer one first. Of several VLANs it uses the lowest."""
+        outer = [span[0] for span in vlan_spans(self.attach.vlan)[:1]]
+        return (*outer, *filter(None, [self.attach.inner_vlan]))
+
 
 @dataclass(frozen=True)
 class Plan:
@@ -37,13 +44,16 @@ class Plan:
     on_paper: tuple[Embedding, ...]  # One for each request. The controller may choose others.
 
 
-def make_plan(substrate: nx.Graph, requests: Sequence[Request]) -> Plan:
-    """Embed the requests once on paper, to refuse early and to know where the wires should go."""
+def make_plan(substrate: nx.Graph, requests: Sequence[Request], tagged: bool = False) -> Plan:
+    """Embed the requests once on paper, to refuse early and to know where the wires should go.
+
+    Each host gets a port of its own. Only with `tagged` does that keep the request's VLANs.
+    """
     names = Counter(request.name for request in requests)
     if repeated := [name for name, count in names.items() if count > 1]:
         raise InputError(f"two requests are named {repeated[0]!r}; rename one.")
     substrate, ledger = as_substrate(substrate), Ledger()
-    planner, attached, on_paper = _Planner(substrate), [], []
+    planner, attached, on_paper = _Planner(substrate, tagged), [], []
     for request in requests:
         result = embed(substrate, request, ledger=ledger)
         if result.embedding is None:
@@ -86,9 +96,17 @@ def addresses(number: int) -> tuple[str, str]:
     return str(HOST_NETWORK + number), (b"\x02" + number.to_bytes(5)).hex(":")
 
 
+def _vlans(request: Request, node: VirtualNode) -> tuple[int | str | None, int | None]:
+    """A node with no port of its own has to match the others if they take several VLANs."""
+    if own := node.attach or node.site_attach:
+        return own.vlan, own.inner_vlan
+    ports = filter(None, (other.attach or other.site_attach for other in request.nodes))
+    return next((its.vlan for its in ports if isinstance(its.vlan, str)), None), None
+
+
 class _Planner:
-    def __init__(self, substrate: nx.Graph) -> None:
-        self._substrate, self.wiring = substrate, substrate.copy()
+    def __init__(self, substrate: nx.Graph, tagged: bool) -> None:
+        self._substrate, self.wiring, self._tagged = substrate, substrate.copy(), tagged
         self.hosts: list[Host] = []
         self._last_port: Counter[str] = Counter()
         # Each is a daemon, so networks share one for their first node with these homes, and so on.
@@ -109,13 +127,14 @@ class _Planner:
                 switches = [self._access_switch(request, node, homes, alike[frozenset(homes)])]
             port = 1 + max(self._last_port[switch] for switch in switches)
             ip, mac = addresses(number)  # The same in every network, as customers well might.
+            socket = SitePort(port, *_vlans(request, node)) if self._tagged else SitePort(port)
             for switch in switches:
                 self._last_port[switch] = port
-                self.hosts.append(Host(request.name, node.id, Attachment(switch, port), ip, mac))
+                self.hosts.append(Host(request.name, node.id, socket.at(switch), ip, mac))
             if request.scheme.in_sites:
-                nodes.append(replace(node, locations=(*switches,), site_attach=SitePort(port)))
+                nodes.append(replace(node, locations=(*switches,), site_attach=socket))
             else:
-                nodes.append(replace(node, attach=Attachment(switches[0], port)))
+                nodes.append(replace(node, attach=socket.at(switches[0])))
         return replace(request, nodes=tuple(nodes))
 
     def _sites(self, node: VirtualNode, placed: list[str]) -> list[str]:

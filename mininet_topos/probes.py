@@ -83,7 +83,7 @@ class Probes:
         for stream, pace in self.paces.items():
             self._senders.setdefault(pace, []).extend(self._open(stream))
         self._epoch = time.time() + 0.05
-        paces = (",".join(map(str, (*pace, *fds))) for pace, fds in self._senders.items())
+        paces = (",".join(map(str, (*pace[:3], *fds))) for pace, fds in self._senders.items())
         arguments = str(self._epoch), str(_LONGEST_RUN_SECONDS), *paces
         self._sender = subprocess.Popen(
             [sys.executable, "-I", "-S", probe_sender.__file__, *arguments],

@@ -10,13 +10,13 @@ from embedding.cables import all_links, update_link
 from embedding.files.fields import tidy
 from embedding.result import PRIMARY, EmbeddedLink
 from mininet_topos.plan import Plan
-from mininet_topos.streams import HEADER_BYTES, Pace, Stream, both_ways
+from mininet_topos.streams import HEADER_BYTES, TAG_BYTES, WRAPPER_BYTES, Pace, Stream, both_ways
 
 # Frames through a switch, in a second, that we ask of each core. A core can do several times that,
 # and needs the rest to catch up after a pause. One process sends them all, so more cores than
 # these do not help.
 _CROSSINGS_PER_CORE, _MOST_CORES = 6000, 4
-_SMALLEST_FRAME, _LARGEST_FRAME = 64, 1400
+_LEAST_PAYLOAD, _LARGEST_FRAME = 18, 1400
 _FEWEST_PER_SECOND, _ENOUGH_PER_SECOND = 5, 250
 _SPLIT_ADDRESSES = 4096  # A select group sends all frames of one connection the same way.
 _BANDWIDTHS = ("bandwidth", "backup_bandwidth", "detour_bandwidth")
@@ -63,7 +63,8 @@ def full_load(plan: Plan) -> dict[Stream, Pace]:
     wanted = min(_ENOUGH_PER_SECOND, _half_the_budget() / crossings)
     paces = {}
     for stream, mbits, link in streams:
-        size = max(_SMALLEST_FRAME, min(_LARGEST_FRAME, int(mbits * 1e6 / 8 / wanted)))
+        header = _header_bytes(plan, stream.network)
+        size = max(header + _LEAST_PAYLOAD, min(_LARGEST_FRAME, int(mbits * 1e6 / 8 / wanted)))
         if (per_second := mbits * 1e6 / 8 / size) < _FEWEST_PER_SECOND:
             raise InputError(
                 f"link {stream.source} - {stream.target} of {stream.network} would send under "
@@ -71,8 +72,15 @@ def full_load(plan: Plan) -> dict[Stream, Pace]:
                 "narrowest or the widest networks, or give a larger --scale."
             )
         is_split = sum(path.role == PRIMARY for path in link.paths) > 1
-        paces[stream] = Pace(per_second, size - HEADER_BYTES, _SPLIT_ADDRESSES if is_split else 1)
+        paces[stream] = Pace(per_second, size - header, _SPLIT_ADDRESSES if is_split else 1, header)
     return paces
+
+
+def _header_bytes(plan: Plan, network: str) -> int:
+    """Return the most that a frame has beside its payload. A rate counts all of it."""
+    hosts = [host for host in plan.hosts if host.network == network]
+    is_wrapped = any(isinstance(host.attach.vlan, str) for host in hosts)
+    return HEADER_BYTES + TAG_BYTES * max(len(h.tags) for h in hosts) + WRAPPER_BYTES * is_wrapped
 
 
 def _scaled_request(request: Request, scale: float) -> Request:

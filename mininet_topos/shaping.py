@@ -18,9 +18,18 @@ _BURST_SECONDS, _LEAST_BURST_BYTES = 0.1, 1600
 # All ports of a switch send on one socket, whose buffer holds the queued frames. With long queues,
 # one congested link would fill it and block the others.
 _QUEUE_FRAMES = 8
-# LLDP and BFD are not scaled down with the links, so they bypass the limit. Customers' frames
-# have a label, and match neither.
-_UNLIMITED = ("0x88cc", "ip")
+# LLDP, BFD and the controller's test frames are not scaled down with the links, so they bypass the
+# limit. Customers' frames have a label, and match none of these. A test frame is known by its
+# source, 02:53:56:00:00:03 or :04, and kernels differ in whether offsets count from after its tags.
+_UNLIMITED = (
+    ("0x88cc", "u32 0 0"),
+    ("ip", "u32 0 0"),
+    *(
+        ("802.1q", f"u32 0x02535600 0xffffffff at {at} match u16 {last} 0xffff at {at + 4}")
+        for at in (-8, -12, -16)
+        for last in (3, 4)
+    ),
+)
 
 
 class End(NamedTuple):
@@ -95,8 +104,8 @@ def _commands(interface: str, mbits: float, is_new: bool) -> list[str]:
         limit,
         f"qdisc add {at}1 handle {_QUEUE} pfifo limit {_QUEUE_FRAMES}",
         *(
-            f"filter add {at} protocol {protocol} prio {rank} u32 match u32 0 0 flowid {_ROOT}0"
-            for rank, protocol in enumerate(_UNLIMITED, 1)
+            f"filter add {at} protocol {protocol} prio {rank} u32 match {match} flowid {_ROOT}0"
+            for rank, (protocol, match) in enumerate(_UNLIMITED, 1)
         ),
     ]
 

@@ -4,6 +4,7 @@ import os
 import sys
 from collections.abc import Callable
 from functools import partial
+from itertools import count
 
 import networkx as nx
 from mininet.log import info, warn
@@ -15,7 +16,7 @@ from embedding.cables import all_links, in_full, key_of, risk_groups
 from embedding.elements import named
 from embedding.request import Attachment
 from mininet_topos.nodes import CustomerHost as CustomerHost
-from mininet_topos.plan import Host, addresses
+from mininet_topos.plan import Host, addresses, given_ports
 from mininet_topos.prompt import add_commands
 from mininet_topos.topology import MapTopo
 
@@ -27,8 +28,10 @@ def map_topology(prefix: str, usage: str, /, *words: object, **options: object) 
             raise InputError(f"write --topo {usage}, with no options.")
         source = prefix + ",".join(map(str, words))
         substrate = load_substrate(source)
+        taken = set(given_ports(substrate))
+        free = {s: next(port for port in count(1) if (s, port) not in taken) for s in substrate}
         hosts = [
-            Host("", switch, Attachment(switch, 1), *addresses(number))
+            Host("", switch, Attachment(switch, free[switch]), *addresses(number))
             for number, switch in enumerate(substrate, 1)
         ]
         topology = MapTopo(substrate, hosts)
@@ -40,7 +43,8 @@ def map_topology(prefix: str, usage: str, /, *words: object, **options: object) 
         warn(f"*** Note on {source}: {notice}\n")
     info("*** The map's switches, each with a host on port 1:\n")
     for host, name in topology.host_names.items():
-        info(f"{topology.switch_names[host.node]} {name} {host.node}\n")
+        moved = f" (on port {host.attach.port}, as a link has 1)" * (host.attach.port != 1)
+        info(f"{topology.switch_names[host.node]} {name} {host.node}{moved}\n")
     _tell_of_cables(substrate, topology)
     add_commands()
     return topology

@@ -28,6 +28,7 @@ from mininet_topos.shaping import End, Shaper
 from mininet_topos.silence import set_silent
 from mininet_topos.streams import Pace, Stream
 from mininet_topos.switch import OwnDaemonSwitch, Saved
+from mininet_topos.tagging import tag_port
 from mininet_topos.topology import MapTopo
 
 HEALTHY = ("protected", "unprotected")
@@ -90,6 +91,8 @@ class Testbed:
         self._replicate_neighbours()
         self.framework = self.controller.wait_for_api()
         self._net.start()
+        for host in (host for host in plan.hosts if host.tags):
+            tag_port(self.switch(host.attach.switch), host.attach.port, host.tags)
         if self.conditions.scale:
             self.limit({link: values["bandwidth"] for link, values in all_links(plan.wiring)})
 

@@ -34,7 +34,8 @@ class MapTopo(Topo):
             self.addLink(name, self.switch_names[switch], port2=port)
         self.wiring = substrate.copy()
         number_ports(self.wiring, hosts)
-        for (switch, port), count in Counter(given_ports(self.wiring)).items():
+        of_hosts = ((host.attach.switch, host.attach.port) for host in hosts)
+        for (switch, port), count in Counter([*given_ports(self.wiring), *of_hosts]).items():
             if count > 1:
                 raise InputError(
                     f"{count} links are on port {port} of {switch}; give each its own."

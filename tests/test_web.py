@@ -170,7 +170,7 @@ def test_each_cable_is_drawn_apart_with_its_state_its_paths_and_its_groups():
         expect(page.locator("#map .lit title")).to_contain_text([f"in risk group {HTML}"])
         service.drains.add(("a", "b", "old"), True)
         expect(page.locator("#map .drained title")).to_contain_text(["cable old"])
-        service.drains.remove(("a", "b", "old"))
+        service.drains.remove(service.drains.all()[0]["id"])
 
         with net.lock:
             net.set_port(("a", 101), None)

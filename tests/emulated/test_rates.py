@@ -29,8 +29,8 @@ def booked_full():
     """
     graph = nx.MultiGraph()
     graph.add_edge("a", "z", "wide", bandwidth=300, backup_bandwidth=0, risk_groups=["duct"])
-    graph.add_edge("a", "z", "thin", bandwidth=50, backup_bandwidth=0)
-    nx.add_path(graph, "asz", bandwidth=300, backup_bandwidth=100)
+    graph.add_edge("a", "z", "thin", cost=3, bandwidth=50, backup_bandwidth=0)
+    nx.add_path(graph, "asz", bandwidth=300, backup_bandwidth=200)
     graph.add_edge("a", "y", risk_groups=["duct"])
     requests = [
         request_data(

@@ -138,12 +138,12 @@ export class Picture {
     for (const line of [reach, wire]) set(line, { points });
     const [[x1, y1], [x2, y2]] = points.slice(points.length / 2 - 1);
     set(middle, { transform: `translate(${(x1 + x2) / 2} ${(y1 + y2) / 2}) scale(.6)` });
-    const groups = cable.risk_groups ?? [];
-    mark(element, { lit: groups.includes(this.lit) });
+    const { risk_groups: groups = [], notices = [] } = cable;
+    mark(element, { lit: groups.includes(this.lit), noted: notices.length });
     const exposed = this.network?.exposed.some((its) => takes(its, cable));
     const load = `${cable.reserved} of ${cable.bandwidth} Mbit/s reserved`;
     const risks = groups.map((name) => `in ${named({ risk_group: name })}`);
-    describe(element, { ...cable, exposed }, cable.up, [named(cable.element), load, ...risks], [cable.cause]);
+    describe(element, { ...cable, exposed }, cable.up, [named(cable.element), load, ...risks], [cable.cause, ...notices]);
   }
 
   labels() {

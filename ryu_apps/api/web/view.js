@@ -53,13 +53,14 @@ function networkRows([networks, more, current]) {
   return note ? [...rows, html("li", { class: "hint" }, note)] : rows;
 }
 
-// What is down, with the cause where the controller knows one, and what it says of the switches.
+// What is down, with the cause where the controller knows one, and what it says of switches and cables.
 function faults({ nodes }, cables) {
   const down = cables.filter((cable) => !cable.up);
   return [
     ...nodes.filter((node) => !node.connected).map(({ id }) => `${named(id)} is not connected`),
     ...down.map(({ element, cause }) => `${named(element)} is down${cause ? `: ${cause}` : ""}`),
     ...nodes.flatMap(({ id, notices }) => notices.map((notice) => `${named(id)}: ${notice}`)),
+    ...cables.flatMap(({ element, notices = [] }) => notices.map((notice) => `${named(element)}: ${notice}`)),
   ];
 }
 
