@@ -85,6 +85,10 @@ class Ledger:
         """The bandwidth reserved on one cable, by the name that a path's `links` has for it."""
         return tidy(self._sums.reserved(link) / UNITS)
 
+    def for_shared_backups(self) -> dict[Link, float]:
+        """The part of each cable's reservation that shared backups have in common."""
+        return {link: tidy(worst(moved) / UNITS) for link, moved in self._sums.moved.items()}
+
     def residual(self, substrate: nx.Graph, *, apart_from: str | None = None) -> nx.Graph:
         """A copy of the substrate with only the bandwidth and CPU that are still free.
 

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import networkx as nx
 
 from embedding.algorithms import find_algorithm
+from embedding.cables import Link, remove_links
 from embedding.ledger import Ledger, usage
 from embedding.request import Request
 from embedding.restoration import Restoration, restore_damaged
@@ -17,7 +18,7 @@ from embedding.result import EmbeddedLink, Embedding, Result
 from embedding.simulation.scenario import Solver
 from embedding.solve import embed
 from embedding.solving.options import Options
-from embedding.substrate import Checked, Link
+from embedding.substrate import Checked
 
 
 class Method(NamedTuple):
@@ -55,6 +56,7 @@ class Provider:
     def __init__(self, substrate: Checked, method: Method) -> None:
         self.substrate, self._working, self._method = substrate, substrate, method
         self.ledger, self.tenants = Ledger(), dict[str, Tenant]()
+        self.ledger.learn(substrate)
         self._down: Counter[Link] = Counter()  # A link can fail again before its repair.
 
     def admit(self, request: Request, seed: int) -> Result:
@@ -67,7 +69,7 @@ class Provider:
         )
         if embedding := result.embedding:
             self.ledger.reserve(self._working, request, embedding)
-            links = frozenset(usage(request, embedding).bandwidth)
+            links = usage(request, embedding).links
             if rerouted and request.scheme.rerouted_as:
                 request = replace(request, protection=request.scheme.rerouted_as)
             self.tenants[request.name] = Tenant(request, embedding, embedding, links)
@@ -108,7 +110,7 @@ class Provider:
 
     def _set_down(self, down: Counter[Link]) -> None:
         self._down, self._working = down, Checked(self.substrate) if down else self.substrate
-        self._working.remove_edges_from(down)
+        remove_links(self._working, down)
 
     def _restore_again(self) -> None:
         self._restore(impaired := [tenant for tenant in self.tenants.values() if tenant.now])
@@ -124,7 +126,7 @@ class Provider:
         residual = nx.Graph()
         if any(tenant.request.scheme.restores_from_residual for tenant in tenants):
             residual = self.ledger.residual(self.substrate)
-            residual.remove_edges_from(down)
+            remove_links(residual, down)
         damaged = [Damage(tenant.request, tenant.embedding, down) for tenant in tenants]
         options = Options(paths=self._method.options.paths or Options.paths)
         began = time.perf_counter()
@@ -138,7 +140,7 @@ class Provider:
             self.ledger.release(tenant.request.name)
         for tenant in moved:
             tenant.embedding = tenant.carrying
-            tenant.links = frozenset(usage(tenant.request, tenant.embedding).bandwidth)
+            tenant.links = usage(tenant.request, tenant.embedding).links
             self.ledger.reserve(self.substrate, tenant.request, tenant.embedding)
         for tenant in tenants:
             if tenant.links.isdisjoint(self._down) and not tenant.is_short:

@@ -11,8 +11,7 @@ import simpy
 from embedding.simulation.provider import Method, Provider
 from embedding.simulation.scenario import Scenario
 from embedding.simulation.tally import Outcome, Tally
-from embedding.simulation.trace import Arrival, Failure, Trace
-from embedding.substrate import Link
+from embedding.simulation.trace import Arrival, Cut, Failure, Trace, joined
 
 Process = Generator[simpy.Event, None, None]
 
@@ -79,13 +78,14 @@ class _Simulation:
     def _drill(self, arrival: Arrival) -> None:
         asked, name = self._scenario.failures, arrival.request.name
         if asked.drills:
-            links = sorted(self._provider.tenants[name].links)
-            for cut in _sets_of(links, asked.links, asked.drills, Random(arrival.seed)):
-                self._tally.responded(arrival.time, self._provider.drill(name, cut))
+            links = self._provider.tenants[name].links
+            own = [cut for cut in self._trace.cuts if not links.isdisjoint(cut)]
+            for cuts in _sets_of(own, asked.links, asked.drills, Random(arrival.seed)):
+                self._tally.responded(arrival.time, self._provider.drill(name, joined(cuts)))
 
 
-def _sets_of(links: Sequence[Link], size: int, most: int, rng: Random) -> Iterable[Sequence[Link]]:
+def _sets_of(cuts: Sequence[Cut], size: int, most: int, rng: Random) -> Iterable[Sequence[Cut]]:
     """All sets of that size, or a sample if there are too many."""
-    if math.comb(len(links), size := min(size, len(links))) <= most:
-        return combinations(links, size)
-    return (rng.sample(links, size) for _ in range(most))
+    if math.comb(len(cuts), size := min(size, len(cuts))) <= most:
+        return combinations(cuts, size)
+    return (rng.sample(cuts, size) for _ in range(most))

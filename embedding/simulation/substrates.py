@@ -4,11 +4,12 @@ from random import Random
 
 import networkx as nx
 
+from embedding.cables import all_links, update_link, values_of
 from embedding.errors import InputError
 from embedding.files.fields import tidy
 from embedding.simulation import graphs
 from embedding.simulation.scenario import BadSetting, Scenario, Substrate
-from embedding.substrate import Checked, add_sites, as_substrate, link_between
+from embedding.substrate import Checked, add_sites, as_substrate
 
 _NEIGHBOURS = 5  # As in the site protection paper, 5.1(a).
 
@@ -19,15 +20,19 @@ def draw_substrate(scenario: Scenario, seed: str) -> Checked:
     graph = as_substrate(scenario.graph or nx.Graph(_generate(asked, Random(f"{seed}/graph"))))
     if asked.sites:
         graph = _with_sites(graph, asked.sites, Random(f"{seed}/sites"))
-    links = [graph.edges[link] for link in sorted(link_between(*link) for link in graph.edges)]
-    switches = [graph.nodes[switch] for switch in sorted(graph)]
-    for key, elements in (("bandwidth", links), ("cost", links), ("cpu", switches)):
+    links = sorted(link for link, _ in all_links(graph))
+    for key in ("bandwidth", "cost"):
         if spread := getattr(asked, key):
             rng = Random(f"{seed}/{key}")
-            for element in elements:
-                element[key] = spread.draw(rng)
+            for link in links:
+                update_link(graph, link, **{key: spread.draw(rng)})
+    if asked.cpu:
+        rng = Random(f"{seed}/cpu")
+        for switch in sorted(graph):
+            graph.nodes[switch]["cpu"] = asked.cpu.draw(rng)
     for link in links if asked.backup_share is not None else ():
-        link["backup_bandwidth"] = tidy(asked.backup_share * link["bandwidth"])
+        quota = asked.backup_share * values_of(graph, link)["bandwidth"]
+        update_link(graph, link, backup_bandwidth=tidy(quota))
     return Checked(graph)
 
 

@@ -5,13 +5,14 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
+from embedding.cables import Link, all_links
 from embedding.ledger import usage
 from embedding.request import Request
 from embedding.restoration.rerouting import CLASS_SHARES
 from embedding.result import BACKUP, PARALLEL, PRIMARY, Embedding, Result
 from embedding.simulation.provider import Provider, Response, Tenant
 from embedding.simulation.trace import Arrival, Trace
-from embedding.substrate import Link, backup_room
+from embedding.substrate import backup_room
 
 _LENGTHS = {PRIMARY: "path_length", BACKUP: "backup_path_length", PARALLEL: "backup_path_length"}
 
@@ -31,6 +32,7 @@ class _Known(NamedTuple):
 class Tally:
     def __init__(self, trace: Trace, provider: Provider) -> None:
         self._trace, self._provider = trace, provider
+        self._links = dict(all_links(trace.substrate))
         # Each figure is a weighted mean: over requests, over bandwidth, or over time.
         self._sums: dict[str, float] = defaultdict(float)
         self._weights: dict[str, float] = defaultdict(float)
@@ -46,8 +48,12 @@ class Tally:
         self._time, tenants = now, self._provider.tenants
         self._known = {name: self._levels(name, tenant) for name, tenant in tenants.items()}
         self._harmed.update(name for name, tenant in tenants.items() if tenant.is_short)
-        for name in ("revenue", "penalty", "utilisation", "backup_use"):
-            self._add(name, sum(known.levels[name] for known in self._known.values()), elapsed)
+        # What shared backups reserve belongs to no one network.
+        common = self._share(self._provider.ledger.for_shared_backups())
+        levels = {"revenue": 0, "penalty": 0, "utilisation": common, "backup_use": common}
+        for name, more in levels.items():
+            own = sum(known.levels[name] for known in self._known.values())
+            self._add(name, own + more, elapsed)
 
     def arrived(self, arrival: Arrival, result: Result) -> None:
         trace, request, embedding = self._trace, arrival.request, result.embedding
@@ -86,7 +92,7 @@ class Tally:
         if self._offered:
             length = self._trace.end - self._trace.start
             figures["profit_share"] = figures["profit"] * length / self._offered
-        links = self._trace.substrate.edges
+        links = self._links
         if with_quota and (quota := self._share({e: backup_room(links[e]) for e in links})):
             figures["quota_use"] = figures["backup_use"] / quota
         return Outcome(figures, list(self._costs.values()))
@@ -125,7 +131,7 @@ class Tally:
 
     def _share(self, loads: Mapping[Link, float]) -> float:
         """The mean, over all links, of the load over the link's bandwidth."""
-        links = self._trace.substrate.edges
+        links = self._links
         return sum(load / links[e]["bandwidth"] for e, load in loads.items() if load) / len(links)
 
 

@@ -3,16 +3,22 @@ algorithm meets the same substrate, the same requests and the same failures.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import count, islice, takewhile
 from random import Random
 from typing import NamedTuple
 
+from embedding.cables import Link, all_links, risk_groups
 from embedding.request import Request
 from embedding.simulation.requests import RequestSource
 from embedding.simulation.scenario import Scenario
 from embedding.simulation.substrates import draw_substrate
-from embedding.substrate import Link, link_between
+
+Cut = tuple[Link, ...]  # Links that fail together.
+
+
+def joined(cuts: Iterable[Cut]) -> Cut:
+    return tuple(dict.fromkeys(link for cut in cuts for link in cut))
 
 
 class Arrival(NamedTuple):
@@ -25,7 +31,7 @@ class Arrival(NamedTuple):
 class Failure(NamedTuple):
     time: float
     repair_time: float
-    links: tuple[Link, ...]
+    links: Cut
 
 
 class Trace:
@@ -34,6 +40,9 @@ class Trace:
     def __init__(self, scenario: Scenario, seed: str) -> None:
         self._scenario, self._seed, load = scenario, seed, scenario.load
         self.substrate = draw_substrate(scenario, f"{seed}/substrate")
+        # What can fail: each cable, and each risk group.
+        self.cuts: list[Cut] = sorted((link,) for link, _ in all_links(self.substrate))
+        self.cuts += (tuple(sorted(links)) for links in risk_groups(self.substrate).values())
         self.start = load.warm_up
         counted = (t for t in self._poisson("arrivals", load.arrival_rate) if t >= self.start)
         self.end = load.duration or next(islice(counted, load.arrivals, None))
@@ -48,10 +57,10 @@ class Trace:
 
     def failures(self) -> Iterator[Failure]:
         asked, rng = self._scenario.failures, Random(f"{self._seed}/links")
-        links = sorted(link_between(*link) for link in self.substrate.edges)
         for time in self._times("failures", self._scenario.failure_rate):
             repair_time = rng.expovariate(1) * (asked.repair_time or 0)
-            yield Failure(time, repair_time, (*rng.sample(links, min(asked.links, len(links))),))
+            cuts = rng.sample(self.cuts, min(asked.links, len(self.cuts)))
+            yield Failure(time, repair_time, joined(cuts))
 
     def _times(self, stream: str, rate: float) -> Iterator[float]:
         return takewhile(lambda time: time < self.end, self._poisson(stream, rate))
