@@ -55,6 +55,10 @@ class RecoveryEnded(NamedTuple):
     obstacle: str | None
 
 
+class Crowded(NamedTuple):
+    programs: Set[FlowProgram]
+
+
 class ChangeProposed(NamedTuple):
     program: FlowProgram
     claims: Set[Attachment]
@@ -87,7 +91,7 @@ class Report(NamedTuple):
     message: str
 
 
-_Recovery = RecoveryBegan | ProgramReady | RecoveryEnded
+_Recovery = RecoveryBegan | ProgramReady | RecoveryEnded | Crowded
 Event = Signal | _Recovery | ChangeProposed | ChangeAbandoned | SwitchAnswered | AddressSeen
 Action = Do | Report
 
@@ -126,6 +130,9 @@ def _after(network: Network, event: Event, world: World) -> Network:
             if action is RecoveryAction.PROTECT and obstacle:
                 recovery = recovery._replace(obstacle=obstacle)
             return replace(network, recovery=recovery._replace(running=recovery.running - {action}))
+        case Crowded(programs):
+            anew = recovery._replace(needed=None, tried=frozenset())
+            return replace(network, crowded=programs, recovery=anew)
         case ChangeProposed(program, claims):
             moving = _begin_move(network, program, Phase.CHANGE_LAYING, now)
             return replace(moving, other_claims=claims, last_change_error=None)
@@ -179,7 +186,9 @@ def _may_revert(network: Network, health: Health) -> bool:
     if not health.is_whole(network.nominal) or network.depends_on(health.awaited):
         return False
     has_waited = health.has_waited_to_restore(network.nominal) and not network.rejections
-    return has_waited or bool(health.cut_off(network.target))
+    return (has_waited and network.nominal not in network.crowded) or bool(
+        health.cut_off(network.target)
+    )
 
 
 def _begin_move(network: Network, program: FlowProgram, phase: Phase, now: float) -> Network:
@@ -246,16 +255,21 @@ def _take_stock(network: Network, world: World) -> tuple[Network, list[Action]]:
     now = Reported(network.nominal, network.serving, network.active(health), told or None)
     if now == last:
         return network, []
-    news = _news(last or now, now)
+    news = _news(last or now, now, health)
     reports: list[Action] = [Report(kind, f"network {network.name} {text}") for kind, text in news]
     return replace(network, reported=now), reports
 
 
-def _news(last: Reported, now: Reported) -> list[tuple[str, str]]:
+def _news(last: Reported, now: Reported, health: Health) -> list[tuple[str, str]]:
     news = []
-    if now.nominal is not last.nominal and now.nominal is last.serving:
-        news.append(("moved", "stays where it is, as a link of its nominal embedding is retired"))
-    elif now.nominal is not last.nominal and now.nominal.spec != last.nominal.spec:
+    is_new = now.nominal is not last.nominal
+    if (
+        is_new
+        and health.has_retired(last.nominal)
+        and now.nominal.spec.request == last.nominal.spec.request
+    ):
+        news.append(("moved", "has moved for good, as a link of its nominal embedding is retired"))
+    elif is_new and now.nominal.spec != last.nominal.spec:
         news.append(("changed", "was changed"))
     elif now.serving is not last.serving:
         where = "back to its home embedding" if now.serving is now.nominal else "to a stand-in"
