@@ -1,6 +1,6 @@
 """What shared backups save: on SNDlib's demands, and on a loaded ATT in the simulator.
 
-python -m benchmarks.sharing admission [MAP ...]
+python -m benchmarks.sharing admission [MAP ...] [--most N]
 python -m benchmarks.sharing blocking [--arrivals N]
 """
 
@@ -9,6 +9,7 @@ import math
 import statistics
 import sys
 import time
+from collections.abc import Sequence
 from itertools import combinations
 
 import networkx as nx
@@ -16,7 +17,7 @@ import networkx as nx
 from embedding import Ledger, Request, embed, load_substrate
 from embedding.cables import all_links
 from embedding.maps import sndlib
-from embedding.planning.demands import load_demands
+from embedding.planning.demands import Demand, load_demands
 from embedding.simulation import scenario
 from embedding.simulation.provider import Method
 from embedding.simulation.run import Run, simulate
@@ -42,18 +43,20 @@ def _circuit(name: str, ends: tuple[str, str], bandwidth: float, protection: str
     return Request.from_dict({**keys, "nodes": nodes, "links": links})
 
 
-def _admit_all(substrate: nx.Graph, source: str, protection: str) -> tuple[float, list[float]]:
-    """Return the total reserved, and each circuit's milliseconds. They come in the file's order."""
+def _admit_all(
+    substrate: nx.Graph, demands: Sequence[Demand], protection: str
+) -> tuple[float, list[float]]:
+    """Return the total reserved, and each circuit's milliseconds of CPU time."""
     ledger, networks, times = Ledger(), [], []
-    for number, demand in enumerate(load_demands(source, substrate).demands):
+    for number, demand in enumerate(demands):
         request = _circuit(
             f"d{number}", (demand.source, demand.target), demand.bandwidth, protection
         )
-        began = time.perf_counter()
+        began = time.process_time()
         result = embed(substrate, request, ledger=ledger)
         assert result.embedding, result.reason
         ledger.reserve(substrate, request, result.embedding)
-        times.append((time.perf_counter() - began) * 1000)
+        times.append((time.process_time() - began) * 1000)
         networks.append((request, result.embedding))
     reserved = substrate.copy()
     for a, b, values in reserved.edges(data=True):
@@ -62,17 +65,19 @@ def _admit_all(substrate: nx.Graph, source: str, protection: str) -> tuple[float
     return sum(its["cost"] * ledger.on_cable(link) for link, its in all_links(substrate)), times
 
 
-def _admission(maps: list[str]) -> bool:
-    print("| map | circuits | path | shared | saved | to match | mean ms | 99th percentile |")
-    print("|---" * 8 + "|")
+def _admission(maps: list[str], most: int | None) -> bool:
+    print("| map | circuits | path | shared | saved | largest first | to match | ms | 99th centile |")
+    print("|---" * 9 + "|")
     met = True
     for name in maps or sndlib.names():
         substrate = load_substrate(source := f"sndlib:{name}", default_bandwidth=1e12)
-        own, _ = _admit_all(substrate, source, "path")
-        shared, times = _admit_all(substrate, source, "shared")
+        demands = load_demands(source, substrate).demands[:most]
+        own, _ = _admit_all(substrate, demands, "path")
+        shared, times = _admit_all(substrate, demands, "shared")
+        by_size, _ = _admit_all(substrate, sorted(demands, key=lambda d: -d.bandwidth), "shared")
         mean, slow = statistics.fmean(times), statistics.quantiles(times, n=100)[-1]
         goal = f"{_TO_MATCH[name]:,}" if name in _TO_MATCH else ""
-        totals = f"{own:,.0f} | {shared:,.0f} | {1 - shared / own:.0%} | {goal}"
+        totals = f"{own:,.0f} | {shared:,.0f} | {1 - shared / own:.0%} | {by_size:,.0f} | {goal}"
         print(f"| {name} | {len(times)} | {totals} | {mean:.1f} | {slow:.1f} |", flush=True)
         met &= shared <= _TO_MATCH.get(name, math.inf) and mean <= _MOST_MS
     return met
@@ -123,8 +128,9 @@ def main() -> int:
     parser.add_argument("part", choices=("admission", "blocking"))
     parser.add_argument("maps", nargs="*", help="SNDlib's names; all of them by default")
     parser.add_argument("--arrivals", type=int, default=5000, help="for each load")
-    asked = parser.parse_args()
-    met = _admission(asked.maps) if asked.part == "admission" else _blocking(asked.arrivals)
+    parser.add_argument("--most", type=int, help="admit only so many demands of each map")
+    asked = parser.parse_intermixed_args()
+    met = _admission(asked.maps, asked.most) if asked.part == "admission" else _blocking(asked.arrivals)
     return 0 if met else 1
 
 

@@ -13,6 +13,7 @@ from embedding.ledger.book import NO_POOL, pools_of
 from embedding.protections.path import PathProtection
 from embedding.request import Request, endpoints
 from embedding.result import Embedding, Result
+from embedding.sharing.room import DUST
 from embedding.sharing.routing import Router
 from embedding.solve import embed
 from embedding.solving.options import Options, OutOfTime
@@ -51,7 +52,8 @@ def routed(
     """Return the paths between the draft's nodes that add least, if any are found to fit."""
     fitting = []
     if (afresh := Router(residual, request, draft, options)).route_afresh():
-        if len(request.links) == 1:
+        # Its prices allow for later networks, but it never adds more than `path` would.
+        if len(request.links) == 1 and afresh.room.added <= (draft.cost or 0) + DUST:
             return afresh.embedding()
         fitting.append(afresh)
     if (adopted := Router(residual, request, draft, options)).adopt_draft():

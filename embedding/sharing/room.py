@@ -2,7 +2,8 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
 
 import networkx as nx
 
@@ -12,9 +13,18 @@ from embedding.ledger.book import NO_POOL, pools_of
 from embedding.ledger.needs import Failure, groups_in
 
 DUST = 1e-8
-# A backup that adds nothing still fills a pool that later backups could have shared. So it pays
-# this share of its bandwidth where it leaves the pool full, and less where it leaves more.
-_CROWDING = 0.3
+# A backup that adds nothing still fills a pool that later backups could have shared. So this part
+# of its price goes by a soft maximum over the failures (log-sum-exp), in place of the true one.
+_SOFTNESS = 0.6
+# Each hop of a primary is one more failure for which later backups have to keep room.
+_PRIMARY_WEIGHT = 1.5
+
+
+class _Pool(NamedTuple):
+    held: float
+    moved: Mapping[Failure, float]
+    peak: float
+    weight: float  # The sum in the soft maximum, taken from the peak.
 
 
 class Room:
@@ -27,8 +37,10 @@ class Room:
         self._own: dict[Link, float] = defaultdict(float)
         self._moved: dict[Link, dict[Failure, float]] = {}
         self._growth: dict[Link, float] = defaultdict(float)  # Of the pools.
+        self._known: dict[tuple[Link, float], _Pool] = {}
 
     def take(self, needs: Usage, sign: int = 1) -> None:
+        self._known.clear()
         for link, amount in needs.bandwidth.items():
             self._own[link] += sign * amount
         for backup in needs.shared:
@@ -56,18 +68,26 @@ class Room:
 
     def primary_price(self, link: Link, bandwidth: float) -> float:
         fits = self.free(link) + DUST >= bandwidth
-        return self.values[link]["cost"] * bandwidth if fits else math.inf
+        return _PRIMARY_WEIGHT * self.values[link]["cost"] * bandwidth if fits else math.inf
 
     def backup_price(self, link: Link, bandwidth: float, failures: Iterable[Failure]) -> float:
         """Return the price of a backup that any of these failures puts to use."""
-        held, others = self._pools.get(link, NO_POOL)
-        if own := self._moved.get(link):
-            level = bandwidth + max((others.get(f, 0) + own.get(f, 0) for f in failures), default=0)
-        else:
-            level = bandwidth + max([others.get(f, 0) for f in failures], default=0)
-        held += self._growth[link]
-        added = max(0, level - held)
-        if added > max(0, self.free(link)) + DUST:
+        held, moved, peak, weight = self._pool(link, bandwidth)
+        levels = [moved.get(failure, 0) for failure in failures]
+        added = max(0, bandwidth + max(levels, default=0) - held)
+        if added > DUST and added > max(0, self.free(link)) + DUST:
             return math.inf
-        crowding = _CROWDING * level / max(level, held)
-        return float(self.values[link]["cost"] * (added + (bandwidth - added) * crowding))
+        share = sum([math.exp((level - peak) / bandwidth) for level in levels]) / weight
+        softly_added = bandwidth * math.log1p((math.e - 1) * share)
+        return float(self.values[link]["cost"] * (added + _SOFTNESS * (softly_added - added)))
+
+    def _pool(self, link: Link, bandwidth: float) -> _Pool:
+        if (link, bandwidth) not in self._known:
+            held, moved = self._pools.get(link, NO_POOL)
+            if own := self._moved.get(link):
+                moved = {**moved, **{f: moved.get(f, 0) + n for f, n in own.items()}}
+            peak = max(moved.values(), default=0)
+            weight = sum([math.exp((level - peak) / bandwidth) for level in moved.values()])
+            weight += max(0, len(self.values) - len(moved)) * math.exp(-peak / bandwidth)
+            self._known[link, bandwidth] = _Pool(held + self._growth[link], moved, peak, weight)
+        return self._known[link, bandwidth]
