@@ -36,6 +36,7 @@ class ConnectivityProtection(Protection):
         "covine-ilp": Algorithm("connectivity.covine_ilp:solve"),
         "covine-opt": Algorithm("connectivity.covine_opt:CovineOpt.solve_exactly"),
     }
+    around_risks = Algorithm("risks.connectivity:CarefulConnected.solve")
 
     reroutes_over_virtual_links = True
 
@@ -57,4 +58,4 @@ class ConnectivityProtection(Protection):
     ) -> list[Restoration]:
         from embedding.restoration import rerouting
 
-        return [rerouting.restore(damage) for damage in damaged]
+        return [rerouting.restore(damage, residual) for damage in damaged]
