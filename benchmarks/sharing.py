@@ -66,7 +66,9 @@ def _admit_all(
 
 
 def _admission(maps: list[str], most: int | None) -> bool:
-    print("| map | circuits | path | shared | saved | largest first | to match | ms | 99th centile |")
+    print(
+        "| map | circuits | path | shared | saved | largest first | to match | ms | 99th centile |"
+    )
     print("|---" * 9 + "|")
     met = True
     for name in maps or sndlib.names():
@@ -130,7 +132,11 @@ def main() -> int:
     parser.add_argument("--arrivals", type=int, default=5000, help="for each load")
     parser.add_argument("--most", type=int, help="admit only so many demands of each map")
     asked = parser.parse_intermixed_args()
-    met = _admission(asked.maps, asked.most) if asked.part == "admission" else _blocking(asked.arrivals)
+    met = (
+        _admission(asked.maps, asked.most)
+        if asked.part == "admission"
+        else _blocking(asked.arrivals)
+    )
     return 0 if met else 1
 
 

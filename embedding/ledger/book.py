@@ -1,6 +1,7 @@
 """Reservations by network name, and the substrate that they leave free."""
 
 import math
+import pickle
 from collections import ChainMap
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import lru_cache
@@ -26,7 +27,7 @@ from embedding.ledger.sums import UNITS, Sums, worst
 from embedding.request import Request
 from embedding.result import Embedding, with_cables
 from embedding.risks.primaries import under_primaries
-from embedding.substrate import HELD, Checked, Graph, as_substrate, backup_room
+from embedding.substrate import HELD, Checked, Graph, as_substrate, backup_room, checked_copy
 
 POOLS = "pools"  # In a residual's `graph[HELD]`: the `Pool` of each link that has one.
 _DUST = 1e-7  # What rounding can add to the parts of a split flow.
@@ -60,6 +61,7 @@ class Ledger:
         self._sums = Sums()
         self._groups: Groups = {}
         self._cables: dict[Link, dict[str, Link]] = {}  # By key, where links have keys.
+        self._last_map: tuple[bytes | None, Checked] = None, Checked()
 
     def __len__(self) -> int:
         return len(self._held)
@@ -94,8 +96,8 @@ class Ledger:
 
         What the network named by `apart_from` holds counts as free.
         """
-        self.learn(residual := as_substrate(substrate))
-        return self._deducted(residual, apart_from)
+        self.learn(checked := self._checked(substrate))
+        return self._deducted(as_substrate(checked), apart_from)
 
     def reserve(self, substrate: nx.Graph, request: Request, embedding: Embedding) -> None:
         """Take all that the embedding needs, or raise `CapacityError` and take nothing."""
@@ -135,9 +137,17 @@ class Ledger:
                 if any(its.shared or its.detours for its in each):
                     self._hold(name, each, None)
 
+    def _checked(self, substrate: nx.Graph) -> Checked:
+        """Checking a map takes longer than routing a circuit, so one that is as before is not."""
+        if isinstance(substrate, Checked):
+            return substrate
+        contents = _contents(substrate)
+        if contents is None or contents != self._last_map[0]:
+            self._last_map = contents, checked_copy(as_substrate(substrate))
+        return self._last_map[1]
+
     def _book(self, substrate: nx.Graph, request: Request, embeddings: Iterable[Embedding]) -> None:
-        checked = substrate if isinstance(substrate, Checked) else as_substrate(substrate)
-        self.learn(checked)
+        self.learn(checked := self._checked(substrate))
         keyed = [with_cables(checked, embedding) for embedding in embeddings]
         self._hold(request.name, [usage(request, embedding) for embedding in keyed], checked)
         self._embedded[request.name] = request, keyed
@@ -213,6 +223,15 @@ class _Primaries(Mapping[str, frozenset[Element]]):
 
     def __len__(self) -> int:
         return len(self._networks)
+
+
+def _contents(graph: nx.Graph) -> bytes | None:
+    if type(graph) is not nx.Graph or HELD in graph.graph:
+        return None
+    try:
+        return pickle.dumps((graph.graph, [*graph.nodes(data=True)], [*graph.edges(data=True)]))
+    except Exception:  # A user's own attributes may be anything.
+        return None
 
 
 def pools_of(residual: nx.Graph) -> Mapping[Link, Pool]:

@@ -24,7 +24,9 @@ class SharedProtection(PathProtection):
     algorithms: ClassVar[Mapping[str, Algorithm]] = {
         "auto": Algorithm("sharing.auto:solve", AUTO_OPTIONS),
     }
+    knows_risks = True
     routes_circuits_directly = False
+    drafted_as = PathProtection.name
 
     restores_from_residual = True
 

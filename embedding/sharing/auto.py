@@ -10,7 +10,6 @@ import networkx as nx
 
 from embedding.cables import Link, all_links, update_link
 from embedding.ledger.book import NO_POOL, pools_of
-from embedding.protections.path import PathProtection
 from embedding.request import Request, endpoints
 from embedding.result import Embedding, Result
 from embedding.sharing.room import DUST
@@ -86,7 +85,7 @@ def _drafted(room: nx.Graph, request: Request, options: Options) -> Result:
     """It leaves half of the time for what comes after it."""
     return embed(
         room,
-        replace(request, protection=PathProtection.name),
+        replace(request, protection=request.scheme.drafted_as),
         time_limit=max(_LEAST_SECONDS, options.seconds_left / 2) if options.timed else None,
         seed=options.seed,
         quick=options.quick,

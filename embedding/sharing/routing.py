@@ -16,6 +16,7 @@ from embedding.ledger import Usage, usage
 from embedding.ledger.needs import Failure, failures_of
 from embedding.request import Request, VirtualLink
 from embedding.result import BACKUP, PRIMARY, EmbeddedLink, Embedding, Path
+from embedding.risks.bars import barred
 from embedding.sharing.room import DUST, Room
 from embedding.sharing.searches import Route, Search, ways_over
 from embedding.solving.options import Options
@@ -83,18 +84,24 @@ class Router:
     def _usage(self, link: EmbeddedLink) -> Usage:
         return usage(replace(self._request, nodes=()), Embedding({}, (link,)))
 
+    def _primary_prices(self, link: VirtualLink, ends: set[str]) -> dict[Link, float]:
+        bars = barred(self._residual, self._request, link, primary=True)
+        switches = bars.switches - ends
+        return {
+            e: self.room.primary_price(e, link.bandwidth)
+            if e not in bars.links and switches.isdisjoint(e[:2])
+            else math.inf
+            for e in self.room.values
+        }
+
     def _best_pair(self, link: VirtualLink) -> EmbeddedLink | None:
         drafted = self._drafted[frozenset((link.source, link.target))]
         source, target = (self._draft.nodes[end][PRIMARY] for end in (link.source, link.target))
         if source == target:
             return drafted
         search = Search(self._ways, self._passable, (source, target), link)
-        closed, not_for_primary = barred(self._residual, self._request, link)
-        prices = {
-            e: math.inf if e in closed or e in not_for_primary else price
-            for e in self.room.values
-            for price in [self.room.primary_price(e, link.bandwidth)]
-        }
+        closed = barred(self._residual, self._request, link, primary=False).links
+        prices = self._primary_prices(link, {source, target})
         common = set.intersection(*(failures_of(p.links, self.room.groups) for p in drafted.paths))
         least, best, pairs = math.inf, None, 0
 
@@ -153,9 +160,3 @@ class _BackupPrice:
                 return math.inf
             failures = failures.difference(groups)
         return self._room.backup_price(link, self._bandwidth, failures)
-
-
-def barred(
-    residual: nx.Graph, request: Request, link: VirtualLink
-) -> tuple[frozenset[Link], frozenset[Link]]:
-    return frozenset(), frozenset()
