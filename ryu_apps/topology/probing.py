@@ -1,7 +1,9 @@
 """When LLDP probes go out, and when their silence means that a link is down.
 
 Silence counts only once both switches have answered a barrier that followed the probe. So a busy
-controller or switch makes the verdict late, and never wrong.
+controller or switch makes the verdict late, and never wrong. A switch drops frames for the
+controller when its queue is full, but answers barriers. The queue arrives ahead of the answer, so
+an answer that comes after that many frames proves nothing.
 """
 
 import math
@@ -14,10 +16,15 @@ from ryu_apps.openflow.flow_manager import OWN, FlowManager
 from ryu_apps.openflow.rules import Port, Rule, packet_in_meter
 from ryu_apps.topology.discovery import Discovery
 from ryu_apps.topology.lldp import CATCH_PROBES, Prober
+from ryu_apps.topology.setup_checks import SetupChecks
+from ryu_apps.topology.setup_probes import CATCH_SETUP_PROBES
+
+ON_EVERY_SWITCH = (CATCH_PROBES, *CATCH_SETUP_PROBES)
 
 WATCH_SECONDS = 0.5  # For the links that networks use, and those in doubt.
 _EVERY_PORT_SECONDS = 10
 _MISSES = 3
+_QUEUE = 100  # Open vSwitch's, for frames to the controller.
 _STRAYS_A_SECOND, _LIMIT_SECONDS = 20, 60
 
 # A whole round at once would hold up port events on a large map.
@@ -42,6 +49,9 @@ class Probing:
         self._per_tick = 0
         self._strays: Counter[Port] = Counter()  # Since the last round of the watched links.
         self._limited: dict[Port, float] = {}  # Until when.
+        self._queued: Counter[str] = Counter()  # Each switch's frames that came ahead of answers.
+        self._queued_at_probe: dict[Port, int] = {}  # The far switch's count.
+        self.setup = SetupChecks(discovery, flows)
 
     def probe(self, ports: Iterable[Port]) -> None:
         for switch, number in ports:
@@ -49,8 +59,15 @@ class Probing:
                 frame = self._prober.make(self._discovery.dpid(switch), number, self._clock())
                 self._flows.send_frame(switch, number, frame)
 
+    def count_frame(self, switch: str) -> None:
+        """Note any frame from a switch, whoever it is for."""
+        if switch in self._flows.switches and not self._flows.is_idle(switch):
+            self._queued[switch] += 1
+
     def receive(self, at: Port, frame: bytes, now: float) -> None:
         """Take a frame that is no network's. A port with no link that sends many gets a meter."""
+        if self.setup.receive(at, frame):
+            return
         if at not in self._discovery.cables:
             self._strays[at] += 1
             if self._strays[at] > _STRAYS_A_SECOND * WATCH_SECONDS and at not in self._limited:
@@ -80,14 +97,18 @@ class Probing:
         for port in dict.fromkeys(slow + self._watched[: self._per_tick]):
             self._watch(port)
         del self._slow[:_SLOW_PER_TICK], self._watched[: self._per_tick]
+        self.setup.tick(now)
 
     def _limit(self, ports: dict[Port, float]) -> None:
         self._limited = ports
         rules: dict[str, frozenset[Rule]] = defaultdict(frozenset)
         for switch, port in ports:
-            match, meter = replace(CATCH_PROBES.match, in_port=port), packet_in_meter(f" {port}")
+            meter = packet_in_meter(f" {port}")
             rules[switch] |= {
-                Rule(0, CATCH_PROBES.priority + 1, match, CATCH_PROBES.actions, meter=meter)
+                Rule(
+                    0, its.priority + 1, replace(its.match, in_port=port), its.actions, meter=meter
+                )
+                for its in ON_EVERY_SWITCH
             }
         self._flows.set_rules(OWN, rules)
 
@@ -99,10 +120,13 @@ class Probing:
         missed, switches = self._unanswered[port], (port[0], self._discovery.cables[port][0])
         if missed and not all(map(self._flows.is_idle, switches)):
             return
+        queued = self._queued[switches[1]]
+        if missed > 1 and queued - self._queued_at_probe[port] >= _QUEUE:
+            missed -= 1
         if missed >= _MISSES:
             self._discovery.probes_lost(port)
             return
-        self._unanswered[port] += 1
+        self._unanswered[port], self._queued_at_probe[port] = missed + 1, queued
         self.probe([port])
         for switch in switches if missed else ():
             self._flows.ping(switch)

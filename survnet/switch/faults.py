@@ -12,12 +12,14 @@ from urllib.parse import urlsplit
 
 from mininet_topos import switch_settings as settings
 from ryu_apps.addresses import is_loopback
+from ryu_apps.topology.setup_probes import EXTRA_BYTES, LABEL_BYTES
 from survnet.switch.vsctl import Bridge, Clause, Row, command_line, members
 
 TRUNK, CUSTOMER = "trunk", "customer"
 ROLE_KEY = "survnet-role"  # In an interface's `external_ids`.
 
-_PLAIN_MTU, _MTU_FOR_ALL_TAGS = 1500, 1508
+_PLAIN_MTU = 1500
+_ROOM = max(EXTRA_BYTES) - LABEL_BYTES  # Linux lets a frame with a tag exceed the MTU by the tag.
 _SYSCTL = Path("/proc/sys/net")
 
 
@@ -37,9 +39,10 @@ def faults_of(bridge: Bridge, named_roles: Mapping[str, str]) -> list[Fault]:
     found = [*_of_bridge(bridge), *_of_controllers(bridge)]
     for port in bridge.ports:
         found += _of_port(port)
+    roles = {name: named_roles.get(name) or role_of(its) for name, its in bridge.interfaces.items()}
     for name, interface in bridge.interfaces.items():
-        role = named_roles.get(name) or role_of(interface)
-        found += *_of_interface(bridge, interface, role), *_of_bfd(interface, role)
+        found += *_of_interface(bridge, interface), *_of_bfd(interface, roles[name])
+    found += _of_mtus(bridge, roles)
     for name in sorted(named_roles.keys() - bridge.interfaces.keys()):
         command = _setup(bridge, f"--{named_roles[name]}", name)
         found.append(Fault("interface", f"it has no interface {name}", other_command=command))
@@ -97,7 +100,7 @@ def _of_bridge(bridge: Bridge) -> Iterator[Fault]:
     if not limit.isdecimal() or int(limit) == 1:
         yield Fault(
             "vlan-limit",
-            "it reads only one VLAN tag, and some networks need two",
+            "it reads only one VLAN tag, and a network with an 'inner_vlan' here needs two",
             [("set", "Open_vSwitch", ".", settings.TWO_TAGS)],
         )
     for mirror in bridge.mirrors:
@@ -167,8 +170,8 @@ def _of_port(port: Row) -> Iterator[Fault]:
         yield Fault("protected", message, [("set", "Port", name, "protected=false")])
 
 
-def _of_interface(bridge: Bridge, interface: Row, role: str | None) -> Iterator[Fault]:
-    name, mtu = interface["name"], interface["mtu"]
+def _of_interface(bridge: Bridge, interface: Row) -> Iterator[Fault]:
+    name = interface["name"]
     if interface["error"]:
         yield Fault(
             "interface",
@@ -181,15 +184,24 @@ def _of_interface(bridge: Bridge, interface: Row, role: str | None) -> Iterator[
     if _is_on(interface["lldp"], "enable"):
         message = f"{name} runs LLDP, so it takes the controller's probes and customers' LLDP"
         yield Fault("lldp", message, [("remove", "Interface", name, "lldp", "enable")])
-    if role == TRUNK and mtu and mtu < _MTU_FOR_ALL_TAGS:
-        frames = "full-size frames" if mtu < _PLAIN_MTU else "full-size frames with several tags"
-        mend = [("set", "Interface", name, f"mtu_request={settings.TRUNK_MTU}")]
-        yield Fault(
-            "mtu",
-            f"the trunk {name} has an MTU of {mtu}, so it drops {frames}",
-            other_command=command_line(mend),
-            is_note=mtu >= _PLAIN_MTU,
-        )
+
+
+def _of_mtus(bridge: Bridge, roles: Mapping[str, str | None]) -> Iterator[Fault]:
+    """An interface of no known role may be a trunk, so it gets a note if it is too small."""
+    mtus = {name: its["mtu"] for name, its in bridge.interfaces.items() if its["mtu"]}
+    largest = max([_PLAIN_MTU, *(mtus[name] for name in mtus if roles[name] == CUSTOMER)])
+    enough = largest + settings.TRUNK_MTU - _PLAIN_MTU
+    for name, mtu in mtus.items():
+        is_trunk = roles[name] == TRUNK
+        if (is_trunk and mtu < largest + _ROOM) or (not roles[name] and mtu < _PLAIN_MTU):
+            whose = "" if mtu < largest else " on whole ports, VLAN ranges and inner VLANs"
+            yield Fault(
+                "mtu",
+                f"{'the trunk ' * is_trunk}{name} has an MTU of {mtu}, so it drops customers' "
+                f"packets of {largest} bytes{whose}",
+                other_command=command_line([("set", "Interface", name, f"mtu_request={enough}")]),
+                is_note=mtu >= largest or not is_trunk,
+            )
 
 
 def _of_bfd(interface: Row, role: str | None) -> Iterator[Fault]:
