@@ -4,16 +4,18 @@ import os
 import sys
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import networkx as nx
 from mininet.log import info, warn
-from mininet.node import OVSSwitch, RemoteController
+from mininet.node import OVSSwitch, RemoteController, Switch
 from mininet.util import specialClass
 
 from embedding import InputError, load_substrate
 from embedding.cables import all_links, in_full, key_of, risk_groups
 from embedding.elements import named
 from embedding.request import Attachment
+from mininet_topos import switch_settings
 from mininet_topos.nodes import CustomerHost as CustomerHost
 from mininet_topos.plan import Host, addresses
 from mininet_topos.prompt import add_commands
@@ -70,10 +72,20 @@ TOPOLOGIES: dict[str, Callable[..., MapTopo]] = {
 }
 
 
+class _WithTrunks(OVSSwitch):
+    """Mininet's bridges have survnet's settings. `vlan-limit` is the machine's, so it stays."""
+
+    def intfOpts(self, interface: Any) -> str:
+        options, link = str(super().intfOpts(interface)), interface.link
+        if link and all(isinstance(end.node, Switch) for end in (link.intf1, link.intf2)):
+            options += f" -- set Interface {interface} {' '.join(switch_settings.trunk())}"
+        return options
+
+
 def default_switch() -> type:
     """Open vSwitch, on the userspace datapath where its kernel module is not loaded."""
     datapath = "kernel" if os.path.isdir("/sys/module/openvswitch") else "user"
-    switch: type = specialClass(OVSSwitch, defaults={"datapath": datapath})
+    switch: type = specialClass(_WithTrunks, defaults={"datapath": datapath})
     return switch
 
 
