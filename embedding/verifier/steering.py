@@ -1,7 +1,7 @@
 """Does the embedding keep off what its request says to `avoid`, and to be `diverse_from`?"""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence, Set
-from itertools import zip_longest
+from itertools import chain, zip_longest
 
 from embedding.cables import Link
 from embedding.elements import Element, RiskGroup, in_order, named
@@ -22,12 +22,15 @@ def steering_breaches(
     It takes no map. `primaries` has the elements under the primaries of other networks, by name.
     A network that is not among them runs no risk.
     """
+    of_links = any(link.avoid or link.diverse_from for link in request.links)
+    if not (request.avoid or request.diverse_from or of_links):
+        return []
     found, own = [], {node.own_switch for node in request.nodes}
-    for link, title, path in _paths(request, embedding):
-        for element in (*request.avoid, *(link.avoid if link else ())):
+    for links, title, path in _paths(request, embedding):
+        for element in chain(request.avoid, *(link.avoid for link in links)):
             if _uses(path, element, groups):
                 found.append(f"{title} uses {named(element)}, which it is to avoid")
-        others = (*request.diverse_from, *(link.diverse_from if link else ()))
+        others = chain(request.diverse_from, *(link.diverse_from for link in links))
         for other in others if path.role == PRIMARY else ():
             theirs = {*primaries.get(other, ())}
             theirs.update(_groups_of(theirs, groups))
@@ -38,22 +41,28 @@ def steering_breaches(
     return list(dict.fromkeys(found))
 
 
-def _paths(
-    request: Request, embedding: Embedding
-) -> Iterator[tuple[VirtualLink | None, str, Path]]:
-    """Yield each path with its title, and its virtual link if it serves only one."""
+def _paths(request: Request, embedding: Embedding) -> Iterator[tuple[list[VirtualLink], str, Path]]:
+    """Yield each path, after the virtual links whose traffic it may carry and its title."""
+
+    def links_at(node: str) -> list[VirtualLink]:
+        return [link for link in request.links if node in (link.source, link.target)]
+
     asked = {frozenset((link.source, link.target)): link for link in request.links}
     for embedded in embedding.links:
         link = asked[frozenset((embedded.source, embedded.target))]
         for path in embedded.paths:
-            yield link, f"the {path.role} path of virtual link {link}", path
+            yield [link], f"the {path.role} path of virtual link {link}", path
     for pair in embedding.pairs:
-        yield None, f"the pair path of node {pair.node}", Path.along("pair", 0, pair.walk)
+        yield (
+            links_at(pair.node),
+            f"the pair path of node {pair.node}",
+            Path.along("pair", 0, pair.walk),
+        )
     for node in request.nodes:
         for role, home in embedding.nodes[node.id].items():
             if node.attach and node.attach.switch != home:
                 title = f"the {role} access link of node {node.id}"
-                yield None, title, Path(role, 0, (node.attach.switch, home))
+                yield links_at(node.id), title, Path(role, 0, (node.attach.switch, home))
 
 
 def _uses(path: Path, element: Element, groups: Groups) -> bool:
