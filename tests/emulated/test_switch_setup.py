@@ -39,6 +39,7 @@ CONTROL_FRAMES = {
     "lldp": frame("0180c200000e", "88cc"),
     "igmp": frame("01005e000116", "0800 4500001c 00000000 01020000 c0000201 e0000116 16"),
 }
+TWO_TAGS = frame(OTHER_ROUTER, "8100 0005 8100 0006 88b5")
 # The controller is on 127.0.0.1, and the customer claims that address.
 ARP = frame("ffffffffffff", f"0806 0001 0800 0604 0001 {ROUTER} 7f000001 {'00' * 6} c0000202")
 
@@ -56,8 +57,8 @@ class Operator(HandBuilt):
         events = self.api.call("GET", "/v1/events")["events"]
         return [event["message"] for event in events if event["kind"] in kinds]
 
-    def notices(self):
-        return " ".join(self.api.call("GET", "/v1/networks/net")["notices"])
+    def notices(self, name="net"):
+        return " ".join(self.api.call("GET", f"/v1/networks/{name}")["notices"])
 
     def topology(self):
         return self.api.call("GET", "/v1/topology")
@@ -165,7 +166,17 @@ def setting_up(_emit):
     lab.wait_until_home("net")
     assert x.reaches(y)
 
+    stacked = lab.customer("a", 3), lab.customer("b", 3)
+    ends = {"x": at("a", 3, vlan=5, inner_vlan=6), "y": at("b", 3, vlan=5, inner_vlan=6)}
+    lab.api.call("POST", "/v1/networks", request_data(ends, name="stacked"))
+    wait_until(lambda: lab.notices("stacked").count("only one VLAN tag") == 2, 30, "the limit")
+    wait_until(lambda: lab.notices("stacked").count("1522 bytes") == 3, 30, "the MTU")
+    assert not arrives(*stacked, TWO_TAGS, 0.1)
+
     before = customers_bfd(lab, x, y)
+    assert arrives(*stacked, TWO_TAGS, 5)
+    wait_until(lambda: "VLAN" not in lab.notices("stacked"), 30, "the limit's notice to go")
+    lab.api.call("DELETE", "/v1/networks/stacked")
     small_mtu(lab, x, y)
     in_band_control(lab, x, y)
     a_new_switch(lab)
