@@ -66,6 +66,20 @@ def test_a_link_split_over_two_cables_shares_one_detour(algorithm):
         assert restore(graph, [(asked, embedding)], [("a", "b", key)])["net"].penalty() == 0
 
 
+def test_detours_that_split_cables_cannot_share_are_not_passed_off_as_whole():
+    """The link that is split would borrow its larger part when the other cable fails too."""
+    graph = multigraph("ab", bandwidth=20, backup_bandwidth=0)
+    graph.add_edge("a", "b", bandwidth=12, backup_bandwidth=0, cost=2)
+    graph.add_edges_from(["ac", "cb"], bandwidth=20, backup_bandwidth=20)
+    ends = {"x": at("a"), "y": at("b"), "z": at("b", 2)}
+    asked = request(ends, "xy xz", bandwidth=16, protection="detour")
+    assert "split over the cables of link a - b" in embed(graph, asked).reason
+    graph.add_edges_from(["ad", "db"], bandwidth=12, backup_bandwidth=0, cost=9)
+    graph.add_edges_from(["dc"], bandwidth=12, backup_bandwidth=12)
+    result = embed(graph, asked)
+    assert (result.status, result.embedding.protected_share) == ("feasible", 1)
+
+
 def test_sparing_keeps_off_the_cable_that_is_nearly_full():
     graph, ledger = multigraph("ab", bandwidth=100), Ledger()
     graph.add_edge("a", "b", bandwidth=90, cost=1.1)

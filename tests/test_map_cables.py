@@ -163,6 +163,7 @@ def test_gml_and_graphml_as_people_save_them(write, name, text, saved):
         ("m.csv", CSV.replace("3,4", "3,1"), "cable north of link a - b both have port 1 of a"),
         ("m.csv", CSV.replace("3,4", "3,0"), "'target_port' of line 3 is 0"),
         ("m.yaml", YAML.replace("{a: 1", "{c: 1"), "has a port on 'c'"),
+        ("m.yaml", YAML.replace("h: 50", "h:\xa050"), "link 3 has 'bandwidth:.*' on line 6"),
         ("m.yaml", f"protection: path\n{YAML}", "a request, not a map"),
         ("m.gml", GML.replace("target 2", "target 3"), "edge 3 names the unknown node '3'"),
         ("m.gml", GML.replace("id 2", "id 1"), "two nodes have the id '1'"),

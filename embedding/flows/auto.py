@@ -8,10 +8,10 @@ import networkx as nx
 import numpy as np
 
 from embedding.flows import program
-from embedding.flows.detours import Quota, with_detours
+from embedding.flows.detours import Quota, split_hops, with_detours
 from embedding.flows.splitting import fill_paths
 from embedding.request import Request
-from embedding.result import Embedding
+from embedding.result import Embedding, Result
 from embedding.solving import obstacles
 from embedding.solving.auto import Auto, cheapest
 from embedding.solving.bounds import lower_bound
@@ -144,3 +144,20 @@ class Detoured(Unprotected):
 
     def embedding(self, layout: Layout) -> Embedding:
         return with_detours(self.problem, layout, self._quota.plan)
+
+    def conclude(self, outcome: Outcome, best: Layout | None) -> Result:
+        """Cables that share their detours may not fit them all. Then such a hop uses one cable."""
+        result = super().conclude(outcome, best)
+        if not (best and result.embedding) or result.embedding.protected_share == 1:
+            return result
+        if not (hops := split_hops(self.problem, best)):
+            return result
+        again = type(self)(self.residual, self.request, self.options)
+        spare = (e for edges in hops for e in sorted(edges, key=self.problem.bandwidth.item)[:-1])
+        left = self.problem.arcs.closing(self.problem.bandwidth, spare)
+        again.problem.bandwidth = np.where(np.isinf(left), 0, left)
+        if embedding := again._run().embedding:
+            return Result("feasible", embedding, bound=result.bound)
+        hop = " - ".join(self.problem.homes(self.problem.ends_of(hops[0][0])))
+        reason = f"its links fit only if split over the cables of link {hop}"
+        return Result("not-found", reason=f"{reason}, whose detours then overfill the backup quota")

@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from itertools import combinations
 
 import networkx as nx
 import numpy as np
@@ -106,13 +107,15 @@ def with_detours(problem: Problem, layout: Layout, plan: Planner) -> Embedding:
                     loads[edge][link] += route.bandwidth
                     heading.setdefault((link, edge), switch)
     plans = {edge: dict(zip(its, plan(edge, its), strict=True)) for edge, its in loads.items()}
-    _join_cables(problem, loads, plans)
+    for edges in split_hops(problem, layout):
+        plans |= _joined(problem, {edge: loads[edge] for edge in edges}, plans)
 
     paths: list[list[Path]] = [[] for _ in layout.routes]
     worst_loss, listed = [0.0] * len(layout.routes), set[tuple[int, Walk]]()
     for (link, edge), switch in heading.items():
         for amount, walk in plans[edge][link]:
-            onward = walk if walk[0] == switch else walk[::-1]
+            start = problem.ends_of(edge)[1] if switch in problem.midpoints else switch
+            onward = walk if walk[0] == start else walk[::-1]
             if (link, walk) not in listed:
                 paths[link].append(Path.along(DETOUR, 0, problem.named(onward), tidy(amount)))
         listed.update((link, walk) for _, walk in plans[edge][link])
@@ -126,30 +129,41 @@ def with_detours(problem: Problem, layout: Layout, plan: Planner) -> Embedding:
     return replace(embedding, links=tuple(links), protected_share=problem.share(sum(worst_loss)))
 
 
-def _join_cables(
+def split_hops(problem: Problem, layout: Layout) -> list[list[int]]:
+    """Return the cables in use of each hop in which some virtual link takes several."""
+    hops: dict[frozenset[int], dict[int, set[int]]] = defaultdict(lambda: defaultdict(set))
+    for link, routes in enumerate(layout.routes):
+        for edge in problem.arcs.once(route.walk for route in routes):
+            if problem.hops[edge]:
+                hops[frozenset(problem.ends_of(edge))][edge].add(link)
+    return [
+        sorted(users)
+        for users in hops.values()
+        if any(one & other for one, other in combinations(users.values(), 2))
+    ]
+
+
+def _joined(
     problem: Problem, loads: dict[int, dict[int, float]], plans: dict[int, dict[int, Detours]]
-) -> None:
-    """Plan again each hop in which some virtual link takes several cables."""
-    hops: dict[tuple[int, ...], list[int]] = defaultdict(list)
-    for edge in loads:
-        hops[tuple(sorted(problem.ends_of(edge)))].append(edge)
-    for (start, _), edges in hops.items():
-        users = [link for edge in edges for link in loads[edge]]
-        if len(set(users)) == len(users):
-            continue
-        offered = {
-            (link, walk if walk[0] == start else walk[::-1]): None
-            for edge in edges
-            for link, detours in plans[edge].items()
-            for _, walk in detours
+) -> dict[int, dict[int, Detours]]:
+    """Return the plans for these cables of one hop, made to hold together."""
+    offered = {
+        (link, min(walk, walk[::-1])): None
+        for edge in loads
+        for link, detours in plans[edge].items()
+        for _, walk in detours
+    }
+    walks = list(dict.fromkeys(walk for _, walk in offered))
+    amounts = plan_together(problem, loads, walks)
+    kept = [way for way, amount in amounts.items() if amount > TOLERANCE or way in offered]
+    return {
+        edge: {
+            link: [
+                (amounts[link, walk], walk)
+                for user, walk in kept
+                if user == link and edge not in problem.arcs.links(walk)
+            ]
+            for link in carried
         }
-        walks = list(dict.fromkeys(walk for _, walk in offered))
-        amounts = plan_together(problem, {edge: loads[edge] for edge in edges}, walks)
-        for edge in edges:
-            whole = [walk for walk in walks if edge not in problem.arcs.links(walk)]
-            for link in loads[edge]:
-                plans[edge][link] = [
-                    (amounts[link, walk], walk)
-                    for walk in whole
-                    if amounts[link, walk] > TOLERANCE or (link, walk) in offered
-                ]
+        for edge, carried in loads.items()
+    }
