@@ -123,8 +123,9 @@ class _Attempt:
         self.started, self._seconds = time.monotonic(), seconds
 
     def __call__(self, residual: nx.Graph) -> Result:
-<<<<<<< HEAD
         request, scheme = self._request, self._request.scheme
+        if any(link.paths for link in request.links):
+            return along_its_paths(residual, request, self._name)
         if not has_risks(residual, request):
             return self._plainly(residual, request)
         if self._name != "auto" or scheme.knows_risks or not scheme.around_risks:
@@ -134,11 +135,6 @@ class _Attempt:
 
     def _plainly(self, residual: nx.Graph, request: Request, part: float = 1) -> Result:
         """Run the algorithm that was asked for, until this part of the time is over."""
-=======
-        request = self._request
-        if any(link.paths for link in request.links):
-            return along_its_paths(residual, request, self._name)
->>>>>>> main
         if self._name == "auto" and (direct := solve_directly(residual, request)):
             return direct
         algorithm = find_algorithm(request.protection, self._name)

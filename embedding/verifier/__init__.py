@@ -49,13 +49,10 @@ def verify_checked(
         return Verdict(malformed)
     verdict, exposed = request.scheme.check_promise(claim), in_order(request.scheme.exposed(claim))
     verdict = verdict.adding(check_resources(claim, set(exposed)))
-<<<<<<< HEAD
+    verdict = verdict.adding(check_pins(claim))
     if risks:
         primaries = substrate.graph.get(HELD, {}).get("primaries", {})
         verdict = verdict.adding(steering_breaches(request, claim.embedding, groups, primaries))
-=======
-    verdict = verdict.adding(check_pins(claim))
->>>>>>> main
     if embedding.exposed is not None:
         known = {*verdict.broken_by, *_meant(substrate, embedding.exposed)}
         unnamed = (claim.named(element) for element in exposed if element not in known)
