@@ -23,8 +23,8 @@ from ryu_apps.settings import read_settings
 from ryu_apps.state.owner import Owner
 from ryu_apps.store.database import Database
 from ryu_apps.store.writer import StoreWriter
-from ryu_apps.topology.lldp import CATCH_PROBES
 from ryu_apps.topology.ports import PortState
+from ryu_apps.topology.probing import ON_EVERY_SWITCH
 from ryu_apps.workers import here
 
 BROADCAST = "ff:ff:ff:ff:ff:ff"
@@ -116,7 +116,7 @@ class FakeSwitch:
 
     @property
     def is_empty(self):
-        return (self.rules, self.groups, self.meters) == ({CATCH_PROBES}, {}, {})
+        return (self.rules, self.groups, self.meters) == ({*ON_EVERY_SWITCH}, {}, {})
 
     def inventory(self):
         cookies = {flow.cookie for flow in self.flows.values()}

@@ -15,6 +15,7 @@ from ryu_apps.openflow import rules
 from ryu_apps.recovery.runner import URGENT
 from ryu_apps.service.networks import Service
 from ryu_apps.supervisor import Supervisor
+from ryu_apps.topology.probing import ON_EVERY_SWITCH
 from ryu_apps.workers import Overflow, Worker, here
 from tests.fake_network import FakeNetwork
 from tests.samples import at, circuit, request, substrate
@@ -79,8 +80,8 @@ class TestPacketIns:
         for _ in range(50):
             net.tell(net.owner.frame_received, "a", 7, bytes(12) + b"\x88\xcc")
         net.run(1)
-        (rule,) = self.to_the_controller(net, "a")
-        assert (rule.match.in_port, rule.meter.kbps) == (7, rules.PACKET_IN_KBPS)
+        limits = [(its.match.in_port, its.meter.kbps) for its in self.to_the_controller(net, "a")]
+        assert limits == [(7, rules.PACKET_IN_KBPS)] * len(ON_EVERY_SWITCH)
         net.run(60)
         assert net.switches["a"].is_empty
 

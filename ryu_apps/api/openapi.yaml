@@ -544,6 +544,7 @@ components:
         risk_groups: {type: array, items: *id}
         up: *flag
         cause: {type: string, description: "Why it is down, unless it has simply lost its carrier"}
+        notices: {type: array, items: *text}
         drained: *flag
         flapping: *flag
         reserved: *amount

@@ -17,6 +17,7 @@ from ryu_apps.networks.status import exposed_now
 from ryu_apps.protections import PROTECTIONS
 from ryu_apps.state.snapshot import MapSnapshot, Snapshot
 from ryu_apps.topology.health import Health
+from ryu_apps.topology.setup_faults import concerning
 
 _AT_A_TIME = 50
 
@@ -77,6 +78,7 @@ def _link(now: MapSnapshot, a: str, b: str) -> dict[str, Any]:
     link.update((key, all(its[key] for its in cables)) for key in ("drained", "flapping"))
     link.update(up=any(its["up"] for its in cables), cables=cables)
     link.pop("cause", None)
+    link["notices"] = [notice for its in cables for notice in its["notices"]]
     return link | {"reserved": tidy(sum(its["reserved"] for its in cables))}
 
 
@@ -88,6 +90,7 @@ def _cable(now: MapSnapshot, source: str, link: Link, values: Values) -> dict[st
         **({"cause": health.causes[link]} if health.causes.get(link) else {}),
         "drained": link in health.drained,
         "flapping": link in now.flapping,
+        "notices": list(now.notices.get(link, ())),
         "reserved": now.totals.on_cable(link),
         "source_port": health.ports.get(ways[0]),
         "target_port": health.ports.get(ways[1]),
@@ -126,6 +129,7 @@ def _notices(now: Snapshot, network: Network) -> Iterator[str]:
             "it still clears priority bits, as earlier releases did; that ends by itself once no "
             "link or switch of it is down or drained"
         )
+    yield from map(str, concerning(network.serving, now.setup_faults))
     yield from unhonoured_keys(request)
     if network.name not in now.troubles:
         yield from sharing.notices(network, now.borrowers)

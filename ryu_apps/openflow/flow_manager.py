@@ -40,7 +40,7 @@ class _Session:
 
 
 class FlowManager:
-    def __init__(self, on_every_switch: Rule) -> None:
+    def __init__(self, *on_every_switch: Rule) -> None:
         self._on_every_switch = on_every_switch
         self._wanted: dict[str, dict[str, frozenset[Rule]]] = defaultdict(dict)
         self._switches_of: dict[str, set[str]] = {}
@@ -185,7 +185,7 @@ class FlowManager:
         return set(self._waiting.get(network, ()))
 
     def _all_rules(self, switch: str) -> Iterator[Rule]:
-        yield self._on_every_switch
+        yield from self._on_every_switch
         for rules in self._wanted[switch].values():
             yield from rules
 

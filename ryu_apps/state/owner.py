@@ -33,12 +33,12 @@ from ryu_apps.protections import protection_of
 from ryu_apps.settings import Policy
 from ryu_apps.state.edge import Edge
 from ryu_apps.state.networks import Networks
+from ryu_apps.state.setup_report import SetupReport
 from ryu_apps.state.snapshot import MapSnapshot, Snapshot
 from ryu_apps.topology.discovery import Discovery, TopologySnapshot
 from ryu_apps.topology.health import touches
-from ryu_apps.topology.lldp import CATCH_PROBES
 from ryu_apps.topology.ports import PortState
-from ryu_apps.topology.probing import Probing
+from ryu_apps.topology.probing import ON_EVERY_SWITCH, Probing
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -72,11 +72,12 @@ class Owner:
     def __init__(self, policy: Policy, clock: Callable[[], float] = time.monotonic) -> None:
         self._lock, self._clock = threading.RLock(), clock
         self._changed = threading.Condition(self._lock)
-        self._log, self._flows = EventLog(), FlowManager(CATCH_PROBES)
+        self._log, self._flows = EventLog(), FlowManager(*ON_EVERY_SWITCH)
         self._discovery = Discovery(policy, self._log.add)
         self._networks = Networks(self._flows, self._log, clock)
         self._probing = Probing(self._discovery, self._flows, self._networks.hosts, clock)
         self._edge = Edge(self._networks, self._flows, policy)
+        self._setup = SetupReport(self._probing.setup, self._discovery, self._networks, self._log)
         self._audit = Audit(self._flows, self._log, policy.audit_seconds)
         self._twins: dict[str, list[str]] = {}
 
@@ -133,7 +134,8 @@ class Owner:
     def frame_received(self, dpid: int, port: int, frame: bytes) -> None:
         """Most frames are probes that change nothing, so they wake nobody."""
         with self._lock:
-            if not self._edge.receive(at := (self._discovery.name(dpid), port), frame):
+            self._probing.count_frame(switch := self._discovery.name(dpid))
+            if not self._edge.receive(at := (switch, port), frame):
                 self._probing.receive(at, frame, self._clock())
                 self._follow_health()
 
@@ -174,6 +176,7 @@ class Owner:
         self._edge.tick(now)
         self._follow_health()
         self._networks.tick()
+        self._setup.tick(now)
 
     @_in_turn
     def catch_up(self) -> bool:
@@ -286,6 +289,7 @@ class Owner:
                 self._clock(),
                 *state,
                 flows.unmetered(),
+                self._setup.faults,
                 *told,
                 drains,
                 networks.troubles(),
@@ -310,7 +314,9 @@ class Owner:
             known, health = self._discovery, self._networks.health
             totals = self._networks.reservations.ledger.totals()
             states = set(self._flows.switches), known.damping.flapping()
-            notices = {switch: list(told) for switch, told in self._twins.items()}
+            notices = self._setup.notices()
+            for switch, told in self._twins.items():
+                notices.setdefault(switch, []).extend(told)
             for port in sorted(p for p, far in known.links.loops.items() if p <= far):
                 notices.setdefault(port[0], []).append(known.links.loop_at(port))
             return MapSnapshot(known.substrate(), health, *states, totals, notices)

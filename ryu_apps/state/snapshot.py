@@ -15,6 +15,7 @@ from ryu_apps.networks.sharing import Borrowers
 from ryu_apps.networks.status import state_of
 from ryu_apps.openflow.rules import Port
 from ryu_apps.topology.health import Health
+from ryu_apps.topology.setup_faults import SetupFaults
 
 
 class Snapshot(NamedTuple):
@@ -24,6 +25,7 @@ class Snapshot(NamedTuple):
     pending: Set[str]  # The networks that have yet to hear of the last change in health.
     unconfirmed: Mapping[str, Set[str]]  # By network: the switches with rules to confirm.
     unmetered: Set[str]  # The switches that have no meters.
+    setup_faults: SetupFaults
     events: Sequence[Event]
     event_counts: Mapping[str, int]
     histories: Mapping[str, Sequence[Event]]
@@ -64,4 +66,4 @@ class MapSnapshot(NamedTuple):
     connected: Set[str]
     flapping: Set[Element]
     totals: Accounts
-    notices: Mapping[str, Sequence[str]]  # By switch.
+    notices: Mapping[Element, Sequence[str]]  # By switch or link.
