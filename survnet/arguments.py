@@ -216,6 +216,11 @@ def _add_network(parser: argparse.ArgumentParser) -> None:
         "name", metavar="NAME"
     )
     action("remove", "remove a network", "lab").add_argument("name", metavar="NAME")
+    optimise = action("optimise", "move the networks to paths that reserve less", "--dry-run")
+    optimise.add_argument("--dry-run", action="store_true", help="only say what it would save")
+    optimise.add_argument(
+        "--time-limit", type=float, metavar="SECONDS", help="for the search (default: 10)"
+    )
 
 
 def _add_drain(parser: argparse.ArgumentParser) -> None:

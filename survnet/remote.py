@@ -14,6 +14,7 @@ from ryu_apps.addresses import DEFAULT_API
 from ryu_apps.settings import read_token
 from survnet import listings
 from survnet.client import Client, Refusal, Unreachable, network_path
+from survnet.optimising import optimise
 from survnet.summaries import tell_of_keys
 
 Outcome = tuple[Any, str]  # For --json, and for people.
@@ -34,7 +35,7 @@ def run(args: Namespace) -> int:
         unmet = "status" in answer or "networks" in answer
         return 1 if unmet or status == HTTPStatus.UNPROCESSABLE_ENTITY else 2
     print(json.dumps(data) if args.json else summary)
-    return 1 if "status" in data and "nodes" not in data else 0
+    return 1 if ("status" in data and "nodes" not in data) or data.get("stopped") else 0
 
 
 def _add(client: Client, args: Namespace) -> Outcome:
@@ -94,6 +95,7 @@ _ACTIONS: dict[tuple[str, str], Callable[[Client, Namespace], Outcome]] = {
     ("network", "list"): _list,
     ("network", "show"): _show,
     ("network", "remove"): _remove,
+    ("network", "optimise"): optimise,
     ("drain", "add"): _drain,
     ("drain", "list"): _drains,
     ("drain", "remove"): _undrain,

@@ -93,6 +93,8 @@ class Protection(ABC):
     """What `auto` turns to if its answer fails a risk group, `avoid` or `diverse_from`."""
     knows_risks: ClassVar[bool] = False
     """Whether `auto` sees to those itself, so that its answer stands."""
+    drafted_as: ClassVar[str]
+    """With `shares_backups`: the protection that keeps its promise with backups of its own."""
     routes_circuits_directly: ClassVar[bool] = True
     """Whether `auto` first tries the cheapest disjoint paths, if all nodes are endpoints."""
 

@@ -58,6 +58,17 @@ def posted_drain() -> tuple[Element, bool]:
         return link_between(*ends), force
 
 
+def posted_optimise() -> tuple[bool, float | None]:
+    """Whether it is a dry run, and the seconds to search for."""
+    for key in flask.request.args:  # A dry run that was asked for there must not become a real one.
+        raise InputError(f"the address has {key!r}, and takes no query; put 'dry_run' in the body.")
+    with about("the body"):
+        record = Record(_document(), "it", ("dry_run", "time_limit"))
+        if (seconds := record.optional("time_limit", fields.amount)) == 0:
+            raise InputError("'time_limit' is 0; give a positive number of seconds.")
+        return bool(record.optional("dry_run", fields.flag)), seconds
+
+
 def _document() -> object:
     request, data = flask.request, b""
     # A chunked body has no length to go by, and Flask's own limit would cut it short in silence.

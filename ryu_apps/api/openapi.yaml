@@ -103,6 +103,59 @@ paths:
           content:
             application/json: {schema: {$ref: "#/components/schemas/Result"}}
 
+  /v1/optimise:
+    post:
+      operationId: optimise
+      summary: Replan the running networks, and move them one by one to paths that reserve less
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              additionalProperties: false
+              properties:
+                dry_run: {type: boolean, description: "Say what it would save, and move nothing"}
+                time_limit:
+                  {type: number, exclusiveMinimum: 0, default: 10, description: Seconds to search}
+            example: {dry_run: true}
+      responses:
+        "200":
+          description: The reservations, as each link's cost times its Mbit/s, and the moves
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [dry_run, before, after, saved, moves, left, stopped]
+                properties:
+                  dry_run: {type: boolean}
+                  before: {type: number}
+                  after: {type: number}
+                  saved: {type: number}
+                  moves:
+                    type: array
+                    description: In order. A network may move twice, to make room for another.
+                    items:
+                      type: object
+                      required: [name, links]
+                      properties:
+                        name: {type: string}
+                        links: {type: array, items: {type: object}, description: As in an embedding}
+                  left:
+                    type: array
+                    description: The networks that may not move
+                    items:
+                      type: object
+                      required: [name, reason]
+                      properties: {name: {type: string}, reason: {type: string}}
+                  stopped: {type: [string, "null"], description: Why not all moves were made}
+        "400": *bad
+        "401": *unauthorized
+        "403": *forbidden
+        "413": {$ref: "#/components/responses/TooLarge"}
+        "422": {$ref: "#/components/responses/TookTooLong"}
+        "500": {$ref: "#/components/responses/Bug"}
+
   /v1/drains:
     get:
       operationId: drains

@@ -15,7 +15,7 @@ from werkzeug.routing import BaseConverter
 from embedding.errors import InputError
 from ryu_apps import errors
 from ryu_apps.api import views
-from ryu_apps.api.bodies import posted_drain, posted_request
+from ryu_apps.api.bodies import posted_drain, posted_optimise, posted_request
 from ryu_apps.api.guard import guard
 from ryu_apps.api.metrics import add_metrics
 from ryu_apps.api.web import web_view
@@ -114,6 +114,10 @@ def create_api(
     @api.post("/v1/preview")
     def preview() -> ResponseReturnValue:
         return service.preview(posted_request(), _algorithm()).to_dict()
+
+    @api.post("/v1/optimise")
+    def optimise() -> ResponseReturnValue:
+        return service.optimiser.run(*posted_optimise())
 
     @api.post("/v1/drains")
     def add_drain() -> ResponseReturnValue:

@@ -14,6 +14,7 @@ from ryu_apps.networks.status import exposed_now
 from ryu_apps.recovery import planning
 from ryu_apps.recovery.runner import deploy
 from ryu_apps.service.drains import Drains
+from ryu_apps.service.optimising import Optimiser
 from ryu_apps.state.owner import Owner
 from ryu_apps.state.snapshot import Snapshot
 from ryu_apps.store.records import StoredNetwork
@@ -39,6 +40,7 @@ class Service:
         # One change at a time, so that each solve sees what the one before it reserved.
         self._changing = threading.Lock()
         self.drains = Drains(owner, self.writer, self._changing, patience)
+        self.optimiser = Optimiser(owner, work, self._changing, self._complete_change, patience)
 
     def preview(
         self, request: Request, algorithm: str = "auto", old: Network | None = None
@@ -106,9 +108,12 @@ class Service:
         return None
 
     def _change(self, old: Network, request: Request, algorithm: str) -> None:
+        self._admit(request, algorithm, old, self.owner.propose_change)
+        self._complete_change(old.name, until_freed=True)
+
+    def _complete_change(self, name: str, until_freed: bool = False) -> None:
         """The old program carries on until the new one has opened and is in the store."""
-        owner, name = self.owner, old.name
-        self._admit(request, algorithm, old, owner.propose_change)
+        owner = self.owner
         now, late = self._await_switches(name)
         try:
             if late:
@@ -121,7 +126,7 @@ class Service:
         finally:
             owner.end_change(name, "the change could not be stored")  # Unless it has ended.
             # The client may at once use the bandwidth and the ports that this frees.
-            spent = set(owner.snapshot().networks[name].lingering)
+            spent = set(owner.snapshot().networks[name].lingering if until_freed else ())
             owner.wait_until(
                 lambda its: spent.isdisjoint(its.networks[name].lingering), self._patience
             )

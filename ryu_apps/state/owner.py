@@ -338,6 +338,15 @@ class Owner:
             kept_off = self._networks.diversity.to_keep_off(request, for_good=True)
             return self.residual(old.name if old else None)._replace(primaries=kept_off)
 
+    def residual_without(self, networks: Mapping[str, Network]) -> Residual:
+        """Return what is free once these have left, with the paths that they have to keep off."""
+        with self._lock:
+            kept_off: dict[str, frozenset[Element]] = {}
+            for network in networks.values():
+                kept_off |= self._networks.diversity.to_keep_off(network.request, for_good=True)
+            totals = self._networks.reservations.ledger.totals(*networks)
+            return self.residual()._replace(totals=totals, primaries=kept_off)
+
     def risk_groups(self) -> Groups:
         with self._lock:
             return self._networks.health.groups
