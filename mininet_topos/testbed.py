@@ -55,7 +55,8 @@ def _niced(pids: Sequence[int], change: int) -> Iterator[None]:
 
 
 def _one_name(element: Element) -> Element:
-    return link_between(*element) if isinstance(element, tuple) else element
+    """A first cable keeps its key here, as without one it would mean all the cables."""
+    return link_between(*map(str, element)) if isinstance(element, tuple) else element
 
 
 @dataclass(frozen=True)
