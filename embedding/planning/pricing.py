@@ -26,6 +26,11 @@ class Prices:
     firm: Floats  # By link: for a primary, or a backup that is not shared.
     moved: Floats  # By link and failure: for being moved onto the link by that failure.
     own: Floats  # By own row and link: for a large demand's backup. The last row is zero.
+    fixed: float = 0  # What every plan costs on top of its routes' prices.
+
+    def towards(self, other: "Prices", share: float) -> "Prices":
+        both = zip(vars(self).values(), vars(other).values(), strict=True)
+        return Prices(*(ours + share * (theirs - ours) for ours, theirs in both))
 
     def of(self, route: Route, own_row: int) -> float:
         shared = self.moved.ravel()[route.cells].sum() + self.own[own_row, route.spare].sum()

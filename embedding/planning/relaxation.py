@@ -11,7 +11,8 @@ import numpy as np
 
 from embedding.planning import programs
 from embedding.planning.core import Floats, Route
-from embedding.planning.master import LARGE, Column, Master, commodities_of
+from embedding.planning.cuts import Partitions, broken_stairs
+from embedding.planning.master import LARGE, Column, Cut, Master, commodities_of
 from embedding.planning.pricing import Prices, Pricing
 from embedding.planning.problem import Problem
 from embedding.solving.options import Options
@@ -19,6 +20,7 @@ from embedding.solving.options import Options
 _ROUNDS, _NEAR, _PATIENCE = 80, 1.5e-3, 6
 _SMALL = 15_000  # Entries of a matrix that the interior point method solves in no time.
 _STEPS = 400  # Of the first-order method, which goes on from where the last round left it.
+_STRIDE = 0.5
 _COLUMNS_EACH, _LEAST_COLUMNS = 8, 1500
 
 
@@ -35,20 +37,26 @@ class Relaxation:
         cost, risks = problem.core.cost, len(problem.core.failures)
         evenly = np.tile(cost[:, None] / risks, risks)
         self._best = -np.inf, Prices(cost, evenly, np.zeros((LARGE + 1, len(cost))))
-        self._duals: Floats | None = None
+        self._cuts: dict[Cut, None] = {}
+        self._partitions = Partitions(problem)
+        self._duals, self._spare = np.zeros(0), np.zeros(len(cost))
 
     def solve(self, options: Options) -> None:
         """Raise the problem's bound and add to its routes, until the bound rises no more."""
         problem, bounds = self._problem, list[float]()
         self._price(self._best[1], options)
         while len(bounds) < _ROUNDS and not (options.expired or problem.is_settled):
-            master = Master(problem, self._commodities, list(self._shares))
-            if (value := self._solve_master(master, options)) is None or self._duals is None:
+            master = Master(problem, self._commodities, list(self._shares), list(self._cuts))
+            if (values := self._solve_master(master, options)) is None:
                 return
-            self._price(master.prices(self._duals), options)
+            # The duals swing from round to round, so prices nearer the best so far prove more.
+            prices = master.prices(self._duals)
+            if not self._price(self._best[1].towards(prices, _STRIDE), options):
+                self._price(prices, options)
+            has_new_cuts = self._cut_off(master, values)
             bounds.append(bound := self._best[0])
             is_stuck = len(bounds) > 2 * _PATIENCE and bound < bounds[-_PATIENCE] * (1 + _NEAR / 3)
-            if is_stuck or value <= bound * (1 + _NEAR):
+            if is_stuck or (master.cost_of(values) <= bound * (1 + _NEAR) and not has_new_cuts):
                 return
 
     def rounded(self) -> list[Route]:
@@ -77,8 +85,8 @@ class Relaxation:
                 found[demand] = routes
         return found
 
-    def _solve_master(self, master: Master, options: Options) -> float | None:
-        """Return the cost of the shares that HiGHS finds."""
+    def _solve_master(self, master: Master, options: Options) -> Floats | None:
+        """Return the values that HiGHS finds, mended where they are rough."""
         if master.program.matrix.nnz <= _SMALL:
             found = programs.solve(
                 master.program,
@@ -88,11 +96,11 @@ class Relaxation:
                 presolve="off",
             )
         else:
-            duals = np.zeros(master.height) if self._duals is None else self._duals
+            duals = np.pad(self._duals, (0, master.height - len(self._duals)))
             found = programs.solve(
                 master.program,
                 options.seconds_left,
-                start=master.completed(np.array(list(self._shares.values()), dtype=float)),
+                start=master.completed(np.array(list(self._shares.values()), dtype=float), self._spare),
                 start_duals=duals[master.rows],
                 solver="pdlp",
                 presolve="off",
@@ -106,9 +114,19 @@ class Relaxation:
         shares = np.maximum(found.values[: len(numbers)], 1e-12)
         shares /= np.bincount(numbers, shares)[numbers]
         self._shares = dict(zip(self._shares, shares.tolist(), strict=True))
-        return master.cost_of(master.completed(shares))
+        self._spare = np.maximum(0, master.spare_in(found.values))
+        return master.completed(shares, self._spare)
 
-    def _price(self, prices: Prices, options: Options) -> None:
+    def _cut_off(self, master: Master, values: Floats) -> bool:
+        """Add the cuts that these values break, and tell whether any is new."""
+        sizes, before = np.sort(self._problem.sizes)[::-1][:LARGE], len(self._cuts)
+        crossing, spare = master.crossing_in(values)[: len(sizes)], master.spare_in(values)
+        self._cuts |= dict.fromkeys(self._partitions.broken(spare))
+        self._cuts |= dict.fromkeys(broken_stairs(sizes, crossing / sizes[:, None], spare))
+        return len(self._cuts) > before
+
+    def _price(self, prices: Prices, options: Options) -> bool:
+        """Prove what these prices do, and tell whether they have brought new routes."""
         problem, core = self._problem, self._problem.core
         numbers = np.array([number for number, _ in self._shares])
         paid = np.array([prices.of(r, self._commodities[n].own_row) for n, r in self._shares])
@@ -116,9 +134,7 @@ class Relaxation:
         np.minimum.at(known, numbers, paid)
         least, routes = self._pricing.cheapest(prices, known, options)
 
-        rent = prices.firm - core.cost
-        rented = rent[rent > 0] @ core.room[rent > 0]
-        bound = float(self._sizes @ least + (prices.moved * core.pooled).sum() - rented)
+        bound = float(self._sizes @ least) + prices.fixed
         if bound > self._best[0]:
             self._best = bound, prices
         problem.cannot_fit |= problem.is_limited and bound > (core.cost @ core.room) * (1 + 1e-6)
@@ -133,3 +149,4 @@ class Relaxation:
         for number, route in routes:
             route = problem.learn(self._commodities[number].kind, route)
             self._shares.setdefault((number, route), 0)
+        return bool(routes)
