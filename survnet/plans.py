@@ -20,7 +20,7 @@ from embedding.planning.demands import brings_demands, load_demands
 from embedding.planning.plan import Plan
 from embedding.planning.planner import plan_capacity
 from embedding.planning.problem import Progress
-from embedding.planning.requests import as_requests, customer_port
+from embedding.planning.requests import as_requests, customer_port, refusals
 from survnet import plan_summary
 
 _BAR = "{desc} |{bar}| {n:.0f} s of at most {total:.0f}"
@@ -51,7 +51,7 @@ def run(args: Namespace, substrate: nx.Graph) -> int:
     if args.plot is not None:
         _draw(Path(args.plot), substrate, plan)
     if args.requests is not None:
-        _write_requests(Path(args.requests), plan, port)
+        _write_requests(Path(args.requests), substrate, plan, port)
     print(json.dumps(plan.to_dict()) if args.json else plan_summary.summary(substrate, plan))
     return 0
 
@@ -135,9 +135,12 @@ def _draw(path: Path, substrate: nx.Graph, plan: Plan) -> None:
         )
 
 
-def _write_requests(folder: Path, plan: Plan, port: int) -> None:
+def _write_requests(folder: Path, substrate: nx.Graph, plan: Plan, port: int) -> None:
+    requests = list(as_requests(plan, port))
+    for refusal in refusals(substrate, plan, requests):
+        _tell(f"note: {refusal}")
     with writing(folder):
-        for request in as_requests(plan, port):
+        for request in requests:
             text = yaml.dump(
                 request,
                 Dumper=_DUMPER,

@@ -156,14 +156,15 @@ class Core:
         return tuple(reversed(way))
 
     def backup_for(self, kind: Kind, primary: Way, weights: Sequence[float]) -> Way | None:
-        return self.shortest(kind, weights, self.threats(kind, primary) - kind.excused)
+        """Return the lightest backup, if there is one and it and the primary keep their limits."""
+        failed = self.threats(kind, primary) - kind.excused
+        backup = self.shortest(kind, weights, failed) if kind.has_backup else ()
+        is_allowed = backup is not None and self.allows(kind, primary) and self.allows(kind, backup)
+        return backup if is_allowed else None
 
     def completed(self, kind: Kind, primary: Way, weights: Sequence[float]) -> Route | None:
-        """Return the route with the lightest backup, if there is one and both keep their limits."""
-        backup = self.backup_for(kind, primary, weights) if kind.has_backup else ()
-        if backup is None or not (self.allows(kind, primary) and self.allows(kind, backup)):
-            return None
-        return Route(self, kind, primary, backup)
+        backup = self.backup_for(kind, primary, weights)
+        return None if backup is None else Route(self, kind, primary, backup)
 
 
 def _trees(substrate: nx.Graph) -> dict[str, str]:

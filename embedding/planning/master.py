@@ -95,10 +95,15 @@ class Master:
         self._starts = np.cumsum([len(commodities), *map(len, amounts[:-1])])
         is_touched = np.diff(matrix[:, :count].indptr) > 0
         is_touched[self._starts[2] :] = True
-        self.height, self.rows = len(high), np.flatnonzero((is_touched | (high < 0)) & (high < np.inf))
+        self.height, self.rows = (
+            len(high),
+            np.flatnonzero((is_touched | (high < 0)) & (high < np.inf)),
+        )
         cost = np.concatenate([core.cost @ firm, core.cost, np.full(links, problem.penalty)])
         low = np.where(self.rows < len(commodities), 1, -np.inf)
-        self.program = programs.Program(cost / problem.unit_cost, matrix[self.rows], low, high[self.rows])
+        self.program = programs.Program(
+            cost / problem.unit_cost, matrix[self.rows], low, high[self.rows]
+        )
 
     def cost_of(self, values: Floats) -> float:
         return float(self.program.cost @ values) * self._unit * self._problem.unit_cost
@@ -112,7 +117,7 @@ class Master:
         return np.asarray(amounts.reshape(LARGE + 1, -1))
 
     def completed(self, shares: Floats, spare: Floats | float = 0) -> Floats:
-        """Return the columns' shares with this spare or more, and the excess that goes with them."""
+        """Return the columns' shares with this spare or more, and the excess that follows."""
         links, program = len(self._problem.core.links), self.program
         values = np.concatenate([shares, np.zeros(links) + spare / self._unit, np.zeros(links)])
         for first in (len(shares), len(shares) + links):

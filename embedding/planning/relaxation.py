@@ -100,7 +100,9 @@ class Relaxation:
             found = programs.solve(
                 master.program,
                 options.seconds_left,
-                start=master.completed(np.array(list(self._shares.values()), dtype=float), self._spare),
+                start=master.completed(
+                    np.array(list(self._shares.values()), dtype=float), self._spare
+                ),
                 start_duals=duals[master.rows],
                 solver="pdlp",
                 presolve="off",

@@ -2,17 +2,20 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import count
 from typing import Any
 
 import networkx as nx
 
-from embedding.cables import all_links
+from embedding.cables import all_links, update_link
+from embedding.elements import RiskGroup
 from embedding.errors import InputError
 from embedding.files import fields
 from embedding.pins import written_pins
 from embedding.planning.plan import Plan
+from embedding.request import Request
+from embedding.solve import embed
 
 _VLANS = 4094
 _MOST_LETTERS = 24  # Of a switch's name in a network's.
@@ -48,3 +51,17 @@ def as_requests(plan: Plan, port: int) -> Iterator[dict[str, Any]]:
             "nodes": [{"id": end, "attach": {"switch": end, **where}} for end in ends],
             "links": [{**vars(routed.demand), "paths": paths}],
         }
+
+
+def refusals(substrate: nx.Graph, plan: Plan, requests: Sequence[dict[str, Any]]) -> Iterator[str]:
+    """Yield a sentence for each request that no bandwidth would get admitted.
+
+    `partial` accepts a group that no path avoids, but not one of several that any two paths share.
+    """
+    ample, most = substrate.copy(), 2 * max(its.demand.bandwidth for its in plan.demands)
+    for link, _ in all_links(substrate):
+        update_link(ample, link, bandwidth=most)
+    for routed, data in zip(plan.demands, requests, strict=True):
+        is_in_doubt = any(isinstance(element, RiskGroup) for element in routed.exposed)
+        if is_in_doubt and (reason := embed(ample, Request.from_dict(data)).reason):
+            yield f"{data['name']} will be refused: {reason}"
