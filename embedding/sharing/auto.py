@@ -10,9 +10,9 @@ import networkx as nx
 
 from embedding.cables import Link, all_links, update_link
 from embedding.ledger.book import NO_POOL, pools_of
-from embedding.protections.path import PathProtection
 from embedding.request import Request, endpoints
 from embedding.result import Embedding, Result
+from embedding.sharing.room import DUST
 from embedding.sharing.routing import Router
 from embedding.solve import embed
 from embedding.solving.options import Options, OutOfTime
@@ -51,7 +51,8 @@ def routed(
     """Return the paths between the draft's nodes that add least, if any are found to fit."""
     fitting = []
     if (afresh := Router(residual, request, draft, options)).route_afresh():
-        if len(request.links) == 1:
+        # Its prices allow for later networks, but it never adds more than `path` would.
+        if len(request.links) == 1 and afresh.room.added <= (draft.cost or 0) + DUST:
             return afresh.embedding()
         fitting.append(afresh)
     if (adopted := Router(residual, request, draft, options)).adopt_draft():
@@ -84,7 +85,7 @@ def _drafted(room: nx.Graph, request: Request, options: Options) -> Result:
     """It leaves half of the time for what comes after it."""
     return embed(
         room,
-        replace(request, protection=PathProtection.name),
+        replace(request, protection=request.scheme.drafted_as),
         time_limit=max(_LEAST_SECONDS, options.seconds_left / 2) if options.timed else None,
         seed=options.seed,
         quick=options.quick,
