@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping, Sequence, Set
 from dataclasses import replace
 from typing import Any, NamedTuple, Self
 
-from embedding.cables import Link, both_ways
+from embedding.cables import Link, Walk, both_ways
 from embedding.elements import RiskGroup, read_elements
 from embedding.request import Attachment, Request, SitePort, VirtualLink, VirtualNode
 from embedding.result import Element, EmbeddedLink, Embedding, Pair, Path, Result
@@ -188,7 +188,11 @@ def _request(record: Record) -> Request:
         avoid = read_elements(keys.get("avoid", ()), "'avoid'")
         return {**keys, "avoid": avoid, "diverse_from": tuple(keys.get("diverse_from", ()))}
 
-    links = tuple(VirtualLink(**steered(keys)) for keys in record["links"])
+    def link(keys: Record) -> VirtualLink:
+        walks = (Walk((*p["nodes"],), (*p.get("cables", ()),)) for p in keys.get("paths", ()))
+        return VirtualLink(**{**steered(keys), "paths": tuple(walks)})
+
+    links = tuple(map(link, record["links"]))
     return Request(
         **{**steered(record), "nodes": tuple(map(node, record["nodes"])), "links": links}
     )
