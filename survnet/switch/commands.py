@@ -35,6 +35,7 @@ def _check(args: Namespace) -> int:
         chosen = [its for its in bridges.values() if its.controllers] or [*bridges.values()]
     if roles and len(chosen) > 1:
         raise InputError(f"name the bridge of these interfaces: {', '.join(bridges)}.")
+    chosen = [*vsctl.caught_up(chosen, connections=True)]
     found = {its.name: [*_misnumbered(its, numbers), *faults_of(its, roles)] for its in chosen}
     return _report(found, args.json, {})
 
@@ -62,7 +63,7 @@ def _set_up(args: Namespace) -> int:
     commands = setup.commands(wish, present)
     lines = [vsctl.command_line(clauses) for clauses in commands]
     target = setup.controller_target(wish, present)
-    targets = [target] if target else [c["target"] for c in present.controllers] if present else []
+    targets = [target] if target else [c["target"] for c in present.dialled] if present else []
     for its in targets if present else ():
         _insist_on_another_way(host_of(its), bridges[wish.bridge])
     answer = {"bridge": wish.bridge, "commands": lines, "applied": args.apply}
@@ -77,7 +78,8 @@ def _set_up(args: Namespace) -> int:
     vsctl.apply(clause for clauses in commands for clause in clauses)
     if not args.json:
         print("\n".join(lines))
-    left = faults_of(vsctl.find(vsctl.read_bridges(), wish.bridge), wish.roles)
+    (after,) = vsctl.caught_up([vsctl.find(vsctl.read_bridges(), wish.bridge)], connections=False)
+    left = faults_of(after, wish.roles)
     return _report({wish.bridge: [f for f in left if f.kind not in _PASSING]}, args.json, answer)
 
 

@@ -124,7 +124,7 @@ def _is_in_band(bridge: Bridge) -> bool:
 def _of_controllers(bridge: Bridge) -> Iterator[Fault]:
     point_it = _setup(bridge, "--controller", "HOST")
     use_tls = _setup(bridge, "--tls", "KEY", "CERTIFICATE", "AUTHORITY")
-    active = [its for its in bridge.controllers if not its["target"].startswith("p")]
+    active = bridge.dialled
     if not active:
         yield Fault("controller", "it has no controller", other_command=point_it)
     elif len(active) > 1:

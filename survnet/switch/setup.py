@@ -49,7 +49,7 @@ def commands(wish: Wish, present: Bridge | None) -> list[list[Clause]]:
 
 def controller_target(wish: Wish, present: Bridge | None) -> str | None:
     """Return the controller's address as Open vSwitch writes it, if it is to be set."""
-    targets = [its["target"] for its in present.controllers] if present else []
+    targets = [its["target"] for its in present.dialled] if present else []
     address = wish.controller
     if address is None:
         if not wish.tls:

@@ -4,6 +4,7 @@ import json
 import shlex
 import subprocess
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,6 +15,7 @@ Clause = Sequence[str]  # One of the commands that `ovs-vsctl` takes between two
 
 _TABLES = ("Open_vSwitch", "Bridge", "Port", "Interface", "Controller", "Manager", "Mirror")
 _PATIENCE_SECONDS = 20
+_STATUS_SECONDS = 6  # The daemon writes a connection's state to the database every 5 s.
 
 
 class NoSwitch(InputError):
@@ -35,6 +37,11 @@ class Bridge:
     @property
     def name(self) -> str:
         return str(self.row["name"])
+
+    @property
+    def dialled(self) -> list[Row]:
+        """The controllers that it connects to. The others are ports on which it listens."""
+        return [its for its in self.controllers if not its["target"].startswith("p")]
 
 
 def read_bridges() -> dict[str, Bridge]:
@@ -58,6 +65,31 @@ def read_bridges() -> dict[str, Bridge]:
             row, daemon, ports, interfaces, *others, referred(row, "mirrors")
         )
     return bridges
+
+
+def caught_up(bridges: Sequence[Bridge], connections: bool) -> Sequence[Bridge]:
+    """Return the bridges once the database has the MTUs that were asked for, or has had time to.
+
+    With `connections`, also wait for it to show the controllers as connected.
+    """
+    waits = [
+        ("wait-until", "Interface", its["_uuid"], f"mtu={its['mtu_request']}")
+        for bridge in bridges
+        for its in bridge.interfaces.values()
+        if its["mtu_request"] not in ([], its["mtu"]) and not its["error"]
+    ]
+    waits += (
+        ("wait-until", "Controller", its["_uuid"], "is_connected=true")
+        for bridge in bridges
+        for its in bridge.dialled
+        if connections and not its["is_connected"]
+    )
+    if not waits:
+        return bridges
+    with suppress(InputError):
+        _vsctl(*words(waits), seconds=_STATUS_SECONDS)
+    now = read_bridges()
+    return [find(now, its.name) for its in bridges]
 
 
 def find(bridges: Mapping[str, Bridge], name: str) -> Bridge:
@@ -86,8 +118,8 @@ def apply(clauses: Iterable[Clause]) -> None:
     _vsctl(*words(clauses))
 
 
-def _vsctl(*arguments: str) -> str:
-    command = ["ovs-vsctl", f"--timeout={_PATIENCE_SECONDS}", *arguments]
+def _vsctl(*arguments: str, seconds: int = _PATIENCE_SECONDS) -> str:
+    command = ["ovs-vsctl", f"--timeout={seconds}", *arguments]
     try:
         done = subprocess.run(command, capture_output=True, text=True, errors="replace")
     except FileNotFoundError:

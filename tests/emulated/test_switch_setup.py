@@ -119,7 +119,8 @@ def small_mtu(lab, x, y):
     assert "MTU of link a - b" in lab.notices()
     assert [len(link["notices"]) for link in lab.topology()["links"]] == [1, 0, 0]
     assert (y.reaches(x, 0.2), lab.faults("b")) == (False, {"mtu"})
-    assert lab.switch("setup b --trunk b-a --apply")[0] == 0
+    status, said = lab.switch("setup b --trunk b-a --apply")
+    assert status == 0, said
     assert y.reaches(x)
 
 
@@ -153,7 +154,7 @@ def a_new_switch(lab):
     wish = "setup d --controller 127.0.0.1 --dpid d --trunk d-c=20 --datapath netdev"
     run("sh", "-e", text="\n".join(lab.switch(wish)[1]["commands"]))
     wait_until(lambda: len(lab.topology()["links"]) == 4, 30, "the new link")
-    assert lab.faults("d") <= {"not-connected"}  # The database is told of it every 5 s.
+    assert lab.faults("d") == set()
 
 
 def setting_up(_emit):
