@@ -8,6 +8,7 @@ import pytest
 from mininet_topos import sandbox
 from mininet_topos.demo import demo_request
 from mininet_topos.plan import make_plan
+from ryu_apps.topology.probing import ON_EVERY_SWITCH
 from tests.emulated import scenarios
 from tests.samples import across_ladder, ladder
 
@@ -54,7 +55,7 @@ def test_a_switch_with_a_full_table_undoes_the_request():
     plan = make_plan(ladder(), [across_ladder()])
     error, networks, (meters, groups, rules) = sandbox.run(scenarios.a_full_table, plan)
     assert "switch b rejected a rule or group (OFPFMFC_TABLE_FULL" in error
-    assert (networks, meters, groups, len(rules)) == ([], [], [], 1)
+    assert (networks, meters, groups, len(rules)) == ([], [], [], len(ON_EVERY_SWITCH))
 
 
 def test_a_host_may_attach_by_vlan():
