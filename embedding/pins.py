@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from embedding.cables import Walk
+from embedding.cables import Keys, Walk
 from embedding.errors import InputError
 from embedding.files import fields
 from embedding.files.fields import Record
@@ -49,6 +49,17 @@ def written_pins(walks: tuple[Walk, ...]) -> list[dict[str, Any]]:
     ]
 
 
+def read_cables(path: Record) -> Keys:
+    """Read a path's `cables`. YAML's values are all read as text, its null too."""
+    keys = path.optional("cables", fields.items) or ()
+    if keys and len(keys) != len(path.required("nodes", fields.items)) - 1:
+        raise InputError(
+            f"{path.where} has {len(keys)} cables; give one for each hop, null for no choice."
+        )
+    where = f"a cable of {path.where}"
+    return tuple(None if k in (None, "null", "~") else fields.identifier(k, where) for k in keys)
+
+
 def _walk(data: object, where: str, role: str, bandwidth: float) -> Walk:
     if not isinstance(data, Mapping | list | tuple):
         raise InputError(
@@ -62,12 +73,4 @@ def _walk(data: object, where: str, role: str, bandwidth: float) -> Walk:
         raise InputError(f"{where} has another bandwidth than its link; drop the path's.")
     if not (nodes := record.required("nodes", fields.identifiers)):
         raise InputError(f"{where} has no switches; list them from the source to the target.")
-    keys = record.optional("cables", fields.items) or ()
-    if keys and len(keys) != len(nodes) - 1:
-        raise InputError(
-            f"{where} has {len(keys)} cables; give one for each hop, null for no choice."
-        )
-    cable = f"a cable of {where}"
-    return Walk(
-        nodes, tuple(None if key is None else fields.identifier(key, cable) for key in keys)
-    )
+    return Walk(nodes, read_cables(record))

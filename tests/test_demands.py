@@ -162,6 +162,13 @@ def test_a_matrix_of_numbered_switches_is_not_taken_for_a_list(write):
     assert traffic.notices == (f"{BOTH_WAYS}: 1, such as 1 - 2",)
 
 
+def test_a_matrix_may_have_a_column_of_remarks(write):
+    traffic = load_demands(
+        write("m.csv", ",a,b,Remarks\n,-,-,-\na,0,5,checked\nb,0,0,\n"), TRIANGLE
+    )
+    assert (listed(traffic), traffic.notices) == ([("a", "b", 5)], ("columns not read: Remarks",))
+
+
 def test_what_is_merged_or_left_out_has_a_note(write):
     text = "source,target,bandwidth,owner\na,b,1,x\na,b,2,y\nc,c,3,z\nb,c,,z\n"
     traffic = load_demands(write("demands.csv", text), TRIANGLE)

@@ -73,6 +73,10 @@ def parse(text: str, switches: Container[str], notices: list[str]) -> list[Entry
     )
 
 
+def _says_nothing(cells: Sequence[str]) -> bool:
+    return all(cell in _NOTHING for cell in cells)
+
+
 def _has_corner(rows: Sequence[Row], filled: Sequence[int]) -> bool:
     """Switches may have numbers for names, so a matrix of three begins as a bare list does."""
     return filled[0] > 0 and any(any(cells[: filled[0]]) for _, cells in rows)
@@ -123,7 +127,8 @@ class _Sheet:
         self._find_unit(first, headings[columns.index("bandwidth")])
         blank = []
         for line, cells in rows:
-            if not is_bare and cells == headings:  # The header again, where two files were joined.
+            # The header comes again where two files were joined.
+            if (not is_bare and cells == headings) or _says_nothing(cells):
                 continue
             cells = self._padded((line, cells), headings if not is_bare else columns)
             a, b, amount = (cells[columns.index(column)] for column in _HEADINGS)
@@ -154,12 +159,15 @@ class _Sheet:
         if headings[side] in self._switches and all(len(c) > len(headings) for _, c in rows):
             headings = ["", *headings]
         self._find_unit(first, headings[side])
+        remarks = [h for n, h in enumerate(headings) if n > side and self._is_remarks(h, n, rows)]
+        if remarks:
+            self._notices.append(f"columns not read: {', '.join(remarks)}")
         for line, cells in rows:
-            if cells == headings or self._is_total(cells[side]):
+            if cells == headings or self._is_total(cells[side]) or _says_nothing(cells):
                 continue
             cells = self._padded((line, cells), ["corner"] * (side + 1) + headings[side + 1 :])
             for target, cell in zip(headings[side + 1 :], cells[side + 1 :], strict=True):
-                if not target or self._is_total(target):
+                if not target or self._is_total(target) or target in remarks:
                     continue
                 if target == cells[side] and not re.search(r"\d", cell):
                     cell = ""  # People cross the diagonal out.
@@ -177,6 +185,12 @@ class _Sheet:
                 "and put a number with a comma in quotes."
             )
         return [cell for cell, _ in zip_longest(cells[: len(headings)], headings, fillvalue="")]
+
+    def _is_remarks(self, heading: str, place: int, rows: Sequence[Row]) -> bool:
+        """Whether a matrix's column is no switch's, and has words and no numbers."""
+        cells = {cell for _, row in rows for cell in row[place : place + 1]} - {*_NOTHING, heading}
+        is_text = bool(cells) and all(cell[0].isalpha() for cell in cells)
+        return is_text and bool(heading) and heading not in self._switches
 
     def _is_total(self, label: str) -> bool:
         return label.lower().rstrip(":") in _TOTALS and label not in self._switches
