@@ -16,6 +16,7 @@ from embedding.files import fields
 from embedding.files.documents import parse_document
 from embedding.files.fields import Record
 from embedding.files.text import FilePath, about, read_text
+from embedding.pins import read_cables
 from embedding.request import Request, VirtualLink
 from embedding.roles import BACKUP as BACKUP
 from embedding.roles import COPIES as COPIES
@@ -206,16 +207,6 @@ def load_embedding(path: FilePath) -> Embedding:
         return Embedding.from_dict(parse_document(read_text(path)))
 
 
-def _cables(record: Record) -> Keys:
-    keys = record.optional("cables", fields.items) or ()
-    if keys and len(keys) != len(record.required("nodes", fields.items)) - 1:
-        raise InputError(
-            f"{record.where} has {len(keys)} cables; give one for each hop, null for no choice."
-        )
-    where = f"a cable of {record.where}"
-    return tuple(None if key is None else fields.identifier(key, where) for key in keys)
-
-
 def _placements(data: object, where: str) -> dict[str, dict[str, str]]:
     if not isinstance(data, Mapping):
         raise InputError(f"{where} is not an object; map each node's id to its switches.")
@@ -245,7 +236,7 @@ def _link(data: object, position: int) -> EmbeddedLink:
                 path.required("bandwidth", fields.capacity),
                 path.required("nodes", fields.identifiers),
                 path.optional("borrows", fields.capacity) or 0,
-                _cables(path),
+                read_cables(path),
             )
             for path in paths
         ),
@@ -258,5 +249,5 @@ def _pair(data: object) -> Pair:
         record.required("node", fields.identifier),
         record.required("bandwidth", fields.capacity),
         record.required("nodes", fields.identifiers),
-        _cables(record),
+        read_cables(record),
     )
