@@ -35,7 +35,7 @@ def optimise_and_cut(emit, plan):
         cut = time.time()
         wait_until(lambda: probes.flowing(since=cut + 0.2), 10, "the probes")
         wait_until(lambda: len(states()) > 1, 10, "the other network to be protected again")
-        return answer, probes.window(start, end), states()
+    return answer, probes.window(start, end), states()
 
 
 def test_networks_move_with_no_loss_and_the_backup_that_they_then_share_works():
