@@ -14,9 +14,10 @@ _VARIANTS = 16  # Of each breach: other links that carry the same paths.
 
 
 def solve(
-    problem: Problem, options: Options, start: Layout | None
+    problem: Problem, options: Options, start: Layout | None, model: Augmenting | None = None
 ) -> tuple[Outcome, Layout | None]:
-    model, size = Augmenting(problem, options), len(problem.candidates)
+    """`model` is the program to start from, if it is to have constraints of its own."""
+    model, size = model or Augmenting(problem, options), len(problem.candidates)
     sides = bonds(problem, options) if size <= _ALL_CUTS_UP_TO else ({n} for n in range(size))
     spread = {tuple(model.cut(side)) for side in sides}
     for cut in sorted(spread):

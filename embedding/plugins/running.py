@@ -42,7 +42,8 @@ def solve(
         raise plugin.error(f"returned {type(answer).__name__}, not an Embedding")
     with _blaming(plugin, "returned a malformed embedding"):
         embedding = Embedding.from_dict(answer.to_dict())
-    verdict = verify_checked(residual, request, embedding)
+    # It need not know of risk groups or steering. `embed` refuses an answer that fails those.
+    verdict = verify_checked(residual, request, embedding, risks=False)
     if not verdict.valid:
         raise plugin.error(f"returned an invalid embedding: {verdict.violations[0]}")
     cost = usage(request, embedding).cost(residual)

@@ -9,11 +9,13 @@ from embedding.cables import has_link, update_link, values_of
 from embedding.request import Request, confined, endpoints
 from embedding.restoration.outcome import Damage, Restoration
 from embedding.result import PRIMARY, Embedding, Path, misplaced_endpoints, short_links
+from embedding.risks.rules import FIRST, Rules
 from embedding.sites import is_site
+from embedding.solving.limits import shortest_paths
 from embedding.solving.options import Options
 from embedding.solving.problem import Problem, assemble
 from embedding.solving.programs import Program
-from embedding.svne.path_flows import PathFlows, candidates_for
+from embedding.svne.path_flows import PathFlows
 
 
 def restore_all(
@@ -64,10 +66,19 @@ def as_placed(residual: nx.Graph, request: Request, embedding: Embedding) -> Req
 def route_again(
     residual: nx.Graph, request: Request, switches: Sequence[str], options: Options
 ) -> list[list[Path]]:
-    """As much of each link as fits between these switches, for the least penalty."""
+    """As much of each link as fits between these switches, for the least penalty.
+
+    The paths keep to the request's `avoid` and `diverse_from`.
+    """
     problem, program = Problem(residual, request), Program(options)
     places = [problem.home_of(node, switch) for node, switch in enumerate(switches)]
-    candidates = candidates_for(problem, places, options)
+    rules = Rules(problem)
+    candidates = []
+    for link, (u, v) in enumerate(problem.ends):
+        weights = rules.open_to(link, FIRST, problem.cost, places[u])
+        candidates.append(
+            shortest_paths(problem, link, weights, places[u], places[v], options.paths)
+        )
     flows = PathFlows(program, problem, candidates, problem.bandwidth, full=False)
     program.minimise_in_turn(*flows.losses(), flows.cost())
     return [[problem.path(route) for route in routes] for routes in flows.routes(PRIMARY)]

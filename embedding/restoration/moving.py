@@ -1,6 +1,7 @@
 """A new embedding for a running network, on what a failure has left. Nodes stay where they can.
 
-`residual` lacks the failed links, and counts what the network itself holds as free.
+`residual` lacks the failed links, and counts what the network itself holds as free. The new
+paths keep to the request's `avoid` and `diverse_from`; as a last resort, pass it `unsteered`.
 """
 
 from collections.abc import Mapping, Sequence
@@ -12,6 +13,8 @@ from embedding.cables import has_link, link_between
 from embedding.request import Request, confined, endpoints
 from embedding.restoration.embedding_again import as_placed, route_again
 from embedding.result import PRIMARY, EmbeddedLink, Embedding, Result, short_links
+from embedding.risks.flows import CarefulStandby
+from embedding.risks.names import is_steered, with_names_checked
 from embedding.site.auto import Standby
 from embedding.solve import embed, verified
 from embedding.solving.options import Options
@@ -23,6 +26,7 @@ Homes = Mapping[str, Sequence[str]]
 def protect_again(residual: nx.Graph, request: Request, running: Embedding) -> Result:
     """The full protection that was asked for, or the reason why there is no room for it."""
     request = as_placed(residual, request, running)
+    residual = with_names_checked(residual, request)
     return _near(residual, request, _alive(residual, request, running))
 
 
@@ -97,5 +101,6 @@ def _around_serving_sites(residual: nx.Graph, request: Request, alive: Homes) ->
     """A node's state is in the site that serves it now, so that one has to be its primary."""
     if lost := [node for node, sites in alive.items() if not sites]:
         return Result("infeasible", reason=f"node {lost[0]!r} has lost its site and its standby")
-    result = Standby.solve_around(residual, request, {n: sites[0] for n, sites in alive.items()})
+    solver = CarefulStandby if is_steered(request) else Standby
+    result = solver.solve_around(residual, request, {n: sites[0] for n, sites in alive.items()})
     return verified(residual, request, replace(result, algorithm="auto"))

@@ -5,22 +5,26 @@ class, and by weight across classes. The paper gives no weights.
 """
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
+from typing import Any
 
 import networkx as nx
 
 from embedding.cables import Link, Walk, links_along
 from embedding.files.fields import tidy
+from embedding.request import Request, VirtualLink
 from embedding.restoration.outcome import Damage, Restoration
 from embedding.result import PRIMARY, Path
+from embedding.risks.bars import Bars, barred
 
 CLASS_SHARES = (0.2, 0.3, 0.5)
 CLASS_WEIGHTS = (4, 2, 1)
 
 
-def restore(damage: Damage) -> Restoration:
+def restore(damage: Damage, residual: nx.Graph | None = None) -> Restoration:
+    """With the `residual`, traffic keeps off what its own link avoids, unless that cuts it off."""
     left = nx.empty_graph(node.id for node in damage.request.nodes)
     for link, paths in damage.links():
         if whole := [path for path in paths if damage.whole(path)]:
@@ -34,7 +38,8 @@ def restore(damage: Damage) -> Restoration:
     for link in damage.request.links:
         ends = link.source, link.target
         reachable = attached.issuperset(ends) and nx.has_path(left, *ends)
-        routes.append(nx.shortest_path(left, *ends, weight="length") if reachable else [])
+        weight = _length_for(link, damage.request, residual)
+        routes.append(nx.shortest_path(left, *ends, weight=weight) if reachable else [])
     rates = _fair_shares(
         {hop: left.edges[hop]["room"] for route in routes for hop in links_along(route)},
         [
@@ -51,6 +56,23 @@ def restore(damage: Damage) -> Restoration:
     )
     links = zip(damage.restored(carrying), classes, strict=True)
     return Restoration(tuple(replace(link, classes=its) for link, its in links))
+
+
+def _length_for(
+    link: VirtualLink, request: Request, residual: nx.Graph | None
+) -> Callable[[str, str, Mapping[str, Any]], float]:
+    """A step that breaks the link's `avoid` or `diverse_from` is longer than any route."""
+    bars = Bars() if residual is None else barred(residual, request, link, primary=True)
+    avoided = Bars() if residual is None else barred(residual, request, link, primary=False)
+
+    def length(_: str, __: str, step: Mapping[str, Any]) -> float:
+        path, most = step["path"], 2 * len(request.links)
+        if not avoided.links.isdisjoint(path.links):
+            return float(step["length"] + most * most)
+        is_clear = bars.links.isdisjoint(path.links) and bars.switches.isdisjoint(path.nodes[1:-1])
+        return float(step["length"] + most * (not is_clear))
+
+    return length
 
 
 def _end_to_end(damage: Damage, left: nx.Graph, route: Sequence[str], rate: float) -> Path:
