@@ -22,7 +22,8 @@ from embedding.planning.problem import Problem
 from embedding.solving.options import Options
 
 LARGE = 64  # So many of the largest demands have rows of their own.
-_MOST_WHOLE, _MOST_NODES = 300, 200  # The routes and the branches of an integer program.
+_MOST_NODES = 200  # The branches of an integer program.
+_MOST_SHARED, _MOST_ROUTES = 300, 4000  # Its routes. Shared backups make it far harder.
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,7 @@ class Master:
         problem: Problem,
         commodities: Sequence[Commodity],
         columns: Sequence[Column],
+        penalty: float,
         cuts: Sequence[Cut] = (),
     ) -> None:
         self._problem, core, count = problem, problem.core, len(columns)
@@ -99,7 +101,7 @@ class Master:
             len(high),
             np.flatnonzero((is_touched | (high < 0)) & (high < np.inf)),
         )
-        cost = np.concatenate([core.cost @ firm, core.cost, np.full(links, problem.penalty)])
+        cost = np.concatenate([core.cost @ firm, core.cost, penalty * np.isfinite(core.room)])
         low = np.where(self.rows < len(commodities), 1, -np.inf)
         self.program = programs.Program(
             cost / problem.unit_cost, matrix[self.rows], low, high[self.rows]
@@ -152,12 +154,13 @@ class Master:
 
 def choose_exactly(problem: Problem, options: Options) -> None:
     """Offer the problem the best mix of the known routes, if they are few enough to try."""
+    most = _MOST_SHARED if any(kind.shares for kind in problem.known) else _MOST_ROUTES
     count = sum(len(problem.known[kind]) for kind in problem.kinds)
-    if problem.is_settled or options.expired or count > _MOST_WHOLE:
+    if problem.is_settled or options.expired or count > most:
         return
     each = commodities_of(problem, singly=True)
     columns = [(n, r) for n, its in enumerate(each) for r in problem.known[its.kind].values()]
-    master, routes = Master(problem, each, columns), list(problem.routes)
+    master, routes = Master(problem, each, columns, problem.penalty), list(problem.routes)
     taken = np.array([route is routes[each[n].demands[0]] for n, route in columns], dtype=float)
     found = programs.solve(
         master.program,

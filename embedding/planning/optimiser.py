@@ -36,6 +36,7 @@ def optimise(problem: Problem, options: Options) -> None:
     choices = relaxation.promising(_ROUTES_EACH)
     annealing = Annealing(problem, choices, random)
     annealing.run(start, _FIRST_SWEEPS, _within(options, 0.3))
+    choose_exactly(problem, _within(options, 0.3))
     if not _is_near(problem, _NEAR / 4):
         annealing.run(start, _SWEEPS, _within(options, 0.65))
     rebuilding, fruitless = Rebuilding(problem, choices, random), 0

@@ -18,7 +18,8 @@ from embedding.solving.options import Options
 _MOST_RUINED = 14
 _WIDTH = 0.01  # Of the soft maximum, in middling demands.
 _HEAT = 0.3  # At first, in hops of a mean demand.
-_OTHER_PRIMARIES = 2
+_OTHER_PRIMARIES = 2  # That a demand tries beside its own, from among the known ones.
+_INVENTIVE = 0.15  # The chance that it looks for a new one too.
 
 
 class Rebuilding:
@@ -92,7 +93,12 @@ class Rebuilding:
     def _cheapest(self, demand: int, old: Route, bias: Floats) -> Route:
         core, kind, size = self._core, self._problem.kinds[demand], self._sizes[demand]
         known, firm = self._primaries[demand], self._loads.firm_prices(size).tolist()
-        others = (known[int(len(known) * n)] for n in self._random.random(_OTHER_PRIMARIES) ** 2)
+        others = [known[int(len(known) * n)] for n in self._random.random(_OTHER_PRIMARIES) ** 2]
+        if self._random.random() < _INVENTIVE:
+            blurred = self._random.uniform(0.2, 2, len(firm)) * np.maximum(
+                firm, size * self._problem.unit_cost
+            )
+            others.append(core.shortest(kind, blurred.tolist()) or old.primary)
         least, best = math.inf, (old.primary, old.backup)
         for primary in dict.fromkeys((*others, old.primary)):
             if (price := sum(firm[link] for link in primary)) >= least:

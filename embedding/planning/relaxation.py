@@ -20,7 +20,8 @@ from embedding.solving.options import Options
 _ROUNDS, _NEAR, _PATIENCE = 80, 1.5e-3, 6
 _SMALL = 15_000  # Entries of a matrix that the interior point method solves in no time.
 _STEPS = 400  # Of the first-order method, which goes on from where the last round left it.
-_STRIDE = 0.5
+_STRIDE = 0.5  # From the best prices so far towards the newest.
+_MILD_PENALTY = 4  # In hops, once some plan fits. A high one slows the first-order method.
 _COLUMNS_EACH, _LEAST_COLUMNS = 8, 1500
 
 
@@ -46,7 +47,8 @@ class Relaxation:
         problem, bounds = self._problem, list[float]()
         self._price(self._best[1], options)
         while len(bounds) < _ROUNDS and not (options.expired or problem.is_settled):
-            master = Master(problem, self._commodities, list(self._shares), list(self._cuts))
+            penalty = problem.penalty if problem.excess else _MILD_PENALTY * problem.unit_cost
+            master = Master(problem, self._commodities, [*self._shares], penalty, [*self._cuts])
             if (values := self._solve_master(master, options)) is None:
                 return
             # The duals swing from round to round, so prices nearer the best so far prove more.
@@ -96,18 +98,7 @@ class Relaxation:
                 presolve="off",
             )
         else:
-            duals = np.pad(self._duals, (0, master.height - len(self._duals)))
-            found = programs.solve(
-                master.program,
-                options.seconds_left,
-                start=master.completed(
-                    np.array(list(self._shares.values()), dtype=float), self._spare
-                ),
-                start_duals=duals[master.rows],
-                solver="pdlp",
-                presolve="off",
-                pdlp_iteration_limit=_STEPS,
-            )
+            found = self._go_on(master, options)
         if found is None or not np.isfinite(found.duals).all():
             return None
         self._duals = np.zeros(master.height)
@@ -118,6 +109,30 @@ class Relaxation:
         self._shares = dict(zip(self._shares, shares.tolist(), strict=True))
         self._spare = np.maximum(0, master.spare_in(found.values))
         return master.completed(shares, self._spare)
+
+    def _go_on(self, master: Master, options: Options) -> programs.Solution | None:
+        """Take steps of the first-order method. In shares, it would hardly move small demands."""
+        program, weights = master.program, self._sizes / self._sizes.mean()
+        by_row, by_column = (np.ones(count) for count in program.matrix.shape)
+        by_row[: len(weights)] = weights
+        by_column[: len(self._shares)] = 1 / weights[[number for number, _ in self._shares]]
+        matrix = program.matrix.multiply(by_row[:, None]).multiply(by_column)
+        values = master.completed(np.array(list(self._shares.values()), dtype=float), self._spare)
+        duals = np.pad(self._duals, (0, master.height - len(self._duals)))[master.rows]
+        found = programs.solve(
+            programs.Program(
+                program.cost * by_column, matrix, program.low * by_row, program.high * by_row
+            ),
+            options.seconds_left,
+            start=values / by_column,
+            start_duals=duals / by_row,
+            solver="pdlp",
+            presolve="off",
+            pdlp_iteration_limit=_STEPS,
+        )
+        return found and programs.Solution(
+            found.values * by_column, found.duals * by_row, found.bound
+        )
 
     def _cut_off(self, master: Master, values: Floats) -> bool:
         """Add the cuts that these values break, and tell whether any is new."""
