@@ -1,5 +1,6 @@
 """Outages of every protection, against the targets. Run it as root on an idle machine."""
 
+import math
 import subprocess
 import sys
 import time
@@ -18,6 +19,8 @@ from embedding.cables import all_links, update_link, values_of
 from embedding.elements import RiskGroup
 from embedding.result import PRIMARY
 from mininet_topos.demo import demo_request
+from mininet_topos.plan import make_plan
+from mininet_topos.targets import find_targets
 
 _ROOT = Path(__file__).parents[1]
 _EXAMPLES = _ROOT / "examples"
@@ -83,7 +86,10 @@ def _duct(args: Namespace) -> Iterator[Check]:
         substrate, requests = _demo("att", protection)
         _lay_ducts(substrate, requests[0])
         # Links and ducts take turns in one emulation, so the machine's noise is the same for both.
-        series = run_series(substrate, requests, Method(2 * args.trials))
+        plan = make_plan(substrate, requests)
+        targets = find_targets(plan, {requests[0].name: plan.on_paper[0]})
+        rounds = math.ceil(args.trials / sum(isinstance(t.failed[0], RiskGroup) for t in targets))
+        series = run_series(substrate, requests, Method(rounds * len(targets)))
         name = f"ATT, `{protection}`"
         link, duct = (_only(series, kind) for kind in (tuple, RiskGroup))
         _rows(f"{name}, one link", link)

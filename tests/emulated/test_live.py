@@ -19,7 +19,8 @@ pytestmark = [pytest.mark.emulated, pytest.mark.unhurried]
 @pytest.fixture
 def url(write):
     """Of a demo on a ring, which has to end well on Ctrl-C."""
-    ring = write("ring.csv", "a,b\nb,c\nc,d\nd,e\ne,f\nf,g\ng,h\nh,a\n")
+    links = "a,b,,\nb,c,,\nc,d,1,duct\nc,d,2,\nd,e,,\ne,f,,\nf,g,1,duct\nf,g,2,\ng,h,,\nh,a,,\n"
+    ring = write("ring.csv", f"source,target,key,risk_groups\n{links}")
     with subprocess.Popen(
         [SCRIPTS / "survnet", "demo", ring, "--live", "--port", "0", "--json"],
         stdout=subprocess.PIPE,
@@ -42,6 +43,9 @@ def test_clicks_fail_and_repair_and_show_the_outage(url):
             count, key = results.count(), json.dumps(element, separators=(",", ":"))
             target = page.locator(f"[data-element='{key}']")
             expect(target).to_be_attached()
+            # A cable's cross is on its lane, which the middle of its bounding box is not.
+            if isinstance(element, list):
+                (target := target.locator(".cross")).evaluate("its => its.style.display = 'inline'")
             box = target.bounding_box()
             page.mouse.click(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
             expect(results).to_have_count(count + 1)
@@ -65,6 +69,14 @@ def test_clicks_fail_and_repair_and_show_the_outage(url):
         expect(page.locator("#map .switch.failed")).to_have_count(0)
         expect(page.locator("#map .link.failed")).to_have_count(1)
 
+        # A group takes its own cables alone, and they come back only with it.
+        assert click({"risk_group": "duct"})[0].endswith(" ms")
+        expect(page.locator("#map .link.failed")).to_have_count(3)
+        refused = page.request.post(f"{url}live/fail", data={"element": ["d", "c", "1"]})
+        assert "risk group duct is down" in refused.json()["error"]
+        click(["c", "d", "2"])
+        expect(page.locator("#faults")).to_contain_text("cable 2 of link c - d is down")
+
         outcome, lost = click("a")  # The switch of an endpoint.
         assert (outcome, lost > 1000) == ("cut off", True)
         expect(page.locator("#networks .state")).to_have_text("down")
@@ -73,6 +85,6 @@ def test_clicks_fail_and_repair_and_show_the_outage(url):
         for headers in ({"Origin": "http://example.net"}, {"Host": "example.net"}):
             sent = page.request.post(f"{url}live/fail", data={"element": other}, headers=headers)
             assert sent.status == 403
-        for element in ("nowhere", ["a", "e"], 7):
+        for element in ("nowhere", ["a", "e"], ["c", "d", "3"], {"risk_group": "x"}, [], None, 7):
             assert page.request.post(f"{url}live/fail", data={"element": element}).status == 400
         assert get("live/state")["failed"] == failed

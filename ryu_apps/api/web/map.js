@@ -12,7 +12,9 @@ const cross = () => svg("path", { class: "cross", d: "M-8-8 8 8M-8 8 8-8" });
 const mark = (element, classes) =>
   Object.entries(classes).forEach(([name, on]) => element.classList.toggle(name, Boolean(on)));
 
-export const sharesBackups = (network) => network?.request.protection === "shared";
+export const sharesBackups = (network) =>
+  network?.request.protection === "shared" &&
+  network.embedding.links.some((link) => link.paths.some((path) => path.role === "backup"));
 
 export class Picture {
   constructor(root) {
