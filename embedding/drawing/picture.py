@@ -108,7 +108,8 @@ def _draw_exposed(axes: Axes, substrate: nx.Graph, places: Places, embedding: Em
             marks.append(places[element])
             continue
         links = links_of(substrate, element)
-        marks += (_course(substrate, places, e).mean(axis=0) for e in sorted(links & used or links))
+        courses = (_course(substrate, places, link) for link in sorted(links & used or links))
+        marks += ((its[len(its) // 2] + its[(len(its) - 1) // 2]) / 2 for its in courses)
     if marks:
         x, y = np.array(marks).T
         axes.scatter(x, y, s=90, marker="X", color=_RED, edgecolors="w", zorder=8, label="exposed")
