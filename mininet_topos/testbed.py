@@ -28,6 +28,7 @@ from mininet_topos.shaping import End, Shaper
 from mininet_topos.silence import set_silent
 from mininet_topos.streams import Pace, Stream
 from mininet_topos.switch import OwnDaemonSwitch, Saved
+from mininet_topos.tagging import tag_port
 from mininet_topos.topology import MapTopo
 
 HEALTHY = ("protected", "unprotected")
@@ -54,7 +55,8 @@ def _niced(pids: Sequence[int], change: int) -> Iterator[None]:
 
 
 def _one_name(element: Element) -> Element:
-    return link_between(*element) if isinstance(element, tuple) else element
+    """A first cable keeps its key here, as without one it would mean all the cables."""
+    return link_between(*map(str, element)) if isinstance(element, tuple) else element
 
 
 @dataclass(frozen=True)
@@ -90,6 +92,8 @@ class Testbed:
         self._replicate_neighbours()
         self.framework = self.controller.wait_for_api()
         self._net.start()
+        for host in (host for host in plan.hosts if host.tags):
+            tag_port(self.switch(host.attach.switch), host.attach.port, host.tags)
         if self.conditions.scale:
             self.limit({link: values["bandwidth"] for link, values in all_links(plan.wiring)})
 
