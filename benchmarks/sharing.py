@@ -33,7 +33,7 @@ _TO_MATCH = {
 }
 _MOST_MS, _BLOCKING, _GAIN = 20, 0.01, 1.4
 _SIZES = (100, 200, 500, 1000)  # Mbit/s, on links of 10,000.
-_HALVINGS = 4
+_HALVINGS = 2
 
 
 def _circuit(name: str, ends: tuple[str, str], bandwidth: float, protection: str) -> Request:
@@ -109,7 +109,7 @@ def _carried_at_the_limit(protection: str, arrivals: int) -> float:
     low, high, points = 0.0, 100.0, {0.0: (0.0, 0.0)}
     while points.setdefault(high, _simulated(protection, high, arrivals))[0] < _BLOCKING:
         low, high = high, high * 1.5
-    for _ in range(_HALVINGS - 1):
+    for _ in range(_HALVINGS):
         middle = (low + high) / 2
         points[middle] = _simulated(protection, middle, arrivals)
         low, high = (middle, high) if points[middle][0] < _BLOCKING else (low, middle)
@@ -129,7 +129,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=("admission", "blocking"))
     parser.add_argument("maps", nargs="*", help="SNDlib's names; all of them by default")
-    parser.add_argument("--arrivals", type=int, default=5000, help="for each load")
+    parser.add_argument("--arrivals", type=int, default=3000, help="for each load")
     parser.add_argument("--most", type=int, help="admit only so many demands of each map")
     asked = parser.parse_intermixed_args()
     met = (
