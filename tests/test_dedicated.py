@@ -136,7 +136,7 @@ def test_node_mapping_does_not_cut_the_other_copy_in_two():
     graph = substrate("ad dm dn np em mh hq")
     problem = Problem(graph, request({"x": "ae", "y": "dh", "z": "mpq"}, "xy yz"))
     mapped = fast_drone.map_nodes(problem, seeds.Seed(0, problem.index["a"], problem.index["e"]))
-    assert ["".join(problem.named(places)) for places in mapped] == ["adp", "ehm"]
+    assert ["".join(problem.homes(places)) for places in mapped] == ["adp", "ehm"]
 
 
 def test_the_partition_gives_a_switch_to_the_side_that_cannot_do_without_it():
@@ -145,7 +145,7 @@ def test_the_partition_gives_a_switch_to_the_side_that_cannot_do_without_it():
     problem = Problem(graph, across_ladder())
     mapped = [[problem.index[switch] for switch in side] for side in ("ad", "eh")]
     sides = fast_drone.partition(problem, mapped)
-    assert ["".join(problem.named(sorted(side))) for side in sides] == ["adnp", "ehm"]
+    assert ["".join(problem.homes(sorted(side))) for side in sides] == ["adnp", "ehm"]
 
 
 def test_par_finds_a_pair_of_paths_in_a_trap():
