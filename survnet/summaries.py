@@ -142,7 +142,8 @@ def report(report: Report) -> str:
     restored += f", in {statistics.median(times):.0f} ms at the median.\n" if times else ".\n"
     restarted = f"Killing and restarting the controller lost {report.restart_lost} probes.\n"
     slowest = min(trial.probes_per_second for trial in trials)
-    coarse = f"With so many streams, probes were up to {1000 / slowest:.3g} ms apart.\n"
+    why = "At the networks' own rates" if report.scale else "With so many streams"
+    coarse = f"{why}, probes were up to {1000 / slowest:.3g} ms apart.\n"
     return (
         f"\nTraffic recovered from {sum(t.recovered for t in trials)} of {len(trials)} failures, "
         f"with the controller {_CONTROLLER[report.controller]}.\n"
