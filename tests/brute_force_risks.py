@@ -151,7 +151,9 @@ class Trial:
 
     def connectivity(self, at):
         links, k = self.asked["links"], self.asked.get("k", 1)
-        spared = [down for down in self.failures if any(self.excused(down, e, at) for e in links)]
+        # In a triangle, the other links may go where one is not to.
+        judged = links if len(links) < len(at) else [{**e, "avoid": ()} for e in links]
+        spared = [down for down in self.failures if any(self.excused(down, e, at) for e in judged)]
         singly = [name for name in self.values if {name} not in spared]
         fatal = [down for down in self.failures if down not in spared]
         fatal += map(set, combinations(singly, k))

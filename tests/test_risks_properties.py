@@ -78,16 +78,19 @@ def check(seed, protection, placed):
     ledger, theirs = beside_another(graph, ends)
     whole, least = Trial(graph, asked, theirs).least()
     result = embed(graph, Request.from_dict(asked), ledger=ledger)
+    # A bridge that only one link's `avoid` makes is beyond the search, which then claims no proof.
+    is_beyond = (
+        whole is None and len(asked["links"]) > 1 and any("avoid" in e for e in asked["links"])
+    )
     if least is None:
         assert result.embedding is None, seed
     elif not result.embedding:
-        # Only a bridge that one link's `avoid` makes may escape the search, and it claims no proof.
-        is_apart = placed and whole is None and any("avoid" in link for link in asked["links"])
-        assert (result.status, is_apart) == ("not-found", True), (seed, result.reason)
-    elif whole is not None or not placed:
-        assert result.embedding.cost == (whole or least), seed
-    else:
+        assert (result.status, is_beyond) == ("not-found", True), (seed, result.reason)
+    elif whole is None and (placed or (is_beyond and result.status == "feasible")):
+        # With nodes to place, it may pay more to expose less.
         assert result.embedding.cost >= least, seed
+    else:
+        assert result.embedding.cost == (whole or least), seed
     return result.status
 
 

@@ -84,8 +84,7 @@ def _fault(residual: nx.Graph, request: Request, embedding: Embedding) -> str | 
 def _with_example(reason: str, fault: str) -> str:
     if PARTIAL_HINT in reason:  # It names the weak point.
         return reason
-    cause, _, remedy = reason.partition("; ")
-    return f"{cause} (on the cheapest paths, {fault})" + f"; {remedy}" * bool(remedy)
+    return f"on the cheapest paths, {fault}; {reason}"
 
 
 def _kept_off_all(plain: Solve, residual: nx.Graph, request: Request, fault: str) -> Result:
@@ -139,16 +138,21 @@ def _link_by_link(solve: Solve, residual: nx.Graph, request: Request, together: 
     unproved = replace(together, status="not-found") if fixed or request.partial else together
     if len(fixed) < len(request.nodes):
         return unproved
-    found = []
+    found, refusal = [], unproved
     for piece in pieces(request):
         if not (result := solve(residual, piece)).embedding:
-            is_proved = result.status == together.status == "infeasible"
-            reason = f"for virtual link {piece.links[0]}, {result.reason}"
-            return replace(together, reason=reason) if is_proved else unproved
+            if result.status == together.status == "infeasible":
+                refusal = replace(
+                    together, reason=f"for virtual link {piece.links[0]}, {result.reason}"
+                )
+            # Its weak point may be at the switch of an endpoint that the piece lacks.
+            result = result if piece.partial else solve(residual, replace(piece, partial=True))
+        if not result.embedding:
+            return refusal
         found.append(result.embedding)
     nodes = {node: homes for its in found for node, homes in its.nodes.items()}
     shares = [its.protected_share for its in found if its.protected_share is not None]
     links = tuple(link for its in found for link in its.links)
     embedding = Embedding(nodes, links, protected_share=min(shares, default=None))
     embedding = replace(embedding, cost=usage(request, embedding).cost(residual))
-    return unproved if _fault(residual, request, embedding) else Result("feasible", embedding)
+    return refusal if _fault(residual, request, embedding) else Result("feasible", embedding)

@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property
 
 from embedding.dedicated import copies
@@ -17,9 +19,12 @@ from embedding.solving.arcs import Floats
 from embedding.solving.bounds import lower_bound
 from embedding.solving.highs import Outcome
 from embedding.solving.model import Flow, Model, Placed
-from embedding.solving.options import Options
+from embedding.solving.options import Options, OutOfTime
 from embedding.solving.problem import Layout, Problem
 from embedding.solving.programs import Term
+
+# A program of so few variables is solved sooner than a negotiation gives up.
+_TINY_PROGRAM, _TINY_EFFORT = 400, 100_000
 
 _Copy = tuple[Sequence[Placed], list[Flow]]  # The variables of one copy of a piece.
 
@@ -32,6 +37,12 @@ class CarefulDedicated(Careful, InPieces):
             if all(found.proved for found in each):
                 costs = zip(each, problem.links, strict=True)
                 self.bound = max(self.bound, sum(f.cost * link.bandwidth for f, link in costs))
+        elif self.flows() * len(problem.arcs) <= _TINY_PROGRAM:
+            with suppress(OutOfTime):
+                outcome, best = self.exact(None, replace(self.options, effort=_TINY_EFFORT))
+                if outcome.status in ("optimal", "infeasible"):
+                    self.bound = best.cost if best else math.inf
+                    return best
         return super().search() if self.bound < math.inf else None
 
     def obstacle(self) -> str | None:

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence, Set
 from functools import cache, cached_property, partial
 
+import networkx as nx
 import numpy as np
 from numpy.typing import NDArray
 
@@ -123,7 +124,7 @@ class Rules:
         """Return the switches that the group parts from the source in a way that is accepted."""
         flags = np.zeros(self.problem.size, dtype=bool)
         for cut in self._accepted(group):
-            flags |= self._unreached(cut | self.closed[link][SPARE], source)
+            flags |= self._unreached(cut | self._no_way_round[link], source)
         return flags
 
     def unaccepted(self) -> str | None:
@@ -140,6 +141,15 @@ class Rules:
             if not is_before_host and self._parts_nodes(name) and not any(excusable):
                 return name
         return None
+
+    @cached_property
+    def _no_way_round(self) -> list[Failure]:
+        """What each link avoids, unless other virtual links can carry its traffic there."""
+        problem, closed = self.problem, [both[SPARE] for both in self.closed]
+        if not problem.request.scheme.reroutes_over_virtual_links:
+            return closed
+        alone = set(map(frozenset, nx.bridges(nx.Graph(problem.ends))))
+        return [closed[e] if {*ends} in alone else Failure() for e, ends in enumerate(problem.ends)]
 
     def _accepted(self, group: str) -> list[Failure]:
         """With `partial` the whole group, and otherwise its links at each endpoint's own switch."""

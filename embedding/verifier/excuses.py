@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator, Sequence, Set
 
+import networkx as nx
+
 from embedding.cables import Link, link_between, links_between
 from embedding.elements import Element, RiskGroup, links_of
 from embedding.request import VirtualLink
@@ -49,17 +51,30 @@ def _holds_all_access_links(claim: Claim, group: RiskGroup, links: Sequence[Virt
 def _parts_every_copy(
     claim: Claim, links: Sequence[VirtualLink], down: Set[Link], switch: str | None = None
 ) -> bool:
-    def parts(link: VirtualLink, role: str) -> bool:
+    def parts(link: VirtualLink, role: str, avoiders: Sequence[VirtualLink]) -> bool:
         ends = link.source, link.target
         if switch and any(claim.endpoints.get(end) == switch for end in ends):
             return False
         source, target = (claim.embedding.nodes[end][role] for end in ends)
-        gone = (*claim.request.avoid, *link.avoid, *([switch] if switch else ()))
-        closed = set(down).union(*(links_of(claim.substrate, element) for element in gone))
-        return not _has_way(claim, closed, source, target)
+        avoided = set.intersection(*(_links_of(claim, its.avoid) for its in avoiders))
+        gone = _links_of(claim, (*request.avoid, *([switch] if switch else ())))
+        return not _has_way(claim, gone | avoided | down, source, target)
 
-    roles = COPIES if claim.request.scheme.disjoint_copies else (PRIMARY,)
-    return all(any(parts(link, role) for link in links) for role in roles)
+    request = claim.request
+    if request.scheme.reroutes_over_virtual_links:
+        # Other virtual links may go where one is not to. That is no help to one that alone
+        # joins two parts of the network.
+        alone = {*map(frozenset, nx.bridges(nx.Graph((e.source, e.target) for e in request.links)))}
+        return any(
+            parts(e, PRIMARY, [e] if {e.source, e.target} in alone else request.links)
+            for e in links
+        )
+    roles = COPIES if request.scheme.disjoint_copies else (PRIMARY,)
+    return all(any(parts(link, role, [link]) for link in links) for role in roles)
+
+
+def _links_of(claim: Claim, elements: Sequence[Element]) -> set[Link]:
+    return set[Link]().union(*(links_of(claim.substrate, element) for element in elements))
 
 
 def _has_way(claim: Claim, closed: Set[Link], source: str, target: str) -> bool:
