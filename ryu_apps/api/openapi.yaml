@@ -103,6 +103,59 @@ paths:
           content:
             application/json: {schema: {$ref: "#/components/schemas/Result"}}
 
+  /v1/optimise:
+    post:
+      operationId: optimise
+      summary: Replan the running networks, and move them one by one to paths that reserve less
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              additionalProperties: false
+              properties:
+                dry_run: {type: boolean, description: "Say what it would save, and move nothing"}
+                time_limit:
+                  {type: number, exclusiveMinimum: 0, default: 10, description: Seconds to search}
+            example: {dry_run: true}
+      responses:
+        "200":
+          description: The reservations, as each link's cost times its Mbit/s, and the moves
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [dry_run, before, after, saved, moves, left, stopped]
+                properties:
+                  dry_run: {type: boolean}
+                  before: {type: number}
+                  after: {type: number}
+                  saved: {type: number}
+                  moves:
+                    type: array
+                    description: In order. A network may move twice, to make room for another.
+                    items:
+                      type: object
+                      required: [name, links]
+                      properties:
+                        name: {type: string}
+                        links: {type: array, items: {type: object}, description: As in an embedding}
+                  left:
+                    type: array
+                    description: The networks that may not move
+                    items:
+                      type: object
+                      required: [name, reason]
+                      properties: {name: {type: string}, reason: {type: string}}
+                  stopped: {type: [string, "null"], description: Why not all moves were made}
+        "400": *bad
+        "401": *unauthorized
+        "403": *forbidden
+        "413": {$ref: "#/components/responses/TooLarge"}
+        "422": {$ref: "#/components/responses/TookTooLong"}
+        "500": {$ref: "#/components/responses/Bug"}
+
   /v1/drains:
     get:
       operationId: drains
@@ -356,12 +409,20 @@ components:
                 properties:
                   switch: *id
                   port: &port {type: integer, minimum: 1, maximum: 4294967040}
-                  vlan: &vlan {type: integer, minimum: 1, maximum: 4094}
+                  vlan: &vlan
+                    description: >
+                      One id, several such as "100-199,300" or as a list, or `any` for all of the
+                      port's frames. Without it, only untagged frames are carried.
+                    oneOf:
+                      - &vlan_id {type: integer, minimum: 1, maximum: 4094}
+                      - &vlans {type: string, pattern: '^(any|[0-9]+(-[0-9]+)?(, *[0-9]+(-[0-9]+)?)*)$'}
+                      - {type: array, minItems: 1, items: {oneOf: [*vlan_id, *vlans]}}
+                  inner_vlan: *vlan_id
               site_attach:
                 type: object
                 additionalProperties: false
                 required: [port]
-                properties: {port: *port, vlan: *vlan}
+                properties: {port: *port, vlan: *vlan, inner_vlan: *vlan_id}
         links:
           type: array
           minItems: 1
@@ -456,6 +517,10 @@ components:
             properties: {source: *id, target: *id, nodes: *switches, cables: *cables}
         exposed: {$ref: "#/components/schemas/Exposed"}
         notices: {type: array, items: *text}
+        tagged_frames_dropped:
+          description: For each node with no `vlan`, as its switch counted a few seconds ago
+          type: object
+          additionalProperties: {type: integer}
         request: {$ref: "#/components/schemas/Request"}
         embedding: {$ref: "#/components/schemas/Result"}
         home:
@@ -532,6 +597,7 @@ components:
         risk_groups: {type: array, items: *id}
         up: *flag
         cause: {type: string, description: "Why it is down, unless it has simply lost its carrier"}
+        notices: {type: array, items: *text}
         drained: *flag
         flapping: *flag
         reserved: *amount

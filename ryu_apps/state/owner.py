@@ -27,16 +27,18 @@ from ryu_apps.networks.network import Network, RecoveryAction
 from ryu_apps.networks.reservations import Residual
 from ryu_apps.openflow.audit import Audit
 from ryu_apps.openflow.flow_manager import Channel, FlowManager
+from ryu_apps.openflow.rules import Counters
 from ryu_apps.openflow.switch_tables import Inventory
 from ryu_apps.protections import protection_of
 from ryu_apps.settings import Policy
+from ryu_apps.state.edge import Edge
 from ryu_apps.state.networks import Networks
+from ryu_apps.state.setup_report import SetupReport
 from ryu_apps.state.snapshot import MapSnapshot, Snapshot
 from ryu_apps.topology.discovery import Discovery, TopologySnapshot
 from ryu_apps.topology.health import touches
-from ryu_apps.topology.lldp import CATCH_PROBES
 from ryu_apps.topology.ports import PortState
-from ryu_apps.topology.probing import Probing
+from ryu_apps.topology.probing import ON_EVERY_SWITCH, Probing
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -70,10 +72,12 @@ class Owner:
     def __init__(self, policy: Policy, clock: Callable[[], float] = time.monotonic) -> None:
         self._lock, self._clock = threading.RLock(), clock
         self._changed = threading.Condition(self._lock)
-        self._log, self._flows = EventLog(), FlowManager(CATCH_PROBES)
+        self._log, self._flows = EventLog(), FlowManager(*ON_EVERY_SWITCH)
         self._discovery = Discovery(policy, self._log.add)
         self._networks = Networks(self._flows, self._log, clock)
         self._probing = Probing(self._discovery, self._flows, self._networks.hosts, clock)
+        self._edge = Edge(self._networks, self._flows, policy)
+        self._setup = SetupReport(self._probing.setup, self._discovery, self._networks, self._log)
         self._audit = Audit(self._flows, self._log, policy.audit_seconds)
         self._twins: dict[str, list[str]] = {}
 
@@ -130,13 +134,15 @@ class Owner:
     def frame_received(self, dpid: int, port: int, frame: bytes) -> None:
         """Most frames are probes that change nothing, so they wake nobody."""
         with self._lock:
-            at, is_tagged = (self._discovery.name(dpid), port), frame[12:14] == b"\x81\x00"
-            host = Attachment(*at, int.from_bytes(frame[14:16]) & 0xFFF if is_tagged else None)
-            if (name := self._networks.hosts.owner(host)) is None:
+            self._probing.count_frame(switch := self._discovery.name(dpid))
+            if not self._edge.receive(at := (switch, port), frame):
                 self._probing.receive(at, frame, self._clock())
                 self._follow_health()
-            elif len(frame) >= 14 and not frame[6] & 1:  # The source is one host's address.
-                self._networks.apply(name, lifecycle.AddressSeen(host, frame[6:12].hex(":")))
+
+    def counters_read(self, dpid: int, port: int, table: int, counters: Counters) -> None:
+        with self._lock:
+            at = self._discovery.name(dpid), port
+            self._edge.counters_read(at, table, counters, self._clock())
 
     @_in_turn
     def batch_confirmed(self, dpid: int, errors: Sequence[str]) -> None:
@@ -167,8 +173,10 @@ class Owner:
         self._discovery.expire(now := self._clock())
         self._probing.tick(now, self._networks.reservations.labels.links_in_use)
         self._audit.tick(now)
+        self._edge.tick(now)
         self._follow_health()
         self._networks.tick()
+        self._setup.tick(now)
 
     @_in_turn
     def catch_up(self) -> bool:
@@ -281,10 +289,12 @@ class Owner:
                 self._clock(),
                 *state,
                 flows.unmetered(),
+                self._setup.faults,
                 *told,
                 drains,
                 networks.troubles(),
                 networks.sharing.borrowers,
+                self._edge.tagged_dropped,
             )
 
     def wait_until(self, holds: Callable[[Snapshot], object], seconds: float) -> Snapshot:
@@ -304,7 +314,9 @@ class Owner:
             known, health = self._discovery, self._networks.health
             totals = self._networks.reservations.ledger.totals()
             states = set(self._flows.switches), known.damping.flapping()
-            notices = {switch: list(told) for switch, told in self._twins.items()}
+            notices = self._setup.notices()
+            for switch, told in self._twins.items():
+                notices.setdefault(switch, []).extend(told)
             for port in sorted(p for p, far in known.links.loops.items() if p <= far):
                 notices.setdefault(port[0], []).append(known.links.loop_at(port))
             return MapSnapshot(known.substrate(), health, *states, totals, notices)
@@ -325,6 +337,15 @@ class Owner:
                 check_steering(self._discovery.substrate(), request, self._networks.by_name)
             kept_off = self._networks.diversity.to_keep_off(request, for_good=True)
             return self.residual(old.name if old else None)._replace(primaries=kept_off)
+
+    def residual_without(self, networks: Mapping[str, Network]) -> Residual:
+        """Return what is free once these have left, with the paths that they have to keep off."""
+        with self._lock:
+            kept_off: dict[str, frozenset[Element]] = {}
+            for network in networks.values():
+                kept_off |= self._networks.diversity.to_keep_off(network.request, for_good=True)
+            totals = self._networks.reservations.ledger.totals(*networks)
+            return self.residual()._replace(totals=totals, primaries=kept_off)
 
     def risk_groups(self) -> Groups:
         with self._lock:

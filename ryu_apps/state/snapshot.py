@@ -13,7 +13,9 @@ from ryu_apps.networks.lifecycle import World
 from ryu_apps.networks.network import Network
 from ryu_apps.networks.sharing import Borrowers
 from ryu_apps.networks.status import state_of
+from ryu_apps.openflow.rules import Port
 from ryu_apps.topology.health import Health
+from ryu_apps.topology.setup_faults import SetupFaults
 
 
 class Snapshot(NamedTuple):
@@ -23,12 +25,14 @@ class Snapshot(NamedTuple):
     pending: Set[str]  # The networks that have yet to hear of the last change in health.
     unconfirmed: Mapping[str, Set[str]]  # By network: the switches with rules to confirm.
     unmetered: Set[str]  # The switches that have no meters.
+    setup_faults: SetupFaults
     events: Sequence[Event]
     event_counts: Mapping[str, int]
     histories: Mapping[str, Sequence[Event]]
     drains: Mapping[Element, Set[Element]]  # With the switch or the links that each takes.
     troubles: Mapping[str, Sequence[str]]  # By network: what other networks cost it now.
     borrowers: Borrowers
+    tagged_dropped: Mapping[Port, int]  # At the ports that take only untagged frames.
 
     @property
     def in_sync(self) -> bool:
@@ -40,6 +44,14 @@ class Snapshot(NamedTuple):
 
     def state(self, name: str) -> tuple[str, str | None]:
         return state_of(self.find(name), *self.world(name)[1:])
+
+    def dropped_at(self, name: str) -> dict[str, int]:
+        """Return the tagged frames that were dropped at each of a network's nodes with no vlan."""
+        return {
+            node: sum(self.tagged_dropped.get((host.switch, host.port), 0) for host in hosts)
+            for node, hosts in self.networks[name].serving.spec.hosts.items()
+            if hosts[0].vlan is None
+        }
 
     def find(self, name: str) -> Network:
         if (network := self.networks.get(name)) is None:
@@ -54,4 +66,4 @@ class MapSnapshot(NamedTuple):
     connected: Set[str]
     flapping: Set[Element]
     totals: Accounts
-    notices: Mapping[str, Sequence[str]]  # By switch.
+    notices: Mapping[Element, Sequence[str]]  # By switch or link.
