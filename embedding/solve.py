@@ -24,14 +24,14 @@ from embedding.protections.base import Algorithm
 from embedding.request import Request, endpoints
 from embedding.result import Result, with_cables
 from embedding.risks.course import around_risks, has_risks
-from embedding.risks.names import (
+from embedding.scarcity import sparingly
+from embedding.solving.options import PLACEMENTS, GaveUp, Options
+from embedding.steering import (
     check_steering,
     known_primaries,
     unknown_networks,
     with_names_checked,
 )
-from embedding.scarcity import sparingly
-from embedding.solving.options import PLACEMENTS, GaveUp, Options
 from embedding.substrate import Checked, as_substrate, check_names
 from embedding.verifier import verify_checked
 from embedding.weak_points import Tolerance, least_exposed

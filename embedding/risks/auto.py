@@ -10,12 +10,12 @@ from embedding.cables import risk_groups
 from embedding.elements import RiskGroup, named
 from embedding.request import Request, endpoints
 from embedding.result import Result
-from embedding.risks.names import avoided, other_networks
 from embedding.risks.rules import Rules
 from embedding.solving.auto import Auto
 from embedding.solving.highs import Outcome
 from embedding.solving.options import Options
 from embedding.solving.problem import Layout
+from embedding.steering import avoided, other_networks
 from embedding.verifier import verify_checked
 from embedding.weak_points import PARTIAL_HINT
 

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import networkx as nx
 
 from embedding.cables import Link, remove_links, risk_groups
-from embedding.elements import RiskGroup, links_of
+from embedding.elements import RiskGroup
 from embedding.request import Request, VirtualLink, endpoints
-from embedding.risks.names import known_primaries
+from embedding.steering import avoided_links, known_primaries
 
 
 class Bars(NamedTuple):
@@ -18,7 +18,7 @@ class Bars(NamedTuple):
 
 def barred(residual: nx.Graph, request: Request, link: VirtualLink, primary: bool) -> Bars:
     """Return what the primary paths of a virtual link have to keep off, or its other paths."""
-    links = set[Link]().union(*(links_of(residual, e) for e in (*request.avoid, *link.avoid)))
+    links = avoided_links(residual, (*request.avoid, *link.avoid))
     others, primaries = (*request.diverse_from, *link.diverse_from), known_primaries(residual)
     theirs = {e for name in others if primary for e in primaries.get(name, ())}
     links.update(element for element in theirs if isinstance(element, tuple))

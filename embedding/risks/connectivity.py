@@ -1,9 +1,9 @@
 """`auto` within the rules for `connectivity`. No one risk group splits the network."""
 
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from functools import cached_property
-from itertools import chain
 
 import numpy as np
 
@@ -19,9 +19,10 @@ from embedding.solving.arcs import Floats
 from embedding.solving.auto import cheapest
 from embedding.solving.highs import Outcome
 from embedding.solving.options import Options
+from embedding.solving.placement import Places
 from embedding.solving.problem import Layout
 
-_STARTS, _HOMES_TRIED = 6, 3
+_STARTS, _HOMES_TRIED = 12, 3
 _MOST_ARCS_SEARCHED = 5_000_000
 
 
@@ -43,32 +44,50 @@ class CarefulConnected(Careful, Connected):
         """Mend the best layout that knows no rules, and lay others afresh."""
         best, draft = None, super().search()
         last_arc = self.problem.arcs.searched + _MOST_ARCS_SEARCHED
+        tried = Counter[Places]()
         for start in range(_STARTS):
-            if self.bound == np.inf or self.proved(best) or self.options.expired:
+            is_spent = self.options.expired or (start > 1 and self.problem.arcs.searched > last_arc)
+            if self.bound == np.inf or self.proved(best) or is_spent:
                 break
-            if not (places := draft.places if draft and start < 2 else self._placement()):
-                break
+            places = draft.places if draft and start < 2 else self._placement()
+            if places and tried[places] > 1:
+                places = self._shaken(places)
+            if not places or tried[places] > len(self.problem.links):
+                continue
+            tried[places] += 1
             mesh = Mesh(self.rules, places)
             order = self.rng.permutation(len(self.problem.links)).tolist()
             with suppress(TooManyCutSets):
-                if mesh.mend(draft) if draft and not start else mesh.lay(order):
+                if mesh.mend(draft) if draft and not start else mesh.lay_afresh(order):
                     best = cheapest(best, self._improved(mesh, order, last_arc))
         return best
+
+    def _shaken(self, places: Places) -> Places:
+        """Return the places with about half of the nodes moved at random."""
+        moved = list(places)
+        for node, costs in enumerate(self._homes):
+            homes = [s for s in np.flatnonzero(costs < np.inf).tolist() if s not in moved]
+            if homes and self.rng.random() < 0.5:
+                moved[node] = int(self.rng.choice(homes))
+        return tuple(moved)
 
     def _improved(self, mesh: Mesh, order: Sequence[int], last_arc: int) -> Layout:
         """Lay each link again, and move each node, for as long as that saves anything."""
         problem, before = self.problem, np.inf
         while (layout := mesh.layout()).cost < before - 1e-9:
             before = layout.cost
-            moves = [(mesh.places, [link]) for link in order]
-            for places, links in chain(moves, self._moves(mesh)):
+            for places, links in self._moves(mesh, order):
                 if problem.arcs.searched > last_arc or self.options.expired:
                     break
                 mesh.try_out(places, links)
         return layout
 
-    def _moves(self, mesh: Mesh) -> Iterable[tuple[Sequence[int], list[int]]]:
+    def _moves(self, mesh: Mesh, order: Sequence[int]) -> Iterable[tuple[Sequence[int], list[int]]]:
+        """Yield places for the nodes, and the links to lay again: one, or all of a node."""
+        yield from ((mesh.places, [link]) for link in order)
         for node, near in enumerate(self.problem.neighbours):
+            if len(near) > 1:
+                yield mesh.places, self.rng.permutation([link for link, _ in near]).tolist()
             costs = self._homes[node] + sum(self._router.row(e, mesh.places[n]) for e, n in near)
             costs[list(mesh.places)] = np.inf
             for home in np.argsort(costs, kind="stable")[:_HOMES_TRIED].tolist():

@@ -17,7 +17,7 @@ from embedding.ledger import usage
 from embedding.request import Request, endpoints, pieces
 from embedding.result import Embedding, Result
 from embedding.risks.bars import barred, barred_to_all, barred_to_any, without
-from embedding.risks.names import avoided, is_steered
+from embedding.steering import avoided, is_steered
 from embedding.verifier import verify_checked
 from embedding.weak_points import PARTIAL_HINT
 
@@ -59,7 +59,7 @@ def around_risks(
             lambda *its: around_risks(plain, careful, *its), residual, request, result
         )
     elif not result.embedding and room is not residual:
-        names = ", ".join(map(named, avoided(request)))
+        names = ", ".join(e if isinstance(e, str) else named(e) for e in avoided(request))
         result = replace(result, reason=f"without what it is to avoid ({names}), {result.reason}")
     return replace(result, embedding=result.embedding and replace(result.embedding, exposed=None))
 
@@ -93,12 +93,10 @@ def _kept_off_all(plain: Solve, residual: nx.Graph, request: Request, fault: str
         embedding = plain(without(residual, bars), request).embedding
         if embedding and not _fault(residual, request, embedding):
             return Result("feasible", embedding)
-    reason = f"in its embedding, {fault}"
+    reason = f"on the paths that the algorithm chose, {fault}"
     if request.scheme.knows_risks:
         return Result("not-found", reason=reason)
-    return Result(
-        "not-found", reason=f"the algorithm does not plan for risks: {reason}; use --algorithm auto"
-    )
+    return Result("not-found", reason=f"{reason}; use --algorithm auto, which plans for that")
 
 
 def _exposed_groups(residual: nx.Graph, request: Request, embedding: Embedding) -> set[str]:

@@ -17,7 +17,7 @@ from embedding.risks.rules import FIRST, SPARE, Failure, Rules
 from embedding.solving.arcs import TOLERANCE, Walk
 from embedding.solving.problem import Layout, Route
 
-_MOST_CUT_SETS = 5000
+_ORDERS, _MOST_CUT_SETS = 3, 5000
 
 
 class Mesh:
@@ -37,6 +37,19 @@ class Mesh:
     def lay(self, links: Iterable[int]) -> bool:
         """Lay these links in turn, and tell whether each found paths."""
         return all(self._lay(link) for link in links)
+
+    def lay_afresh(self, order: Sequence[int]) -> bool:
+        """Lay all links. One that finds no paths goes first next time, when it needs the fewest."""
+        left = list(order)
+        for _ in range(_ORDERS):
+            for link in left:
+                self._put(link, ())
+            if (stuck := next((link for link in left if not self._lay(link)), None)) is None:
+                return True
+            if stuck == left[0]:
+                break
+            left.insert(0, left.pop(left.index(stuck)))
+        return False
 
     def mend(self, layout: Layout) -> bool:
         """Take over a layout that survives the loss of links, and lay again what breaks a rule."""

@@ -14,7 +14,7 @@ from embedding.elements import Element, in_order
 from embedding.notices import unhonoured_keys
 from embedding.request import Request
 from embedding.result import Embedding, with_cables
-from embedding.risks.names import check_steering, unknown_networks
+from embedding.steering import check_steering, unknown_networks
 from embedding.substrate import HELD, as_substrate, check_names
 from embedding.verifier.claim import Claim
 from embedding.verifier.form import check_form

@@ -8,6 +8,7 @@ from embedding.cables import Link, link_between, links_between
 from embedding.elements import Element, RiskGroup, links_of
 from embedding.request import VirtualLink
 from embedding.result import COPIES, PRIMARY
+from embedding.steering import avoided_links
 from embedding.verifier.claim import Claim
 
 
@@ -56,8 +57,9 @@ def _parts_every_copy(
         if switch and any(claim.endpoints.get(end) == switch for end in ends):
             return False
         source, target = (claim.embedding.nodes[end][role] for end in ends)
-        avoided = set.intersection(*(_links_of(claim, its.avoid) for its in avoiders))
-        gone = _links_of(claim, (*request.avoid, *([switch] if switch else ())))
+        avoided = set.intersection(*(avoided_links(claim.substrate, its.avoid) for its in avoiders))
+        gone = avoided_links(claim.substrate, request.avoid)
+        gone.update(links_of(claim.substrate, switch) if switch else ())
         return not _has_way(claim, gone | avoided | down, source, target)
 
     request = claim.request
@@ -71,10 +73,6 @@ def _parts_every_copy(
         )
     roles = COPIES if request.scheme.disjoint_copies else (PRIMARY,)
     return all(any(parts(link, role, [link]) for link in links) for role in roles)
-
-
-def _links_of(claim: Claim, elements: Sequence[Element]) -> set[Link]:
-    return set[Link]().union(*(links_of(claim.substrate, element) for element in elements))
 
 
 def _has_way(claim: Claim, closed: Set[Link], source: str, target: str) -> bool:

@@ -7,6 +7,7 @@ from embedding.cables import Link
 from embedding.elements import Element, RiskGroup, in_order, named
 from embedding.request import Request, VirtualLink
 from embedding.result import PRIMARY, Embedding, Path
+from embedding.steering import is_steered
 
 Groups = Mapping[str, Set[Link]]
 
@@ -22,12 +23,13 @@ def steering_breaches(
     It takes no map. `primaries` has the elements under the primaries of other networks, by name.
     A network that is not among them runs no risk.
     """
-    of_links = any(link.avoid or link.diverse_from for link in request.links)
-    if not (request.avoid or request.diverse_from or of_links):
+    if not is_steered(request):
         return []
     found, own = [], {node.own_switch for node in request.nodes}
     for links, title, path in _paths(request, embedding):
-        for element in chain(request.avoid, *(link.avoid for link in links)):
+        avoided = [*chain(request.avoid, *(link.avoid for link in links))]
+        avoided += [RiskGroup(name) for name in avoided if isinstance(name, str) and name in groups]
+        for element in avoided:
             if _uses(path, element, groups):
                 found.append(f"{title} uses {named(element)}, which it is to avoid")
         others = chain(request.diverse_from, *(link.diverse_from for link in links))

@@ -1,11 +1,13 @@
 """The names in a request's `avoid` and `diverse_from`: what they are, and whether they exist."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
+from itertools import chain
 
 import networkx as nx
 
-from embedding.elements import Element, check_element
+from embedding.cables import Link, risk_groups
+from embedding.elements import Element, RiskGroup, check_element, links_of
 from embedding.errors import InputError, suggest
 from embedding.request import Request, VirtualLink
 from embedding.substrate import HELD
@@ -22,6 +24,12 @@ def _and_links(request: Request) -> list[Request | VirtualLink]:
 def avoided(request: Request) -> list[Element]:
     """Return what the request, or any of its links, is to avoid."""
     return list(dict.fromkeys(e for its in _and_links(request) for e in its.avoid))
+
+
+def avoided_links(substrate: nx.Graph, elements: Iterable[Element]) -> set[Link]:
+    """Return the links that entries of `avoid` stand for. A bare name may be a group's too."""
+    both = ((e, RiskGroup(e)) if isinstance(e, str) else (e,) for e in elements)
+    return {link for element in chain(*both) for link in links_of(substrate, element)}
 
 
 def other_networks(request: Request) -> list[str]:
@@ -72,7 +80,8 @@ def check_steering(substrate: nx.Graph, request: Request, networks: Collection[s
         return
     for element in avoided(request):
         try:
-            check_element(substrate, element)
+            if element not in risk_groups(substrate):
+                check_element(substrate, element)
         except InputError as error:
             raise InputError(f"'avoid' has an unknown name: {error}") from None
     for name in other_networks(request):
