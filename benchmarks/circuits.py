@@ -44,7 +44,7 @@ def reference_cost(substrate: nx.Graph, a: str, b: str, protection: str) -> floa
         return None
 
 
-def _circuit(a: str, b: str, protection: str, partial: bool = False) -> Request:
+def circuit(a: str, b: str, protection: str, partial: bool = False) -> Request:
     nodes = [{"id": n, "attach": {"switch": s, "port": 1}} for n, s in (("x", a), ("y", b))]
     links = [{"source": "x", "target": "y", "bandwidth": 1}]
     keys = {"name": "circuit", "protection": protection, "partial": partial}
@@ -55,7 +55,7 @@ def _measure(source: str, protection: str) -> bool:
     """Print a row, and tell whether every circuit that NetworkX protects has its cost."""
     substrate, counts, seconds = load_substrate(source), Counter[str](), []
     for a, b in combinations(substrate, 2):
-        request, began = _circuit(a, b, protection), time.perf_counter()
+        request, began = circuit(a, b, protection), time.perf_counter()
         embedding = embed(substrate, request).embedding
         seconds.append(time.perf_counter() - began)
         if (cost := reference_cost(substrate, a, b, protection)) is not None:
@@ -64,7 +64,7 @@ def _measure(source: str, protection: str) -> bool:
         elif embedding:
             counts["spur"] += 1
         else:
-            counts["partial"] += bool(embed(substrate, _circuit(a, b, protection, True)).embedding)
+            counts["partial"] += bool(embed(substrate, circuit(a, b, protection, True)).embedding)
     cells = (len(seconds), *(counts[key] for key in ("possible", "equal", "spur", "partial")))
     median = f"{statistics.median(seconds) * 1000:.1f}"
     print(f"| {source} | {protection} | {' | '.join(map(str, cells))} | {median} |", flush=True)

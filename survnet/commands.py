@@ -33,6 +33,7 @@ def embed(args: Namespace) -> int:
     plot = None if args.plot is None else _plotter(Path(args.plot))
     options = ("algorithm", "time_limit", "seed", "placement", "paths", "pairs", "max_seeds")
     result = embedding.embed(substrate, request, **_given(args, *options, "workers"))
+    summaries.tell_the_rest(request, result.notices)
     if result.embedding and (warning := summaries.shortfall(result.embedding.protected_share)):
         print(f"survnet: note on {request.name}: {warning}", file=sys.stderr)
     if plot and result.embedding:
@@ -45,6 +46,7 @@ def verify(args: Namespace) -> int:
     substrate = _substrate(args)
     request = _request(args.request, substrate, args.locations)
     verdict = embedding.verify(substrate, request, embedding.load_embedding(args.embedding))
+    summaries.tell_the_rest(request, verdict.notices)
     _show(args, verdict.to_dict(), summaries.verdict(request, verdict))
     return 0 if verdict.valid else 1
 

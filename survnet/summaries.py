@@ -86,6 +86,12 @@ def tell_of_keys(request: Request) -> None:
         print(f"survnet: note on {request.name}: {notice}", file=sys.stderr)
 
 
+def tell_the_rest(request: Request, notices: Sequence[str]) -> None:
+    """Print those of an answer's notices that `tell_of_keys` has not."""
+    for notice in (notice for notice in notices if notice not in unhonoured_keys(request)):
+        print(f"survnet: note on {request.name}: {notice}", file=sys.stderr)
+
+
 def headline(request: Request, embedding: Embedding) -> str:
     return f"{request.name}: {request.scheme.title} at cost {embedding.cost}"
 

@@ -129,6 +129,14 @@ def test_a_plugin_is_held_to_the_promise_of_its_protection(install):
         across("both", "path", seed=1)
 
 
+def test_a_plugin_that_knows_no_risk_groups_is_not_blamed_and_grants_nothing(install):
+    install("path.both", "return over(primary='abc', backup='adc')")
+    graph = substrate(RING)
+    graph.edges["ab"]["risk_groups"] = graph.edges["ad"]["risk_groups"] = ["duct"]
+    result = embed(graph, request({"x": "a", "y": "c"}, protection="path"), algorithm="both")
+    assert (result.status, "risk group duct" in result.reason) == ("not-found", True)
+
+
 @pytest.mark.parametrize(
     ("keys", "complaint"),
     [

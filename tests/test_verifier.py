@@ -110,7 +110,7 @@ def test_it_imports_only_the_model():
     )
     ours = {node.module.split(".")[1] for node in imports if node.module.startswith("embedding")}
     model = {"cables", "elements", "notices", "protections", "request", "result", "sites"}
-    assert ours == model | {"substrate", "verifier"}
+    assert ours == model | {"steering", "substrate", "verifier"}
 
 
 def parts_run_by(function, *args):
@@ -122,14 +122,14 @@ def parts_run_by(function, *args):
         function(*args)
     finally:
         sys.setprofile(None)
-    modules -= {"embedding.errors", "embedding.risks.names"}  # They check input.
+    modules -= {"embedding.errors", "embedding.steering"}  # They check input.
     return {module.split(".")[1] for module in modules if module.startswith("embedding.")}
 
 
 @pytest.mark.parametrize("protection", PROTECTIONS)
 def test_no_protection_leads_the_verifier_and_the_ledger_to_each_other(att, protection):
     model = {"files", "notices", "protections", "request", "result", "sites", "substrate"}
-    model |= {"attachments", "cables", "elements"}
+    model |= {"attachments", "cables", "elements", "errors", "steering"}
     graph, asked = add_sites(att, att), placed_demo(att, protection)
     found = placed(graph, asked, quick=True)
     assert parts_run_by(verify, graph, asked, found) - model == {"verifier"}

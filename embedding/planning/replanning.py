@@ -7,8 +7,7 @@ from dataclasses import replace
 
 import networkx as nx
 
-from embedding.cables import Link, values_of
-from embedding.elements import links_of
+from embedding.cables import values_of
 from embedding.ledger import usage
 from embedding.ledger.book import pools_of
 from embedding.planning.core import Core, Kind, Route
@@ -19,6 +18,7 @@ from embedding.planning.problem import Problem
 from embedding.request import Request, VirtualLink, endpoints
 from embedding.result import BACKUP, PRIMARY, EmbeddedLink, Embedding, Path, with_cables
 from embedding.solving.options import Options
+from embedding.steering import avoided_links
 from embedding.substrate import as_substrate
 from embedding.verifier import verify_checked
 
@@ -98,7 +98,7 @@ class _Circuit:
         ways = [legs.way(kind, path.walk) for path in self.link.paths]
         closed = self._request.access_switches - {own[0], own[-1]}
         avoided = (*self._request.avoid, *asked.avoid, *closed)
-        barred: set[Link] = set().union(*(links_of(self._residual, its) for its in avoided))
+        barred = avoided_links(self._residual, avoided)
         common = core.threats(kind, ways[0]) & core.threats(kind, ways[-1]) if ways[1:] else ()
         delay = sum(values_of(self._residual, link).get("delay_ms", 0) for link in legs.links)
         kind = replace(

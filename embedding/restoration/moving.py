@@ -14,10 +14,10 @@ from embedding.request import Request, confined, endpoints
 from embedding.restoration.embedding_again import as_placed, route_again
 from embedding.result import PRIMARY, EmbeddedLink, Embedding, Result, short_links
 from embedding.risks.flows import CarefulStandby
-from embedding.risks.names import is_steered, with_names_checked
 from embedding.site.auto import Standby
 from embedding.solve import embed, verified
 from embedding.solving.options import Options
+from embedding.steering import is_steered, with_names_checked
 from embedding.substrate import check_names
 
 Homes = Mapping[str, Sequence[str]]

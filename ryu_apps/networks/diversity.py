@@ -9,8 +9,8 @@ from dataclasses import replace
 
 from embedding.elements import Element
 from embedding.request import Request
-from embedding.risks.names import avoided, other_networks
 from embedding.risks.primaries import under_primaries
+from embedding.steering import avoided, other_networks
 from embedding.verifier.steering import steering_breaches
 from ryu_apps.compiler.spec import Groups, NetworkSpec
 from ryu_apps.networks.network import Network

@@ -10,7 +10,7 @@ from embedding.cables import remove_links
 from embedding.elements import Element
 from embedding.errors import CapacityError
 from embedding.ledger import Accounts, usage
-from embedding.risks.names import NAMES_CHECKED
+from embedding.steering import NAMES_CHECKED
 from embedding.substrate import HELD, Checked, Link
 from ryu_apps.compiler.labels import LabelPool
 from ryu_apps.compiler.program import FlowProgram

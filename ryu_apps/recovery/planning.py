@@ -16,7 +16,7 @@ from embedding.files.fields import tidy
 from embedding.ledger import usage
 from embedding.request import Request
 from embedding.result import Result, named, shortfalls
-from embedding.risks.names import other_networks, unsteered
+from embedding.steering import other_networks, unsteered
 from embedding.verifier.steering import steering_breaches
 from ryu_apps.compiler.spec import NetworkSpec
 from ryu_apps.networks.reservations import Residual

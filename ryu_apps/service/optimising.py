@@ -8,7 +8,7 @@ from embedding.cables import all_links
 from embedding.errors import CapacityError
 from embedding.files.fields import tidy
 from embedding.result import Embedding, Result, misplaced_endpoints
-from embedding.risks.names import other_networks
+from embedding.steering import other_networks
 from ryu_apps.compiler.spec import NetworkSpec
 from ryu_apps.errors import StoreFailure, SwitchFailure, TookTooLong
 from ryu_apps.networks.network import Network

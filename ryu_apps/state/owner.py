@@ -13,8 +13,8 @@ from embedding.cables import both_ways
 from embedding.errors import CapacityError, InputError
 from embedding.request import Attachment, Request
 from embedding.result import Element, named
-from embedding.risks.names import check_steering
 from embedding.sites import claimed_ports
+from embedding.steering import check_steering
 from embedding.substrate import check_names
 from ryu_apps.compiler.labels import Labeller
 from ryu_apps.compiler.lsps import Ports
