@@ -20,6 +20,7 @@ from embedding.result import Embedding
 from embedding.solve import embed
 from embedding.substrate import Checked
 from embedding.verifier import verify_checked
+from embedding.verifier.sharing import overloads
 
 Networks = Mapping[str, tuple[Request, Embedding]]
 Move = tuple[str, Embedding]
@@ -56,6 +57,8 @@ def find_moves(residual: nx.Graph, networks: Networks, seconds: float) -> Moves:
     # Where there is room, each goes straight to where it ends.
     if (direct := start.anew()).head_for(best.changed()):
         best = direct
+    if (faults := best.overloads()) and not start.overloads():
+        raise AssertionError(f"the moves overbook a link, which is a bug: {faults[0]}")
     saved = start.total - best.total
     return Moves(best.moves, tidy(saved)) if saved > _DUST else Moves([], 0)
 
@@ -80,6 +83,10 @@ class _Trial:
 
     def changed(self) -> dict[str, Embedding]:
         return {name: its for name, its in self._at.items() if its is not self._networks[name][1]}
+
+    def overloads(self) -> list[str]:
+        networks = ((request, self._at[name]) for name, (request, _) in self._networks.items())
+        return overloads(self._residual, networks)
 
     def release(self, name: str) -> None:
         for key in self._parts(name, self._at[name]):

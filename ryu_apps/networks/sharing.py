@@ -107,9 +107,9 @@ def _usage(program: FlowProgram) -> Usage:
 
 def _on_backups(program: FlowProgram, health: Health) -> Usage | None:
     """Return what a program takes now, or None if it has no traffic on a shared backup."""
-    doubts = health.down, health.unreachable, health.drained, health.wait_to_restore
-    is_sound = all(its.isdisjoint(program.elements) for its in doubts)
-    if not program.spec.request.scheme.shares_backups or (is_sound and health.is_whole(program)):
+    if not program.spec.request.scheme.shares_backups:
+        return None
+    if health.is_whole(program) and health.has_waited_to_restore(program):
         return None
     on_backup, failed = steer(program, health).on_backup, health.failed(program)
     in_use: dict[frozenset[str], Set[Link]] = defaultdict(set)
