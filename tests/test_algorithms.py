@@ -25,7 +25,8 @@ EVERY = [(protection, name) for protection, own in ALGORITHMS.items() for name i
 def test_every_answer_is_verified_and_agrees_with_autos_proofs(protection, data):
     graph, asked = data.draw(problems(protection, switches=(6, 10), nodes=(2, 3)))
     ours = embed(graph, asked)
-    assert ours.status != "not-found"
+    has_proofs = not asked.scheme.shares_backups  # That `auto` is a heuristic.
+    assert ours.status != "not-found" or not has_proofs
     for name, algorithm in ALGORITHMS[protection].items():
         options = {}
         if "placement" in algorithm.options:
@@ -38,7 +39,7 @@ def test_every_answer_is_verified_and_agrees_with_autos_proofs(protection, data)
         Ledger().reserve(graph, asked, result.embedding)
         if result.embedding.protected_share in (None, 1):
             assert ours.embedding
-            assert ours.bound <= result.embedding.cost + 1e-6
+            assert (ours.bound if has_proofs else ours.bound or 0) <= result.embedding.cost + 1e-6
 
 
 @pytest.mark.parametrize(("protection", "name"), EVERY)
@@ -166,7 +167,7 @@ def test_the_help_and_the_docs_list_every_algorithm(survnet, capsys, protection)
     names = [name for name in ALGORITHMS[protection] if name != "auto"]
     with pytest.raises(SystemExit):
         survnet("embed", "--help")
-    assert f"  {protection:<14}{', '.join(names)}" in capsys.readouterr().out
+    assert (f"  {protection:<14}{', '.join(names)}" in capsys.readouterr().out) == bool(names)
     docs = (ROOT / "docs" / "algorithms.md").read_text()
     assert all(f"`{name}`" in docs for name in names)
 

@@ -395,8 +395,9 @@ class Owner:
             self._follow_sharing()
 
     def _follow_sharing(self) -> None:
-        if not self._networks.sharing.is_idle or self._networks.health.groups:
-            self._networks.follow_sharing(self._discovery.substrate())
+        networks = self._networks
+        if not networks.sharing.is_idle or (networks.by_name and networks.health.groups):
+            networks.follow_sharing(self._discovery.substrate())
 
     def _forget_rejections(self, switch: str) -> None:
         """The switch has been read, so whatever it rejected is there by now, or is sent again."""
