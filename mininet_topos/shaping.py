@@ -53,8 +53,9 @@ class Shaper:
     def limit(self, mbits: Mapping[End, float]) -> None:
         """Set the rate at which each of these interfaces sends, or change it."""
         scripts: dict[NamespaceNode, list[str]] = {}
+        queues = {switch: _queues(switch) for switch in {end.switch for end in mbits}}
         for end, rate in mbits.items():
-            lines = _commands(end.interface, rate, is_new=end not in self._mbits)
+            lines = _commands(end.interface, rate, is_new=end.interface not in queues[end.switch])
             scripts.setdefault(end.switch, []).extend(lines)
         for switch, lines in scripts.items():
             try:
@@ -63,6 +64,10 @@ class Shaper:
                 needs = "--rates needs the kernel's sch_htb and cls_u32"
                 raise EmulationError(f"{needs}, and {error}") from None
         self._mbits.update(mbits)
+
+    def limit_again(self, switch: NamespaceNode) -> None:
+        """Put back the limits that a switch's daemon removed as it started."""
+        self.limit({end: rate for end, rate in self._mbits.items() if end.switch is switch})
 
     def counts(self, link: Link | None = None) -> dict[End, Count]:
         """Return the counters of customers' frames on all links, or on one."""

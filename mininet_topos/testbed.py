@@ -215,6 +215,10 @@ class Testbed:
             if isinstance(element, str):
                 switch = self.switch(element)
                 switch.restart()
+                if self.conditions.scale:
+                    # This returns once the daemon has set up its ports.
+                    switch.vsctl("set", "Open_vSwitch", ".", f"external_ids:started={time.time()}")
+                    self.shaper.limit_again(switch)
                 # With no controller to fill its tables, the switch would swallow the traffic.
                 if saved := self._saved.pop(element, None):
                     switch.load_tables(saved)
