@@ -5,7 +5,7 @@ from enum import Enum
 
 from embedding.attachments import Attachment
 
-_TAG_BYTES, _WRAPPER_BYTES = 4, 18
+_TAG_BYTES, _WRAPPER_BYTES = 4, 22
 
 
 class Carriage(Enum):

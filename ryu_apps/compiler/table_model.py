@@ -29,7 +29,7 @@ from ryu_apps.openflow.rules import (
 )
 
 _TAGS_SEEN = 2  # Open vSwitch keeps track of no more, and loses the second if a third is pushed.
-_WRAPPER = "02:53:56:01:00:00", "02:53:56:00:00:02", 0x8847
+_WRAPPER = "02:53:56:01:00:00", "02:53:56:00:00:02", 0x894F
 
 
 class Frame(NamedTuple):

@@ -153,6 +153,9 @@ class FlowManager:
     def networks_on(self, switch: str) -> set[str]:
         return self._wanted[switch].keys() - {OWN}
 
+    def rules_on(self, switch: str, network: str) -> frozenset[Rule]:
+        return self._wanted[switch][network]
+
     def is_idle(self, switch: str) -> bool:
         return not self._sessions[switch].unconfirmed
 

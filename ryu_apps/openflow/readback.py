@@ -10,6 +10,7 @@ from typing import Any
 
 from ryu_apps.openflow import rules, wrapping
 from ryu_apps.openflow.digests import cookie
+from ryu_apps.openflow.foreign import ForeignRule
 from ryu_apps.openflow.switch_tables import Inventory
 
 _FLOWS, _GROUPS, _METERS = 1, 7, 10
@@ -39,6 +40,7 @@ class Readback:
         """With `checks_rules`, each rule is read whole, to see that it still fits its cookie."""
         self._checks_rules, self._edited = checks_rules, dict[int, object]()
         self._cookies: set[int] = set()
+        self._foreign: list[ForeignRule] = []
         self._described: dict[int, bytes] = {}
         self._meters: dict[int, int | None] = {}
 
@@ -61,11 +63,15 @@ class Readback:
 
     def inventory(self, meter_count: int) -> Inventory:
         groups = {number: self._group(number, 0) for number in self._described}
-        return Inventory(self._cookies, groups, self._meters, meter_count, self._edited)
+        return Inventory(
+            self._cookies, groups, self._meters, meter_count, self._edited, self._foreign
+        )
 
     def _add_rule(self, entry: bytes) -> None:
         table, priority, number, length = _FLOW.unpack_from(entry)
         if number & rules.COOKIE_TAG_MASK != rules.COOKIE_TAG:
+            fields = _fields(entry[_MATCH_AT + 4 : _MATCH_AT + length])
+            self._foreign.append(ForeignRule(table, priority, number, *fields))
             return
         self._cookies.add(number)
         if self._checks_rules:
@@ -109,10 +115,17 @@ def counters(reply: bytes, table: int) -> rules.Counters:
     return counted
 
 
-@lru_cache(maxsize=1024)
 def _match(data: bytes) -> rules.Match | None:
     """None, here and below, is something that we would not have written."""
+    match, has_others = _fields(data)
+    return None if has_others else match
+
+
+@lru_cache(maxsize=1024)
+def _fields(data: bytes) -> tuple[rules.Match, bool]:
+    """Return the fields of a match that we know, and whether it has others."""
     fields: dict[str, Any] = {}
+    has_others = False
     while data:
         field, value = int.from_bytes(data[:4]), data[4 : 4 + data[3]]
         if name := _FIELDS.get(field):
@@ -125,11 +138,11 @@ def _match(data: bytes) -> rules.Match | None:
         elif field == _MASKED_METADATA and int.from_bytes(value[8:]) == rules.NOTED_VLAN_BITS:
             fields["noted_vlan"] = int.from_bytes(value[:8])
         else:
-            return None
+            has_others = True
         data = data[4 + len(value) :]
     if "vlan" in fields:
         fields["vlan"] &= ~_VLAN_PRESENT
-    return rules.Match(**fields)
+    return rules.Match(**fields), has_others
 
 
 def _note(metadata: int) -> tuple[int, int]:

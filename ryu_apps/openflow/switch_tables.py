@@ -1,12 +1,13 @@
 """What one switch holds of ours, and the commands that change it, make before break."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Mapping, Set
+from collections.abc import Callable, Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import chain, count
 
 from ryu_apps.openflow.digests import cookie, meter_key
+from ryu_apps.openflow.foreign import ForeignRule
 from ryu_apps.openflow.rewriting import rewrite_group
 from ryu_apps.openflow.rules import (
     GROUP_IDS,
@@ -43,6 +44,7 @@ class Inventory:
     meter_count: int = 0
     # Rules that bear a cookie of ours but do not fit it: their table, priority and match.
     edited: Mapping[int, object] = field(default_factory=dict)
+    foreign: Sequence[ForeignRule] = ()
 
     @property
     def meter_ids(self) -> range:
