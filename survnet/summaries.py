@@ -86,6 +86,12 @@ def tell_of_keys(request: Request) -> None:
         print(f"survnet: note on {request.name}: {notice}", file=sys.stderr)
 
 
+def tell_the_rest(request: Request, notices: Sequence[str]) -> None:
+    """Print those of an answer's notices that `tell_of_keys` has not."""
+    for notice in (notice for notice in notices if notice not in unhonoured_keys(request)):
+        print(f"survnet: note on {request.name}: {notice}", file=sys.stderr)
+
+
 def headline(request: Request, embedding: Embedding) -> str:
     return f"{request.name}: {request.scheme.title} at cost {embedding.cost}"
 
@@ -142,7 +148,8 @@ def report(report: Report) -> str:
     restored += f", in {statistics.median(times):.0f} ms at the median.\n" if times else ".\n"
     restarted = f"Killing and restarting the controller lost {report.restart_lost} probes.\n"
     slowest = min(trial.probes_per_second for trial in trials)
-    coarse = f"With so many streams, probes were up to {1000 / slowest:.3g} ms apart.\n"
+    why = "At the networks' own rates" if report.scale else "With so many streams"
+    coarse = f"{why}, probes were up to {1000 / slowest:.3g} ms apart.\n"
     return (
         f"\nTraffic recovered from {sum(t.recovered for t in trials)} of {len(trials)} failures, "
         f"with the controller {_CONTROLLER[report.controller]}.\n"

@@ -13,8 +13,8 @@ from embedding.cables import both_ways
 from embedding.errors import CapacityError, InputError
 from embedding.request import Attachment, Request
 from embedding.result import Element, named
-from embedding.risks.names import check_steering
 from embedding.sites import claimed_ports
+from embedding.steering import check_steering
 from embedding.substrate import check_names
 from ryu_apps.compiler.labels import Labeller
 from ryu_apps.compiler.lsps import Ports
@@ -395,8 +395,9 @@ class Owner:
             self._follow_sharing()
 
     def _follow_sharing(self) -> None:
-        if not self._networks.sharing.is_idle or self._networks.health.groups:
-            self._networks.follow_sharing(self._discovery.substrate())
+        networks = self._networks
+        if not networks.sharing.is_idle or (networks.by_name and networks.health.groups):
+            networks.follow_sharing(self._discovery.substrate())
 
     def _forget_rejections(self, switch: str) -> None:
         """The switch has been read, so whatever it rejected is there by now, or is sent again."""
