@@ -124,6 +124,7 @@ def _notices(now: Snapshot, network: Network) -> Iterator[str]:
                 f"{count} tagged frame(s) were dropped at node {name!r}, which has no vlan; "
                 "to carry them, give the ends 'vlan: any'"
             )
+    yield from now.outranked.get(network.name, ())
     if spec.is_outdated:
         yield (
             "it still clears priority bits, as earlier releases did; that ends by itself once no "

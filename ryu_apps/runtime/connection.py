@@ -44,10 +44,10 @@ class Connection:
         self._send(parser.OFPPortDescStatsRequest(datapath))
 
     def read_tables(self) -> None:
-        # A restart reads every switch at once, so it leaves the rules' actions to the audit.
+        # A restart reads every switch at once, so it leaves actions and others' rules to the audit.
         datapath, self._reading = self.datapath, Readback(checks_rules=self._joined)
         ours = {"cookie": rules.COOKIE_TAG, "cookie_mask": rules.COOKIE_TAG_MASK}
-        self._send(parser.OFPFlowStatsRequest(datapath, **ours), UNPARSED)
+        self._send(parser.OFPFlowStatsRequest(datapath, **({} if self._joined else ours)), UNPARSED)
         self._send(parser.OFPGroupDescStatsRequest(datapath), UNPARSED)
         if self._asks_for_meters:
             self._send(parser.OFPMeterConfigStatsRequest(datapath), UNPARSED)

@@ -167,6 +167,7 @@ class Owner:
     def tables_read(self, dpid: int, found: Inventory) -> None:
         if self._audit.receive(switch := self._discovery.name(dpid), found, self._clock()):
             self._forget_rejections(switch)
+            self._networks.set_troubles("foreign", self._audit.findings(takes_all=True))
 
     @_in_turn
     def tick(self) -> None:
@@ -295,6 +296,7 @@ class Owner:
                 networks.troubles(),
                 networks.sharing.borrowers,
                 self._edge.tagged_dropped,
+                self._audit.findings(takes_all=False),
             )
 
     def wait_until(self, holds: Callable[[Snapshot], object], seconds: float) -> Snapshot:

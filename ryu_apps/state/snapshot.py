@@ -33,6 +33,7 @@ class Snapshot(NamedTuple):
     troubles: Mapping[str, Sequence[str]]  # By network: what other networks cost it now.
     borrowers: Borrowers
     tagged_dropped: Mapping[Port, int]  # At the ports that take only untagged frames.
+    outranked: Mapping[str, Sequence[str]]  # By network: others' rules that take some frames.
 
     @property
     def in_sync(self) -> bool:
