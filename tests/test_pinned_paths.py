@@ -4,8 +4,9 @@ import networkx as nx
 import pytest
 
 from embedding import InputError, Request, embed, verify
+from embedding.planning import PLANNED
 from embedding.planning.demands import Demand
-from embedding.planning.planner import PLANNED, plan_capacity
+from embedding.planning.planner import plan_capacity
 from embedding.planning.requests import as_requests
 from ryu_apps.errors import Refused
 from tests.fake_network import HOLD_DOWN, FakeNetwork

@@ -13,9 +13,9 @@ from benchmarks.plan import REPLANNED
 from embedding import CapacityError, Ledger, Request, embed, load_substrate
 from embedding.cables import all_links, meant_by, update_link
 from embedding.elements import RiskGroup
-from embedding.planning import optimiser
+from embedding.planning import PLANNED, optimiser
 from embedding.planning.demands import Demand, load_demands
-from embedding.planning.planner import PLANNED, plan_capacity
+from embedding.planning.planner import plan_capacity
 from embedding.planning.replanning import can_replan, replan
 from embedding.planning.requests import as_requests, refusals
 from embedding.protections import protection

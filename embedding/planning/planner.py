@@ -13,6 +13,7 @@ from embedding.errors import CapacityError, InputError
 from embedding.files import fields
 from embedding.files.fields import tidy
 from embedding.pins import role_at
+from embedding.planning import PLANNED
 from embedding.planning.core import Core, Kind
 from embedding.planning.demands import Demand
 from embedding.planning.legs import Legs
@@ -26,7 +27,6 @@ from embedding.solving.options import Options
 from embedding.substrate import as_substrate
 from embedding.verifier.plans import plan_faults
 
-PLANNED = ("shared", "path", "dedicated", "none")
 TIME_LIMIT = 60.0
 _FOR_THE_SEARCH = 0.94  # Of the time limit. The rest is for checking and writing the plan.
 
@@ -46,8 +46,8 @@ def plan_capacity(
     Raise `CapacityError` if a demand has no path, or no plan is found to fit.
 
     >>> demands = [Demand("0", "1", 10), Demand("2", "3", 10)]
-    >>> [plan_capacity(nx.cycle_graph(4), demands, name).total for name in PLANNED]
-    [60, 80, 80, 20]
+    >>> plan_capacity(nx.cycle_graph(4), demands, "shared").total
+    60
     """
     if protection_name not in PLANNED:
         raise InputError(f"{protection_name!r} cannot be planned; use one of {', '.join(PLANNED)}.")

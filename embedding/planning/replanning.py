@@ -10,10 +10,10 @@ import networkx as nx
 from embedding.cables import values_of
 from embedding.ledger import usage
 from embedding.ledger.book import pools_of
+from embedding.planning import can_be_planned
 from embedding.planning.core import Core, Kind, Route
 from embedding.planning.legs import Legs
 from embedding.planning.optimiser import optimise
-from embedding.planning.planner import PLANNED
 from embedding.planning.problem import Problem
 from embedding.request import Request, VirtualLink, endpoints
 from embedding.result import BACKUP, PRIMARY, EmbeddedLink, Embedding, Path, with_cables
@@ -29,7 +29,7 @@ def can_replan(request: Request, embedding: Embedding) -> bool:
     """Whether each of its links is a circuit, with whole paths that it is free to leave."""
     scheme, asked = request.scheme, {frozenset((e.source, e.target)): e for e in request.links}
     if (
-        scheme.name not in PLANNED
+        not can_be_planned(scheme)
         or request.diverse_from
         or embedding.protected_share not in (None, 1)
     ):
