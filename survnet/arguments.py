@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any, NoReturn
 
 from embedding.algorithms import offered, takers
+from embedding.planning import PLANNED
 from embedding.plugins.discovery import installed
 from embedding.protections import REGISTRY
 from survnet.switch.arguments import add_switch
@@ -182,8 +183,8 @@ def _add_plan(parser: argparse.ArgumentParser) -> None:
     _add_substrate(parser)
     summary = "a list or matrix in CSV, or SNDlib's (default: those of an SNDlib map)"
     parser.add_argument("demands", nargs="?", metavar="DEMANDS", help=summary)
-    planned = ("shared", "path", "dedicated", "none")
-    parser.add_argument("--protection", choices=planned, default="shared", help="default: shared")
+    usual = next(name for name in PLANNED if REGISTRY[name].shares_backups)
+    parser.add_argument("--protection", choices=PLANNED, default=usual, help=f"default: {usual}")
     parser.add_argument("--fit", action="store_true", help="keep within the map's bandwidths")
     parser.add_argument(
         "--time-limit", type=float, default=60, metavar="S", help="search at most (default: 60)"
