@@ -176,5 +176,8 @@ def test_the_commands_embed_and_verify_the_example(survnet, write):
         "In 3 of those, a whole risk group" in survnet("verify", *files, write("e.json", found))[1]
     )
     found["links"][0]["paths"][1]["nodes"] = ["hamburg", "bremen", "cologne", "frankfurt"]
-    status, out, _ = survnet("verify", *files, write("e.json", found), "--json")
+    status, out, _ = survnet("verify", *files, saved := write("e.json", found), "--json")
     assert (status, json.loads(out)["broken_by"]) == (1, [{"risk_group": "elbe-tunnel"}])
+    assert survnet("verify", *files, saved, "--fail", "groups")[0] == 1
+    bare = write("bare.csv", "source,target\nhamburg,frankfurt\n")
+    assert "no groups to fail" in survnet("verify", bare, files[1], saved, "--fail", "groups")[2]
