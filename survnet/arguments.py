@@ -93,6 +93,11 @@ def build_parser() -> argparse.ArgumentParser:
     _add_substrate(verify)
     verify.add_argument("request", metavar="REQUEST", help=_REQUEST_HELP)
     verify.add_argument("embedding", metavar="EMBEDDING", help="the output of embed --json")
+    verify.add_argument(
+        "--fail",
+        choices=("groups",),
+        help="risk groups fail in any case; with this, it is an error if there are none to fail",
+    )
     _add_locations(verify)
 
     emulate = command(

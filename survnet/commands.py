@@ -12,6 +12,7 @@ from typing import Any
 import networkx as nx
 
 import embedding
+from embedding.cables import risk_groups
 from embedding.files.outputs import prepare_folder, writing
 from embedding.files.text import about
 from embedding.protections import protection
@@ -45,6 +46,11 @@ def embed(args: Namespace) -> int:
 def verify(args: Namespace) -> int:
     substrate = _substrate(args)
     request = _request(args.request, substrate, args.locations)
+    if args.fail and not request.scheme.covers_links:
+        title = request.scheme.title
+        raise embedding.InputError(f"{title} promises nothing about risk groups; drop --fail.")
+    if args.fail and not risk_groups(substrate):
+        raise embedding.InputError("the map has no groups to fail; give links their 'risk_groups'.")
     verdict = embedding.verify(substrate, request, embedding.load_embedding(args.embedding))
     summaries.tell_the_rest(request, verdict.notices)
     _show(args, verdict.to_dict(), summaries.verdict(request, verdict))
