@@ -89,11 +89,13 @@ def as_substrate(graph: nx.Graph, defaults: LinkDefaults | None = None) -> nx.Gr
             raise InputError(f"two switches have the id {ids[node]!r}; rename one.")
         substrate.add_node(ids[node], **_switch(Record(data, f"switch {ids[node]!r}")))
 
+    odd_ports: list[str] = []
     loops, joined = 0, defaultdict[Link, list[dict[str, Any]]](list)
     for source, target, data in _raw_cables(graph):
         a, b = ids[source], ids[target]
-        link = _link(Record(data, f"link {a} - {b}"), substrate.nodes[a], substrate.nodes[b])
-        link = _known({**vars(defaults), **link})
+        record = Record(data, f"link {a} - {b}")
+        link = _link(record, substrate.nodes[a], substrate.nodes[b])
+        link = _known({**vars(defaults), **link, "ports": _ports(record, odd_ports)})
         if (share := link.pop("backup_share", None)) is not None:
             link.setdefault("backup_bandwidth", fields.tidy(share * link["bandwidth"]))
         if a == b:
@@ -105,6 +107,11 @@ def as_substrate(graph: nx.Graph, defaults: LinkDefaults | None = None) -> nx.Gr
             joined[(b, a) if (b, a) in joined else (a, b)].append(link)
     substrate.add_edges_from((*ends, _edge(ends, cables)) for ends, cables in joined.items())
     substrate.graph["notices"] += _unread_keys(graph)
+    if odd_ports:
+        substrate.graph["notices"].append(
+            f"ports that are no OpenFlow port numbers: {len(odd_ports)} not read, "
+            f"such as {odd_ports[0]}"
+        )
     if loops:
         substrate.graph["notices"].append(f"links from a switch to itself: {loops} dropped")
     return substrate
@@ -244,7 +251,6 @@ def _link(record: Record, a: Mapping[str, Any], b: Mapping[str, Any]) -> dict[st
             "detour_bandwidth": record.optional("detour_bandwidth", fields.capacity),
             "key": record.optional("key", fields.identifier),
             "risk_groups": record.optional("risk_groups", _group_names) or None,
-            "ports": _ports(record),
             "extra": record.optional("extra", fields.flag) if "key" in record else None,
         }
     )
@@ -305,18 +311,25 @@ def _group_names(value: object, where: str) -> tuple[str, ...]:
     return tuple(sorted(set(fields.identifiers(names, where))))
 
 
-def _ports(record: Record) -> dict[str, int] | None:
-    """Return the port of each of the link's switches, from `source_port` and `target_port`."""
-    ports, number = record.optional("ports", lambda value, _: value), fields.whole(1, 0xFFFFFF00)
+def _ports(record: Record, odd: list[str]) -> dict[str, int] | None:
+    """Return the port of each of the link's switches. Other tools have names there, or port 0."""
+    ports = record.optional("ports", _as_it_is)
+    given = {str(s): port for s, port in ports.items()} if isinstance(ports, Mapping) else {}
+    for end in (end for end in _ENDS if f"{end}_port" in record):
+        given[record.required(end, fields.identifier)] = record.required(f"{end}_port", _as_it_is)
     found = {}
-    for switch, port in ports.items() if isinstance(ports, Mapping) else ():
-        if str(switch) not in (record.required(end, fields.identifier) for end in _ENDS):
+    for switch, port in given.items():
+        if switch not in (record.required(end, fields.identifier) for end in _ENDS):
             raise InputError(f"{record.where} has a port on {switch!r}; name one of its two ends.")
-        found[str(switch)] = number(port, f"a port of {record.where}")
-    for end in _ENDS:
-        if (port := record.optional(f"{end}_port", number)) is not None:
-            found[record.required(end, fields.identifier)] = port
+        try:
+            found[switch] = fields.whole(1, 0xFFFFFF00)(port, "it")
+        except InputError:
+            odd.append(f"{port!r} of {record.where}")
     return found or None
+
+
+def _as_it_is(value: object, _: str) -> object:
+    return value
 
 
 def _position(value: object, where: str) -> tuple[float, ...]:

@@ -160,8 +160,6 @@ def test_gml_and_graphml_as_people_save_them(write, name, text, saved):
     ("name", "text", "message"),
     [
         ("m.csv", CSV.replace("b,a,south", "a,b,north"), "two cables of link a - b have the key"),
-        ("m.csv", CSV.replace("3,4", "3,1"), "cable north of link a - b both have port 1 of a"),
-        ("m.csv", CSV.replace("3,4", "3,0"), "'target_port' of line 3 is 0"),
         ("m.yaml", YAML.replace("{a: 1", "{c: 1"), "has a port on 'c'"),
         ("m.yaml", YAML.replace("h: 50", "h:\xa050"), "link 3 has 'bandwidth:.*' on line 6"),
         ("m.yaml", f"protection: path\n{YAML}", "a request, not a map"),
@@ -178,3 +176,16 @@ def test_gml_and_graphml_as_people_save_them(write, name, text, saved):
 def test_a_fault_is_named(write, name, text, message):
     with pytest.raises(InputError, match=message):
         load_substrate(write(name, text))
+
+
+@pytest.mark.parametrize("port", ["0", "ge-0/0/1"])
+def test_a_port_of_another_kind_is_pointed_out_and_the_map_still_opens(write, port):
+    graph = load_substrate(write("m.csv", f"source,target,source_port,target_port\na,b,{port},2\n"))
+    assert graph.edges["a", "b"]["ports"] == {"b": 2}
+    assert graph.graph["notices"][0].endswith(f"1 not read, such as '{port}' of link a - b")
+
+
+def test_a_port_that_two_cables_claim_is_pointed_out(write):
+    graph = load_substrate(write("m.csv", CSV.replace("3,4", "3,1")))
+    assert "cable north of link a - b both have port 1 of a" in graph.graph["notices"][0]
+    assert not any(its.get("ports") for _, its in all_links(graph))

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import networkx as nx
 
-from embedding.cables import Link, all_links, in_full, risk_groups
+from embedding.cables import Link, all_links, in_full, risk_groups, update_link
 from embedding.elements import named
 from embedding.errors import InputError
 from embedding.files import fields
@@ -72,12 +72,16 @@ def is_named(source: str) -> bool:
 
 
 def _check_ports(substrate: nx.Graph) -> None:
+    """A port has one cable. If two claim it, neither is believed."""
     owners: dict[tuple[str, int], Link] = {}
-    for link, values in all_links(substrate):
+    for link, values in list(all_links(substrate)):
         for switch, port in values.get("ports", {}).items():
             if (other := owners.setdefault((switch, port), link)) != link:
                 both = " and ".join(named(in_full(substrate, its)) for its in (other, link))
-                raise InputError(f"{both} both have port {port} of {switch}; change one.")
+                told = f"{both} both have port {port} of {switch}, so their ports are not read"
+                substrate.graph["notices"].append(told)
+                for its in (other, link):
+                    update_link(substrate, its, ports={})
 
 
 def _read(source: str) -> nx.Graph:

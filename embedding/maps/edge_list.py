@@ -25,8 +25,6 @@ _VALUES = {
     "bandwidth": fields.capacity,
     "delay_ms": fields.amount,
     "backup_bandwidth": fields.capacity,
-    "source_port": fields.whole(1, 0xFFFFFF00),
-    "target_port": fields.whole(1, 0xFFFFFF00),
 }
 _ENDS = ("source", "target")
 # Without a header, only these widths say what each column is.
@@ -54,7 +52,7 @@ def parse(text: str) -> nx.Graph:
             {end: record.required(end, fields.identifier) for end in _ENDS}
             | {key: record.optional(key, check) for key, check in _VALUES.items()}
             | {"key": record.optional("key", fields.identifier)}
-            | {"risk_groups": values.get("risk_groups")}
+            | {key: values.get(key) for key in ("risk_groups", "source_port", "target_port")}
         )
     graph = graph_of({entry[end]: {} for entry in entries for end in _ENDS}, entries, None)
     # Nothing declares the switches of an edge list, so a slip in a name makes a new switch.

@@ -42,7 +42,7 @@ class Cabling:
             ports = its.get("ports", {}).items()
             if its.get("key") == key or (ports and ports <= {*ends}):
                 return Cable((a, b), ends, its.get("key", key), _own(its), False)
-        possible = [its for its in listed if "ports" not in its] or listed
+        possible = [its for its in listed if not its.get("ports")] or listed
         return Cable((a, b), ends, key, _safest(possible), len(possible) > 1)
 
     def lay(self, near: Port, far: Port, link: Link | None = None) -> Cable:
