@@ -8,8 +8,6 @@ A link has `cost`, `bandwidth` (Mbit/s) and, where known, `delay_ms`. It may hav
 residual, `detour_bandwidth` is what the ledger holds for detours, on top of the free bandwidth.
 """
 
-import math
-import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
@@ -18,6 +16,7 @@ from typing import Any, TypeVar
 
 import networkx as nx
 
+from embedding.attributes import known, link_values, ports_of, switch_values
 from embedding.cables import Link as Link
 from embedding.cables import all_links, in_full, risk_groups
 from embedding.cables import link_between as link_between
@@ -39,9 +38,6 @@ _FOREIGN_KEYS = {
     "risk_groups": ("srlg", "srlgs", "duct", "ducts"),
 }
 _DEFAULT_BACKUP_SHARE = 0.2  # SVNE's profit peaks with 80% for primary flows (VII-D1).
-_ENDS = ("source", "target")
-_FIBRE_KM_PER_MS = 200
-_EARTH_RADIUS_KM = 6371
 
 
 def backup_room(link: Mapping[str, float]) -> float:
@@ -87,15 +83,15 @@ def as_substrate(graph: nx.Graph, defaults: LinkDefaults | None = None) -> nx.Gr
     for node, data in graph.nodes(data=True):
         if ids[node] in substrate:
             raise InputError(f"two switches have the id {ids[node]!r}; rename one.")
-        substrate.add_node(ids[node], **_switch(Record(data, f"switch {ids[node]!r}")))
+        substrate.add_node(ids[node], **switch_values(Record(data, f"switch {ids[node]!r}")))
 
     odd_ports: list[str] = []
     loops, joined = 0, defaultdict[Link, list[dict[str, Any]]](list)
     for source, target, data in _raw_cables(graph):
         a, b = ids[source], ids[target]
         record = Record(data, f"link {a} - {b}")
-        link = _link(record, substrate.nodes[a], substrate.nodes[b])
-        link = _known({**vars(defaults), **link, "ports": _ports(record, odd_ports)})
+        link = link_values(record, substrate.nodes[a], substrate.nodes[b])
+        link = known({**vars(defaults), **link, "ports": ports_of(record, odd_ports)})
         if (share := link.pop("backup_share", None)) is not None:
             link.setdefault("backup_bandwidth", fields.tidy(share * link["bandwidth"]))
         if a == b:
@@ -219,43 +215,6 @@ def _unread_keys(graph: nx.Graph) -> Iterator[str]:
             yield f"the links' {min(found)!r} is not read; rename it {ours!r} to have it count"
 
 
-def _known(values: Mapping[str, Any]) -> dict[str, Any]:
-    return {key: value for key, value in values.items() if value is not None}
-
-
-def _switch(record: Record) -> dict[str, Any]:
-    pos = record.optional("pos", _position)
-    if pos is None and "longitude" in record and "latitude" in record:
-        pos = tuple(record.required(axis, fields.number) for axis in ("longitude", "latitude"))
-    return _known(
-        {
-            "cpu": record.optional("cpu", fields.amount),
-            "pos": pos,
-            "city": record.optional("city", fields.identifier),
-            "dpid": record.optional("dpid", _dpid),
-            "transit": record.optional("transit", fields.flag),
-        }
-    )
-
-
-def _link(record: Record, a: Mapping[str, Any], b: Mapping[str, Any]) -> dict[str, Any]:
-    delay = record.optional("delay_ms", fields.amount)
-    if delay is None and "pos" in a and "pos" in b:
-        delay = round(_kilometres(a["pos"], b["pos"]) / _FIBRE_KM_PER_MS, 3)
-    return _known(
-        {
-            "cost": record.optional("cost", fields.amount),
-            "bandwidth": record.optional("bandwidth", fields.capacity),
-            "delay_ms": delay,
-            "backup_bandwidth": record.optional("backup_bandwidth", fields.capacity),
-            "detour_bandwidth": record.optional("detour_bandwidth", fields.capacity),
-            "key": record.optional("key", fields.identifier),
-            "risk_groups": record.optional("risk_groups", _group_names) or None,
-            "extra": record.optional("extra", fields.flag) if "key" in record else None,
-        }
-    )
-
-
 def _raw_cables(graph: nx.Graph) -> Iterator[tuple[object, object, Mapping[str, Any]]]:
     """Yield the edges, the keys of a multigraph's, and the cables that an edge lists itself."""
     edges = graph.edges(data=True, keys=True) if graph.is_multigraph() else graph.edges(data=True)
@@ -283,7 +242,7 @@ def _both_ways(there: Mapping[str, Any], back: Mapping[str, Any]) -> dict[str, A
     groups = {name for way in (there, back) for name in way.get("risk_groups", ())}
     ports = there.get("ports", {}) | back.get("ports", {})
     both = {"risk_groups": tuple(sorted(groups)) or None, "ports": ports or None}
-    return _known({**narrower, **wider, **both})
+    return known({**narrower, **wider, **both})
 
 
 def _edge(ends: Link, cables: list[dict[str, Any]]) -> dict[str, Any]:
@@ -298,58 +257,3 @@ def _edge(ends: Link, cables: list[dict[str, Any]]) -> dict[str, Any]:
     if not any(cable.get("extra") for cable in cables):  # Otherwise they have their order already.
         cables.sort(key=lambda cable: -cable["bandwidth"])
     return {**cables[0], "parallel": tuple({**cable, "extra": True} for cable in cables[1:])}
-
-
-def _group_names(value: object, where: str) -> tuple[str, ...]:
-    """A format with no lists has the names in one text, between commas, semicolons or bars."""
-    if isinstance(value, str):
-        printed = re.fullmatch(r"\[(.*)\]", value.strip())  # As a data frame saves a list.
-        parts = re.split("[,;|]", printed[1] if printed else value)
-        value = [name for part in parts if (name := part.strip().strip("'\"" if printed else ""))]
-    many = isinstance(value, list | tuple | set | frozenset)
-    names = list(value) if isinstance(value, Iterable) and many else [value]
-    return tuple(sorted(set(fields.identifiers(names, where))))
-
-
-def _ports(record: Record, odd: list[str]) -> dict[str, int] | None:
-    """Return the port of each of the link's switches. Other tools have names there, or port 0."""
-    ports = record.optional("ports", _as_it_is)
-    given = {str(s): port for s, port in ports.items()} if isinstance(ports, Mapping) else {}
-    for end in (end for end in _ENDS if f"{end}_port" in record):
-        given[record.required(end, fields.identifier)] = record.required(f"{end}_port", _as_it_is)
-    found = {}
-    for switch, port in given.items():
-        if switch not in (record.required(end, fields.identifier) for end in _ENDS):
-            raise InputError(f"{record.where} has a port on {switch!r}; name one of its two ends.")
-        try:
-            found[switch] = fields.whole(1, 0xFFFFFF00)(port, "it")
-        except InputError:
-            odd.append(f"{port!r} of {record.where}")
-    return found or None
-
-
-def _as_it_is(value: object, _: str) -> object:
-    return value
-
-
-def _position(value: object, where: str) -> tuple[float, ...]:
-    axes = list(value) if isinstance(value, Iterable) and not isinstance(value, str) else []
-    if len(axes) != 2:
-        raise InputError(f"{where} is not a pair of numbers; write [longitude, latitude].")
-    return tuple(fields.number(axis, where) for axis in axes)
-
-
-def _dpid(value: object, where: str) -> str:
-    """Text is hexadecimal, as switches print it; a number is itself."""
-    digits = f"{value:x}" if type(value) is int else fields.identifier(value, where)
-    digits = digits.lower().removeprefix("0x").replace(":", "")
-    if not re.fullmatch("[0-9a-f]{1,16}", digits):
-        raise InputError(f"{where} is {value!r}; write up to 16 hexadecimal digits.")
-    return digits.zfill(16)
-
-
-def _kilometres(a: tuple[float, float], b: tuple[float, float]) -> float:
-    lon_a, lat_a, lon_b, lat_b = map(math.radians, (*a, *b))
-    cosine = math.sin(lat_a) * math.sin(lat_b)
-    cosine += math.cos(lat_a) * math.cos(lat_b) * math.cos(lon_a - lon_b)
-    return _EARTH_RADIUS_KM * math.acos(max(-1, min(1, cosine)))

@@ -129,7 +129,7 @@ def parts_run_by(function, *args):
 @pytest.mark.parametrize("protection", PROTECTIONS)
 def test_no_protection_leads_the_verifier_and_the_ledger_to_each_other(att, protection):
     model = {"files", "notices", "protections", "request", "result", "sites", "substrate"}
-    model |= {"attachments", "cables", "elements", "errors", "steering"}
+    model |= {"attachments", "attributes", "cables", "elements", "errors", "steering"}
     graph, asked = add_sites(att, att), placed_demo(att, protection)
     found = placed(graph, asked, quick=True)
     assert parts_run_by(verify, graph, asked, found) - model == {"verifier"}

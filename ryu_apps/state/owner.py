@@ -9,13 +9,8 @@ from collections.abc import Callable, Iterable, Mapping, Sequence, Set
 from functools import wraps
 from typing import Concatenate, NamedTuple, ParamSpec, TypeVar
 
-from embedding.cables import both_ways
-from embedding.errors import CapacityError, InputError
 from embedding.request import Attachment, Request
 from embedding.result import Element, named
-from embedding.sites import claimed_ports
-from embedding.steering import check_steering
-from embedding.substrate import check_names
 from ryu_apps.compiler.labels import Labeller
 from ryu_apps.compiler.lsps import Ports
 from ryu_apps.compiler.program import FlowProgram
@@ -33,10 +28,10 @@ from ryu_apps.protections import protection_of
 from ryu_apps.settings import Policy
 from ryu_apps.state.edge import Edge
 from ryu_apps.state.networks import Networks
+from ryu_apps.state.resources import Resources
 from ryu_apps.state.setup_report import SetupReport
 from ryu_apps.state.snapshot import MapSnapshot, Snapshot
 from ryu_apps.topology.discovery import Discovery, TopologySnapshot
-from ryu_apps.topology.health import touches
 from ryu_apps.topology.ports import PortState
 from ryu_apps.topology.probing import ON_EVERY_SWITCH, Probing
 
@@ -76,6 +71,7 @@ class Owner:
         self._discovery = Discovery(policy, self._log.add)
         self._networks = Networks(self._flows, self._log, clock)
         self._probing = Probing(self._discovery, self._flows, self._networks.hosts, clock)
+        self._resources = Resources(self._discovery, self._networks)
         self._edge = Edge(self._networks, self._flows, policy)
         self._setup = SetupReport(self._probing.setup, self._discovery, self._networks, self._log)
         self._audit = Audit(self._flows, self._log, policy.audit_seconds)
@@ -213,7 +209,7 @@ class Owner:
     @_in_turn
     def add(self, program: FlowProgram) -> None:
         claims, name = self.claims(program.spec.request), program.spec.request.name
-        self._reserve(program, beside=[])
+        self._resources.reserve(program, beside=[])
         self._retire_links_at(claims, name)
         self._log.histories[name] = ()
         self._log.add("added", f"network {name} was added", name)
@@ -222,7 +218,7 @@ class Owner:
     @_in_turn
     def propose_change(self, program: FlowProgram) -> None:
         claims, name = self.claims(program.spec.request), program.spec.request.name
-        self._reserve(program, beside=self._networks.by_name[name].installed)
+        self._resources.reserve(program, beside=self._networks.by_name[name].installed)
         self._retire_links_at(claims, name)
         self._networks.apply(name, lifecycle.ChangeProposed(program, claims))
 
@@ -257,10 +253,7 @@ class Owner:
                 names = [its.name for its in alike if action in (its.recovery.needed or ())]
             for name in names:
                 networks.apply(name, lifecycle.RecoveryBegan(action))
-            residual = self._residual(None if together else first.name, health.wait_to_restore)
-            if not together:
-                kept_off = networks.diversity.to_keep_off(first.request, for_good=False)
-                residual = residual._replace(primaries=kept_off)
+            residual = self._resources.for_recovery(None if together else first)
             begun = [networks.by_name[name] for name in names]
             rewired = {its.name for its in begun if health.rewired(its.target)}
             return Job(action, begun, residual, bool(health.failed(first.target)), rewired)
@@ -270,7 +263,7 @@ class Owner:
         """Move a network to a program, if that still helps."""
         now = self._current(network)
         if now and needs.would_help(now, action, program, self._networks.health):
-            self._reserve(program, beside=now.installed)
+            self._resources.reserve(program, beside=now.installed)
             self._networks.apply(now.name, lifecycle.ProgramReady(action, program))
 
     @_in_turn
@@ -327,27 +320,20 @@ class Owner:
         with self._lock:
             return self.snapshot(), self._discovery.topology()
 
-    def residual(self, apart_from: str | None = None) -> Residual:
-        """Return what is free for a request. What the network `apart_from` holds counts as free."""
+    def residual(self, *apart_from: str) -> Residual:
+        """Return what is free for a request. What the networks `apart_from` hold counts as free."""
         with self._lock:
-            return self._residual(apart_from, self._discovery.damping.flapping())
+            return self._resources.residual(*apart_from)
 
     def residual_for(self, request: Request, old: Network | None) -> Residual:
         """Also with the paths that it has to keep off. An unknown name raises `InputError`."""
         with self._lock:
-            if old is None or old.request != request:
-                check_steering(self._discovery.substrate(), request, self._networks.by_name)
-            kept_off = self._networks.diversity.to_keep_off(request, for_good=True)
-            return self.residual(old.name if old else None)._replace(primaries=kept_off)
+            return self._resources.for_request(request, old)
 
     def residual_without(self, networks: Mapping[str, Network]) -> Residual:
         """Return what is free once these have left, with the paths that they have to keep off."""
         with self._lock:
-            kept_off: dict[str, frozenset[Element]] = {}
-            for network in networks.values():
-                kept_off |= self._networks.diversity.to_keep_off(network.request, for_good=True)
-            totals = self._networks.reservations.ledger.totals(*networks)
-            return self.residual()._replace(totals=totals, primaries=kept_off)
+            return self._resources.for_replanning(networks)
 
     def risk_groups(self) -> Groups:
         with self._lock:
@@ -356,26 +342,12 @@ class Owner:
     def materials(self, spec: NetworkSpec) -> tuple[Ports, Labeller]:
         """Return what it takes to compile a spec in another process."""
         with self._lock:
-            self._insist_on_usable(spec)
-            health, network = self._networks.health, self._networks.by_name.get(spec.request.name)
-            own = [its for its in network.installed if not health.rewired(its)] if network else []
-            ways = health.ports.keys() & {way for link in spec.links for way in both_ways(link)}
-            labels = (label for program in own for label in program.labels)
-            labeller = self._networks.reservations.labels.labeller(labels, spec.links)
-            return {way: health.ports[way] for way in ways}, labeller
+            return self._resources.materials(spec)
 
     def claims(self, request: Request) -> frozenset[Attachment]:
         """Return the hosts' ports that a request takes, or raise `InputError` if it may not."""
         with self._lock:
-            check_names(substrate := self._discovery.substrate(), request)
-            self._networks.hosts.check(request.name, claims := claimed_ports(substrate, request))
-            for host, node in claims:
-                if far := self._discovery.links.leads_to((host.switch, host.port)):
-                    raise InputError(
-                        f"node {node!r} attaches to port {host.port} of {host.switch!r}, which "
-                        f"leads to switch {far[0]!r}; name the host's port."
-                    )
-            return frozenset(host for host, _ in claims)
+            return self._resources.claims(request)
 
     def _retire_links_at(self, claims: Set[Attachment], network: str) -> None:
         """The operator says that these ports are a customer's, so their dead links are gone."""
@@ -419,25 +391,3 @@ class Owner:
     def _current(self, network: Network) -> Network | None:
         now = self._networks.by_name.get(network.name)
         return now if now and now.identity is network.identity else None
-
-    def _residual(self, apart_from: str | None, doubtful: Set[Element]) -> Residual:
-        substrate = self._discovery.substrate()
-        links, health = self._discovery.links.cabling.cables, self._networks.health
-        unusable = health.unusable(links)
-        avoided = [link for link in links if touches(link, doubtful)] if doubtful else []
-        totals = self._networks.reservations.ledger.totals(apart_from)
-        return Residual(substrate, unusable, avoided, totals)
-
-    def _reserve(self, program: FlowProgram, beside: Sequence[FlowProgram]) -> None:
-        self._insist_on_usable(program.spec)
-        for link in self._networks.health.rewired(program):
-            raise CapacityError(f"{named(link)} has just moved to other ports")
-        name, substrate = program.spec.request.name, self._discovery.substrate()
-        self._networks.reservations.hold(name, [*beside, program], within=substrate)
-
-    def _insist_on_usable(self, spec: NetworkSpec) -> None:
-        for link in self._networks.health.unusable(spec.links):
-            raise CapacityError(f"{named(link)} has just failed")
-        for switch in sorted(spec.switches.difference(*spec.links)):
-            if switch in self._discovery.drains or switch not in self._flows.switches:
-                raise CapacityError(f"switch {switch} is drained or not connected")
