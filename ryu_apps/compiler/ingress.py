@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 from embedding.request import Attachment
@@ -51,8 +52,16 @@ class Ingress:
     def rules(self, macs: Mapping[str, str], wants_new: bool = True) -> frozenset[Rule]:
         """`macs` has the node at which each address was last seen."""
         limit = meter(self.rate, self.network, "host", self.node)
-        learning = self._learn(macs, wants_new) if self.learning_table else ()
-        return frozenset((*self._admission.rules(limit), *self._send(macs), *learning))
+        flood = self._send(None, self.ways.values(), self._flood_meter())
+        rules = frozenset((*self._admission.rules(limit), *flood))
+        if not self.learning_table:
+            return rules
+        learn = [self._learn(None, packet_in_meter(self.network))] if wants_new else []
+        # Each new address brings a call, and all the others' rules stay as they were.
+        known = {its: self._known.get(its) or self._for_address(*its) for its in macs.items()}
+        self._known.clear()
+        self._known.update(known)
+        return rules.union(learn, *known.values())
 
     @property
     def learning_table(self) -> int | None:
@@ -69,46 +78,40 @@ class Ingress:
         to_two_tags = any(way.inner_vlan for way in self.ways.values())
         return admission_for(self.host, self.carriage, self.classed, to_two_tags)
 
-    def _learn(self, macs: Mapping[str, str], wants_new: bool) -> Iterator[Rule]:
-        """The controller gets a copy of a frame whose source is new, or was last seen elsewhere.
+    @cached_property
+    def _known(self) -> dict[tuple[str, str], frozenset[Rule]]:
+        return {}
+
+    def _for_address(self, mac: str, node: str) -> frozenset[Rule]:
+        """Moves have their own meter, which new addresses cannot use up."""
+        way = self.ways.get(node, Onward())
+        moves = None if node == self.node else packet_in_meter(self.network, "moves")
+        return frozenset((*self._send(mac, [way], way.meter), self._learn(mac, moves)))
+
+    def _learn(self, source: str | None, limit: Meter | None) -> Rule:
+        """Copy frames to the controller at this rate. With none, the rule only counts them.
 
         A meter drops a whole frame, so to meter the copy alone, it is made in a last table, once
-        the frame itself has gone on. Moves have their own meter, which new addresses cannot use up.
-        The rule of an address that is known here only counts its frames.
+        the frame itself has gone on.
         """
-        host, own, table = self.host, self._admission.restored, self.learning_table
-        assert table
+        assert self.learning_table
+        host, match = self.host, replace(self._admission.restored, eth_src=source)
         outer = (PushVlan(), SetVlan(int(host.vlan or 0))) if host.inner_vlan else ()
-        tell = (*outer, Output(CONTROLLER))
-        if wants_new:
-            yield Rule(table, GENERAL, own, tell, meter=packet_in_meter(self.network))
-        moves = packet_in_meter(self.network, "moves")
-        for mac, node in macs.items():
-            actions, limit = ((), None) if node == self.node else (tell, moves)
-            yield Rule(table, SPECIFIC, replace(own, eth_src=mac), actions, meter=limit)
+        tell = (*outer, Output(CONTROLLER)) if limit else ()
+        return Rule(self.learning_table, SPECIFIC if source else GENERAL, match, tell, meter=limit)
 
-    def _send(self, macs: Mapping[str, str]) -> Iterator[Rule]:
-        """A frame goes to the node that has its address, or else to all the others."""
-        entry, last = self._admission, self.learning_table
-
-        def rules_for(ways: Collection[Onward], priority: int, limit: Meter | None) -> list[Rule]:
-            is_needed = self.carriage is Carriage.WRAPPED or any(way.inner_vlan for way in ways)
-            pcps: Sequence[int | None] = entry.noted_pcps if is_needed else ()
-            return [
-                Rule(
-                    entry.table, priority, match, self._to(ways, match.noted_pcp or 0), last, limit
-                )
-                for pcp in pcps or [None]
-                for match in [replace(entry.admitted, noted_pcp=pcp)]
-            ]
-
-        yield from rules_for(self.ways.values(), GENERAL, self._flood_meter())
-        by_node: dict[str, list[Rule]] = {}
-        for mac, node in macs.items():
-            if node not in by_node:
-                way = self.ways.get(node, Onward())
-                by_node[node] = rules_for([way], SPECIFIC, way.meter)
-            yield from (replace(r, match=replace(r.match, eth_dst=mac)) for r in by_node[node])
+    def _send(
+        self, target: str | None, ways: Collection[Onward], limit: Meter | None
+    ) -> Iterator[Rule]:
+        """Yield the rules for frames to one address, or with None to any other."""
+        entry, priority = self._admission, SPECIFIC if target else GENERAL
+        needs_pcp = self.carriage is Carriage.WRAPPED or any(way.inner_vlan for way in ways)
+        pcps: Sequence[int | None] = entry.noted_pcps if needs_pcp else ()
+        for pcp in pcps or [None]:
+            match = replace(entry.admitted, eth_dst=target, noted_pcp=pcp)
+            yield Rule(
+                entry.table, priority, match, self._to(ways, pcp or 0), self.learning_table, limit
+            )
 
     def _to(self, ways: Collection[Onward], noted_pcp: int) -> Actions:
         """Send a copy on each way. If a learning table follows, leave the frame as it expects."""

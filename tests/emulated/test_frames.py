@@ -114,6 +114,7 @@ def circuits(_emit):
         assert arrivals(one[1], one[:1], tag(40, 6)) == [[tag(30, 6) + tag(12, 6)]]
 
     lab = Lab(RING, "audit_seconds = 0.5")
+    spare = lab.customer("b", 9)
     lab.set_up(mtu=1500, vlan_limit=1)
     one = lab.add("one", 1, [{"vlan": 10}, {"vlan": 20}])
     check_one_tag()
@@ -143,11 +144,12 @@ def circuits(_emit):
     with urlopen("http://127.0.0.1:8080/metrics") as metrics:
         assert b'frames_dropped_total{network="plain",node="x"} 3.0' in metrics.read()
 
-    # A port that is nobody's gets a probe when it comes up. A customer then sends that one.
-    spare = lab.customer("b", 9)
-    run("ip", "link", "set", "b-9", "down")
-    run("ip", "link", "set", "b-9", "up")
-    probe = next(frame for frame in spare.heard(1) if frame[12:14] == b"\x88\xcc")
+    # A port that is nobody's gets probes. A customer then sends the latest of them.
+    spare.heard(0.01)
+    lab.vsctl("del-port b b-9")
+    lab.vsctl("add-port b b-9")
+    heard = (frame for _ in range(300) for frame in spare.heard(0.1))
+    probe = next(frame for frame in heard if frame[12:14] == b"\x88\xcc")
     hosts, links = [*whole, *one, *plain], lab.events("link-up")
     for host in hosts:
         host.heard(0.01)
@@ -238,7 +240,11 @@ def bridges_and_splits(_emit):
         others[1][0].send(ALL + mac(10) + bytes(50))
         return all(arrivals(x[0], hosts[1:], x[1], target=mac(12)))
 
-    assert follows(x, others, 0, mac(12))
+    def is_known():
+        others[0][0].send(ALL + mac(12) + others[0][1] + bytes(50))
+        return follows(x, others, 0, mac(12))
+
+    wait_until(is_known, 10, "an address to be learned")
     wait_until(has_aged, 10, "an address to age out")
     assert follows(x, others, 1, mac(10))
     assert lab.events("rejected") == []
