@@ -16,7 +16,7 @@ _ROUTES_EACH = 24
 _FIRST_SWEEPS, _SWEEPS = 25, 400  # Of a short run of the annealing, and of a long one.
 _STEPS_EACH, _MOST_STEPS = 40, 3000  # Of a run of the rebuilding: for each demand, and in all.
 # It stops after so many runs that save less than this share, or after one if the bound is near.
-_PATIENCE, _GAIN, _NEAR = 4, 1e-3, 0.02
+_PATIENCE, _GAIN, _NEAR = 3, 1e-3, 0.02
 
 
 def optimise(problem: Problem, options: Options) -> None:
@@ -38,7 +38,7 @@ def optimise(problem: Problem, options: Options) -> None:
     annealing.run(start, _FIRST_SWEEPS, _within(options, 0.3))
     choose_exactly(problem, _within(options, 0.3))
     if not _is_near(problem, _NEAR / 4):
-        annealing.run(start, _SWEEPS, _within(options, 0.65))
+        annealing.run(start, _SWEEPS, _within(options, 0.4))
     rebuilding, fruitless = Rebuilding(problem, choices, random), 0
     steps = min(_MOST_STEPS, _STEPS_EACH * len(problem.kinds))
     while fruitless < (1 if _is_near(problem, _NEAR) else _PATIENCE):

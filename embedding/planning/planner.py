@@ -28,7 +28,7 @@ from embedding.substrate import as_substrate
 from embedding.verifier.plans import plan_faults
 
 TIME_LIMIT = 60.0
-_FOR_THE_SEARCH = 0.94  # Of the time limit. The rest is for checking and writing the plan.
+_FOR_THE_SEARCH = 0.92  # Of the time limit. The rest is for checking and writing the plan.
 
 
 def plan_capacity(
