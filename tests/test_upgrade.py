@@ -206,12 +206,25 @@ def test_priority_bits_then_cross_under_one_tag_and_a_restart_sends_nothing(net)
 def test_the_other_networks_keep_their_rules_for_labelled_frames(net):
     others = [network for name, network in net.networks.items() if name != "path"]
     for name, tables in RELEASED["tables"].items():
-        wanted = {r.match for n in others for r in n.serving.transit.get(name, ())}
+        # A standby's way in has gained a meter of its own.
+        transit = (r for n in others for r in n.serving.transit.get(name, ()))
+        wanted = {r.match for r in transit if not (r.meter and r.meter.name[-1] == "standby")}
         before, now = (
             {flow.cookie for flow in its.flows.values() if flow.rule.match in wanted}
             for its in (switch_holding(tables), net.switches[name])
         )
         assert (now, len(now)) == (before, len(wanted))
+
+
+def test_a_standby_that_is_shut_out_no_longer_uses_up_its_primary_s_meter(net):
+    (site,) = (n for n in net.networks.values() if n.request.scheme.in_sites)
+    homes = site.serving.spec.embedding.nodes.values()
+    switches = {home["primary"].removeprefix("site:") for home in homes}
+    metered = [r for s in switches for r in site.serving.transit[s] if r.meter]
+    gates = {rule for rule in metered if rule.groups}
+    assert gates and gates <= {r for s in switches for r in net.switches[s].rules}
+    ports = {(r.meter, r.match.in_port) for r in metered}
+    assert len(ports) == len({meter for meter, _ in ports}) == 2 * len(switches)
 
 
 def test_label_keys_cookies_and_meter_ids_are_those_of_the_release():

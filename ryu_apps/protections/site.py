@@ -13,7 +13,7 @@ from ryu_apps.compiler.lsps import Crossing, Hop, Lsp, LspBuilder, links_of
 from ryu_apps.compiler.routes import Route
 from ryu_apps.compiler.segments import link_meters
 from ryu_apps.compiler.spec import NetworkSpec
-from ryu_apps.openflow.rules import Actions, Bucket, Failover
+from ryu_apps.openflow.rules import Actions, Bucket, Failover, Meter
 from ryu_apps.protections.base import Protection
 
 # A segment depends on its own two sites alone, so on a longer route the pairs stand for all sets.
@@ -47,12 +47,15 @@ class StandbySites(Protection):
 
             from_site = ways_in[0][0]
             for way in ways_in:
-                actions = lsps.first_up(way[-1], *steps[0])
+                actions, limits = lsps.first_up(way[-1], *steps[0]), link_meters(lsps, segment)
                 if way is not ways_in[0]:
                     site_up = Bucket(lsps.port(from_site.back), ())
                     actions = (Failover((site_up, Bucket(lsps.port(way[-1].back), actions))),)
                     lsps.gates.add((segment.primary.links[0], links_of(way)))
-                lsps.on(way[-1], actions, link_meters(lsps, segment))
+                    # The meter comes before the gate, so what is shut out must not count against
+                    # the primary site.
+                    limits = {k: Meter((*m.name, "standby"), m.kbps) for k, m in limits.items()}
+                lsps.on(way[-1], actions, limits)
             for arrival, ways in zip(across, steps[1:], strict=True):
                 lsps.on(arrival, lsps.first_up(arrival, *ways))
             for ways in steps:
