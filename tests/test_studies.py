@@ -12,8 +12,7 @@ from pathlib import Path
 import pytest
 from matplotlib.image import imread
 
-from embedding import InputError
-from embedding.maps import rocketfuel
+from embedding import InputError, maps
 from embedding.simulation import workers
 from embedding.simulation.checkpoint import Checkpoint, key_of
 from embedding.simulation.metrics import METRICS
@@ -130,7 +129,7 @@ class TestFiles:
 
     @pytest.mark.parametrize("name", shipped())
     def test_those_that_ship_load_at_both_sizes_and_have_auto(self, name, monkeypatch, att):
-        monkeypatch.setattr(rocketfuel, "by_number", lambda _: att)  # It would be downloaded.
+        monkeypatch.setitem(maps._FAMILIES, "rocketfuel", lambda _: att)  # It would be downloaded.
         for full in (False, True):
             for part in load_study(name, Choices(full=full)).parts:
                 algorithms = {cell.runs[0].method.algorithm for cell in part.cells}

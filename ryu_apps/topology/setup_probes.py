@@ -14,7 +14,7 @@ TOKEN_BYTES = 16
 FULL_FRAME = 1514  # With no tag and no checksum.
 LABEL_BYTES = 4
 # What networks add to a full-size frame: the label, an inner tag, or a whole port's wrapping.
-EXTRA_BYTES = (LABEL_BYTES, 8, 26)
+EXTRA_BYTES = (LABEL_BYTES, 8, 30)
 
 _VLAN, _EXPERIMENTAL, _IP, _SHORTEST = 1, 0x88B5, 0x0800, 64
 _TO, _FROM, _FROM_FOR_TAGS = "02:53:56:00:00:02", "02:53:56:00:00:03", "02:53:56:00:00:04"

@@ -171,7 +171,7 @@ def setting_up(_emit):
     ends = {"x": at("a", 3, vlan=5, inner_vlan=6), "y": at("b", 3, vlan=5, inner_vlan=6)}
     lab.api.call("POST", "/v1/networks", request_data(ends, name="stacked"))
     wait_until(lambda: lab.notices("stacked").count("only one VLAN tag") == 2, 30, "the limit")
-    wait_until(lambda: lab.notices("stacked").count("1526 bytes") == 3, 30, "the MTU")
+    wait_until(lambda: lab.notices("stacked").count("1522 bytes") == 3, 30, "the MTU")
     assert not arrives(*stacked, TWO_TAGS, 0.1)
 
     before = customers_bfd(lab, x, y)
