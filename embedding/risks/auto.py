@@ -58,6 +58,8 @@ class Careful(Auto):
                 result = fewer if fewer.embedding else result
         return Result("feasible", result.embedding)
 
+    # These three set aside the protection's own shortcuts, which know nothing of the rules.
+
     def doubtful(self, best: Layout) -> bool:
         return True
 

@@ -10,7 +10,7 @@ from dataclasses import replace
 from embedding.elements import Element
 from embedding.request import Request
 from embedding.risks.primaries import under_primaries
-from embedding.steering import avoided, other_networks
+from embedding.steering import is_steered, other_networks
 from embedding.verifier.steering import steering_breaches
 from ryu_apps.compiler.spec import Groups, NetworkSpec
 from ryu_apps.networks.network import Network
@@ -72,7 +72,7 @@ class Diversity:
     def _check(self, name: str) -> None:
         found = []
         spec = self._serving.get(name)
-        if spec and (avoided(spec.request) or other_networks(spec.request)):
+        if spec and is_steered(spec.request):
             others = self._serving.keys() & other_networks(spec.request)
             primaries = {other: self._under(self._serving[other]) for other in others}
             found = steering_breaches(spec.request, spec.embedding, self._groups, primaries)

@@ -33,6 +33,9 @@ class Residual(NamedTuple):
         residual.graph[HELD] = {**residual.graph.get(HELD, {}), **steering}
         return residual
 
+    def without_avoided(self) -> nx.Graph:
+        return self._replace(unusable=[*self.unusable, *self.avoided]).graph()
+
 
 class Reservations:
     """A label is reused only after each switch has confirmed that its old rules are gone.

@@ -6,7 +6,6 @@ The solvers are imported where they are used, so that the controller's own proce
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
-from operator import itemgetter
 
 import networkx as nx
 
@@ -57,12 +56,10 @@ def reconnect(free: Residual, running: NetworkSpec) -> NetworkSpec:
     request, residual, found = running.request, free.graph(), []
     for asked in _ever_less_steered(free, request, lift_avoid=True):
         embedding = moving.reconnect(residual, asked, running.embedding)
-        found.append(
-            (NetworkSpec.full(request, Result("feasible", embedding)).shortfall, embedding)
-        )
-        if not found[-1][0]:
+        found.append(NetworkSpec.full(request, Result("feasible", embedding)))
+        if not found[-1].shortfall:
             break
-    embedding = min(found, key=itemgetter(0))[1]
+    embedding = min(found, key=lambda spec: spec.shortfall).embedding
     lost = ["it runs on new paths with no protection"] * PROTECTIONS[
         request.protection
     ].is_protective
@@ -121,8 +118,7 @@ def _avoiding_doubtful_links(
 ) -> Result:
     """Keep off the links that have failed lately, unless that is refused or exposes more."""
     residual = free.graph()
-    careful = free._replace(unusable=[*free.unusable, *free.avoided])
-    result = solve(careful.graph()) if free.avoided else None
+    result = solve(free.without_avoided()) if free.avoided else None
     if result is None or result.embedding is None:
         return solve(residual)
     if request.scheme.covers_links and (exposed := result.embedding.exposed):

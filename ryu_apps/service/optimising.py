@@ -98,7 +98,7 @@ def _plan(
     """This runs in a worker. No network is moved onto a link that has failed lately."""
     from embedding.sharing.moves import find_moves
 
-    residual = free._replace(unusable=[*free.unusable, *free.avoided]).graph()
+    residual = free.without_avoided()
     sound = (spec for spec in specs if not spec.missing_from(residual))
     networks = {spec.request.name: (spec.request, spec.embedding) for spec in sound}
     return (*find_moves(residual, networks, seconds),)
