@@ -61,6 +61,7 @@ class VirtualLink:
     avoid: tuple[Element, ...] = ()
     diverse_from: tuple[str, ...] = ()
     paths: tuple[Walk, ...] = ()  # The very paths that it is to take, the primary first.
+    max_outage_ms: float | None = None  # The most that distance may add to an outage.
 
     def __str__(self) -> str:
         return f"{self.source} - {self.target}"
@@ -226,7 +227,7 @@ def _node(data: object, position: int) -> VirtualNode:
 
 def _link(data: object, position: int, scheme: Protection) -> VirtualLink:
     keys = ("source", "target", "bandwidth", "max_hops", "max_delay_ms", "penalty", "paths")
-    record = Record(data, f"link {position}", keys + _STEERING_KEYS)
+    record = Record(data, f"link {position}", (*keys, "max_outage_ms", *_STEERING_KEYS))
     source, target = (record.required(end, fields.identifier) for end in ("source", "target"))
     record.where = f"link {source} - {target}"
     return VirtualLink(
@@ -238,6 +239,7 @@ def _link(data: object, position: int, scheme: Protection) -> VirtualLink:
         record.optional("penalty", fields.amount),
         *_steering(record),
         read_pins(record, scheme),
+        record.optional("max_outage_ms", fields.amount),
     )
 
 

@@ -23,6 +23,7 @@ from embedding.roles import COPIES as COPIES
 from embedding.roles import DETOUR as DETOUR
 from embedding.roles import PARALLEL as PARALLEL
 from embedding.roles import PRIMARY as PRIMARY
+from embedding.roles import REPAIR as REPAIR
 
 Status = Literal["optimal", "feasible", "infeasible", "not-found"]
 
@@ -82,6 +83,13 @@ class EmbeddedLink:
     source: str
     target: str
     paths: tuple[Path, ...]
+    # The most that distance adds to an outage. None: a delay is unknown, or the controller acts.
+    outage_ms: float | None = field(default=None, compare=False)
+
+    def repairs_to(self, switch: str) -> dict[str, Walk]:
+        """Return the local repairs of the frames for this end, by the switch that starts each."""
+        repairs = (path for path in self.paths if path.role == REPAIR)
+        return {path.nodes[0]: path.walk.bare for path in repairs if path.nodes[-1] == switch}
 
 
 @dataclass(frozen=True)
@@ -124,6 +132,7 @@ class Embedding:
                 {
                     "source": link.source,
                     "target": link.target,
+                    "outage_ms": link.outage_ms,
                     "paths": [path.to_dict() for path in link.paths],
                 }
                 for link in self.links
@@ -220,7 +229,7 @@ def _placements(data: object, where: str) -> dict[str, dict[str, str]]:
 
 
 def _link(data: object, position: int) -> EmbeddedLink:
-    record = Record(data, f"link {position}", ("source", "target", "paths"))
+    record = Record(data, f"link {position}", ("source", "target", "paths", "outage_ms"))
     paths = (
         Record(
             path, f"a path of link {position}", ("role", "bandwidth", "nodes", "borrows", "cables")
@@ -240,6 +249,7 @@ def _link(data: object, position: int) -> EmbeddedLink:
             )
             for path in paths
         ),
+        record.optional("outage_ms", fields.total),
     )
 
 

@@ -17,6 +17,7 @@ from embedding.errors import InputError, suggest
 from embedding.files import fields
 from embedding.ledger import Ledger
 from embedding.notices import unhonoured_keys
+from embedding.outage import with_outages
 from embedding.pinned import along_its_paths
 from embedding.plugins.discovery import Plugin
 from embedding.protections import REGISTRY
@@ -180,14 +181,14 @@ class _Attempt:
 
 
 def verified(residual: nx.Graph, request: Request, result: Result) -> Result:
-    """Return the result with what the verifier finds exposed. Any fault that it finds is a bug."""
+    """Return the result with its outages and what is exposed. A fault that shows here is a bug."""
     if result.embedding is None:
         return result
     verdict = verify_checked(residual, request, result.embedding)
     if not verdict.valid:
         fault = verdict.violations[0]
         raise AssertionError(f"{result.algorithm} made a bad embedding, which is a bug: {fault}")
-    embedding = with_cables(residual, result.embedding)
+    embedding = with_outages(residual, request, with_cables(residual, result.embedding))
     return replace(result, embedding=replace(embedding, exposed=verdict.exposed))
 
 
