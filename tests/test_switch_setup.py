@@ -57,6 +57,19 @@ def test_a_small_mtu_is_told_once_to_the_networks_on_the_link_until_it_is_raised
     assert "no longer" in net.told()[-1]
 
 
+def test_each_end_of_a_link_that_takes_customers_bfd_is_told_however_late_it_is_found():
+    def takes_bfd(*senders):
+        return lambda port, frame: port in senders and frame[40:42] == (3784).to_bytes(2)
+
+    net = Plant()
+    for senders in ([("a", 100)], [("a", 100), ("b", 100)], [("b", 100)]):
+        net.drops = takes_bfd(*senders)
+        net.run(15)
+    at_b, at_a, mended = net.told()
+    assert ("of b takes" in at_b, "of a takes" in at_a) == (True, True)
+    assert mended == f"it is no longer so that {at_b.partition(';')[0]}"
+
+
 @pytest.mark.parametrize("keys", [{"vlan": "any"}, {"vlan": 5, "inner_vlan": 6}, {"vlan": "5-9"}])
 def test_the_usual_mtu_is_told_only_to_a_network_that_needs_more(keys):
     net = Plant()

@@ -46,12 +46,11 @@ class SetupReport:
         self._tell(dict.fromkeys(matter), found)
 
     def _tell(self, matter: dict[SetupFault, None], found: list[SetupFault]) -> None:
-        """A fault is the same while its element and kind are, though the ports' names may go."""
-        told, lasting = {fault[:2] for fault in self._told}, {fault[:2] for fault in found}
+        told, lasting = ({fault.identity for fault in its} for its in (self._told, found))
         for fault in self._told:
-            if fault[:2] not in lasting:
+            if fault.identity not in lasting:
                 self._log.add("switch-setup", f"it is no longer so that {fault.what}")
         for fault in matter:
-            if fault[:2] not in told:
+            if fault.identity not in told:
                 self._log.add("switch-setup", str(fault))
         self._told = matter

@@ -15,9 +15,15 @@ class SetupFault(NamedTuple):
     kind: probes.Kind
     what: str
     remedy: str
+    end: str | None = None  # Of a link, if each end can have the fault on its own.
 
     def __str__(self) -> str:
         return f"{self.what}; {self.remedy}"
+
+    @property
+    def identity(self) -> object:
+        """The words are no part of it, as the ports' names go when a switch disconnects."""
+        return self.element, self.kind, self.end
 
     @property
     def concerns_all(self) -> bool:
@@ -44,7 +50,8 @@ def describe(lost: Iterable[tuple[Way, probes.Kind]], discovery: Discovery) -> S
             what = f"{name(way.back)} takes customers' BFD for its own, so that one packet can "
             what += f"take {discovery.links.name(cable.link)} down"
             remedy = f"run 'survnet switch setup --apply' on {switch}"
-            found.setdefault(cable.link, []).append(SetupFault(cable.link, kind, what, remedy))
+            fault = SetupFault(cable.link, kind, what, remedy, switch)
+            found.setdefault(cable.link, []).append(fault)
         elif cable.link not in found:
             what = f"the MTU of {discovery.links.name(cable.link)} is too small for a full-size "
             what += f"frame with its label, as it drops frames of {probes.FULL_FRAME + kind} bytes"
