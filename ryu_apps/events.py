@@ -3,6 +3,7 @@
 import logging
 from collections import Counter, deque
 from collections.abc import Sequence
+from contextvars import ContextVar
 from datetime import UTC, datetime
 from typing import NamedTuple
 
@@ -33,6 +34,9 @@ KINDS = {
     "audit": logging.WARNING,
     "rules-lost": logging.WARNING,
 }
+# The kinds that tell of a client's change, and the name of the token that the present client sent.
+CHANGES = ("added", "changed", "removed", "drained", "undrained")
+author: ContextVar[str | None] = ContextVar("author", default=None)
 
 
 class Event(NamedTuple):
@@ -41,6 +45,7 @@ class Event(NamedTuple):
     kind: str
     network: str | None
     message: str
+    by: str | None = None
 
 
 class EventLog:
@@ -54,9 +59,10 @@ class EventLog:
         return self.events[-1].id if self.events else 0
 
     def add(self, kind: str, message: str, network: str | None = None) -> None:
-        log.log(KINDS[kind], "%s", message)
+        by = author.get() if kind in CHANGES else None
+        log.log(KINDS[kind], "%s%s", message, f" (by {by})" if by else "")
         when = datetime.now(UTC).isoformat(timespec="milliseconds")
-        self.events.append(event := Event(self.last_id + 1, when, kind, network, message))
+        self.events.append(event := Event(self.last_id + 1, when, kind, network, message, by))
         self.counts[kind] += 1
         if network and network in self.histories:
             self.histories[network] = (*self.histories[network], event)[-HISTORY_KEPT:]

@@ -1,7 +1,6 @@
 """The `[survnet]` section of the config file: its keys, their defaults and their checks."""
 
 import logging
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -14,9 +13,10 @@ from embedding.errors import InputError, suggest
 from embedding.files import fields
 from embedding.files.documents import parse_document
 from embedding.files.fields import Record
-from embedding.files.text import about, read_text
+from embedding.files.text import about
 from embedding.substrate import as_substrate, datapath_ids
 from ryu_apps.addresses import DEFAULT_API, is_loopback, parse_address
+from ryu_apps.tokens import NamedTokens, read_token
 
 log = logging.getLogger("survnet")
 
@@ -24,7 +24,11 @@ log = logging.getLogger("survnet")
 DEFAULTS: dict[str, str | None] = {
     "api": DEFAULT_API,
     "api_token_file": None,
+    "api_tokens_file": None,
     "api_hosts": None,
+    "api_cert": None,
+    "api_key": None,
+    "api_ca": None,
     "state": None,
     "substrate": None,
     "listed_links_only": "false",
@@ -52,7 +56,6 @@ _LINK_KEYS = (
     "source_port",
     "target_port",
 )
-_TOKEN = re.compile(r"[A-Za-z0-9._~+/=-]{16,}")
 
 
 @dataclass(frozen=True)
@@ -75,6 +78,16 @@ class Access:
 
     token: str | None = None
     hosts: frozenset[str] = frozenset()  # Its names, beside loopback and its own address.
+    named: NamedTokens | None = None
+
+
+@dataclass(frozen=True)
+class ApiTls:
+    """The files for an API that speaks HTTPS."""
+
+    cert: str
+    key: str
+    authority: str | None  # Who has signed the other controllers' certificates.
 
 
 @dataclass(frozen=True)
@@ -85,6 +98,7 @@ class Settings:
     state: str | None
     solve_seconds: float
     meters: bool
+    api_tls: ApiTls | None = None
 
 
 def read_settings(given: Mapping[str, Any]) -> Settings:
@@ -107,30 +121,32 @@ def read_settings(given: Mapping[str, Any]) -> Settings:
     if policy.listed_links_only and not known.edges:
         raise InputError("'listed_links_only' is on, but no link is listed; list them.")
     api, meters = parse_address(values["api"], "API"), value("meters", fields.flag)
-    access = _access(api[0], values["api_token_file"], values["api_hosts"] or "")
+    access = _access(api[0], values)
     solve_seconds = value("solve_seconds", fields.whole(1, 86400))
-    return Settings(policy, api, access, values["state"] or None, solve_seconds, meters)
+    state = values["state"] or None
+    return Settings(policy, api, access, state, solve_seconds, meters, _api_tls(values))
 
 
-def read_token(path: str) -> str:
-    with about(path):
-        if not _TOKEN.fullmatch(token := read_text(path).strip()):
-            raise InputError(
-                "a token is one word of at least 16 letters and digits; "
-                "make one with 'openssl rand -hex 32'."
-            )
-    return token
-
-
-def _access(host: str, token_file: str | None, names: str) -> Access:
-    if not token_file and (names or not is_loopback(host)):
+def _access(host: str, values: Mapping[str, Any]) -> Access:
+    one, named, names = values["api_token_file"], values["api_tokens_file"], values["api_hosts"]
+    if not (one or named) and (names or not is_loopback(host)):
         raise InputError(
             f"the API has no login, so it cannot be reached as {names or host}; "
-            "set 'api_token_file', or use 127.0.0.1."
+            "set 'api_token_file' or 'api_tokens_file', or use 127.0.0.1."
         )
-    hosts = frozenset(name.strip("[]").lower() for name in names.replace(",", " ").split())
+    hosts = frozenset(name.strip("[]").lower() for name in (names or "").replace(",", " ").split())
     own = set() if host in ("0.0.0.0", "::") else {host.lower()}
-    return Access(read_token(token_file) if token_file else None, hosts | own)
+    token = read_token(one) if one else None
+    return Access(token, hosts | own, NamedTokens(named) if named else None)
+
+
+def _api_tls(values: Mapping[str, Any]) -> ApiTls | None:
+    cert, key, authority = (values[key] or None for key in ("api_cert", "api_key", "api_ca"))
+    if cert and key:
+        return ApiTls(cert, key, authority)
+    if cert or key or authority:
+        raise InputError("TLS for the API needs both 'api_cert' and 'api_key'; set them.")
+    return None
 
 
 def _known_map(source: str | None, switches: Sequence[str], links: Sequence[str]) -> nx.Graph:

@@ -252,7 +252,13 @@ def _actions(parser: argparse.ArgumentParser) -> Callable[[str, str, str], argpa
         epilog = f"example:\n  {parser.prog} {name} {example}"
         its = actions.add_parser(name, help=summary, description=summary, epilog=epilog)
         its.add_argument(
-            "--api", metavar="HOST:PORT|URL", help="default: $SURVNET_API, or 127.0.0.1:8080"
+            "--api",
+            action="append",
+            metavar="HOST:PORT|URL",
+            help="repeat it for standby controllers (default: $SURVNET_API, or 127.0.0.1:8080)",
+        )
+        its.add_argument(
+            "--ca-file", metavar="FILE", help="who signed an https:// API (or $SURVNET_CA_FILE)"
         )
         its.add_argument(
             "--token-file", metavar="FILE", help="default: the token in $SURVNET_TOKEN"

@@ -44,7 +44,8 @@ def network(shown: Answer) -> str:
     ]
     for event in shown["history"]:
         when = datetime.fromisoformat(event["time"]).astimezone()
-        lines.append(f"  {when:%Y-%m-%d %H:%M:%S}  {event['message']}")
+        by = f" (by {event['by']})" if event.get("by") else ""
+        lines.append(f"  {when:%Y-%m-%d %H:%M:%S}  {event['message']}{by}")
     return "\n".join(filter(None, lines))
 
 

@@ -11,7 +11,7 @@ from urllib.parse import urlencode
 
 from embedding import InputError, load_request
 from ryu_apps.addresses import DEFAULT_API
-from ryu_apps.settings import read_token
+from ryu_apps.tokens import read_token
 from survnet import listings
 from survnet.client import Client, Refusal, Unreachable, network_path
 from survnet.optimising import optimise
@@ -108,7 +108,9 @@ def _client(args: Namespace) -> Client:
         token = read_token(args.token_file)
     elif not (token.isascii() and token.isprintable()):
         raise InputError("SURVNET_TOKEN holds characters that no token has; set it again.")
-    return Client(args.api or os.environ.get("SURVNET_API") or DEFAULT_API, token)
+    given = " ".join(args.api or [os.environ.get("SURVNET_API", "")])
+    addresses = given.replace(",", " ").split() or [DEFAULT_API]
+    return Client(addresses, token, args.ca_file or os.environ.get("SURVNET_CA_FILE"))
 
 
 def _request(args: Namespace) -> dict[str, Any]:

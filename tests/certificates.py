@@ -9,7 +9,8 @@ def make_certificates(folder):
     for name in ("authority", "stranger", "controller", "switch"):
         command = f"openssl req -x509 -newkey rsa:2048 -nodes -days 1 -subj /CN={name}".split()
         files = ["-keyout", folder / f"{name}.key", "-out", folder / f"{name}.pem"]
-        leaf = ["-addext", "basicConstraints=CA:FALSE", *signed]
+        names = ["-addext", "subjectAltName=IP:127.0.0.1"]
+        leaf = ["-addext", "basicConstraints=CA:FALSE", *names, *signed]
         run(*command, *files, *(leaf if name in ("controller", "switch") else ()))
     return {
         "ctl_cert": folder / "controller.pem",

@@ -9,7 +9,8 @@ from oslo_config import cfg
 
 from embedding import InputError
 from ryu_apps import config_text
-from ryu_apps.settings import read_settings, read_token
+from ryu_apps.settings import read_settings
+from ryu_apps.tokens import read_token
 from tests.samples import SCRIPTS
 
 CLEAN = """\

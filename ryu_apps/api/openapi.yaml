@@ -536,6 +536,7 @@ components:
         kind: *text
         network: {type: [string, "null"]}
         message: *text
+        by: {type: [string, "null"], description: "For a client's change, the name of its token"}
 
     Stuck:
       description: The networks that still use the element

@@ -6,14 +6,13 @@ import time
 from functools import partial
 from typing import Any
 
-from werkzeug.serving import WSGIRequestHandler, make_server
-
 from embedding.files.text import about
 from ryu_apps.addresses import listen
 from ryu_apps.api.routes import create_api
 from ryu_apps.openflow import framework
 from ryu_apps.recovery.runner import PATIENT, URGENT, recover
 from ryu_apps.runtime import config_file
+from ryu_apps.runtime.api_server import ApiServer
 from ryu_apps.runtime.connections import Connections
 from ryu_apps.runtime.garbage import Collector
 from ryu_apps.runtime.listener import SwitchListener
@@ -28,10 +27,6 @@ log = logging.getLogger("survnet")
 
 _TICK_SECONDS = 0.1
 _BREATH_SECONDS = 0.002  # For the sockets, between two pieces of a long task.
-
-
-class _Client(WSGIRequestHandler):
-    timeout = 30  # One that falls silent must not hold its thread for ever.
 
 
 class Runtime:
@@ -53,13 +48,10 @@ class Runtime:
             api = create_api(
                 service, framework.NAME, settings.access, self._supervisor, self._prompt
             )
-            self._server = make_server(
-                *settings.api, api, threaded=True, request_handler=_Client, fd=listener.fileno()
-            )
+            self._server = ApiServer(listener, api, settings.api_tls)
         logging.getLogger("werkzeug").setLevel(logging.WARNING)
-        log.info(
-            "survnet is running on %s; its API is at http://%s", framework.NAME, options.survnet.api
-        )
+        url = f"{'https' if settings.api_tls else 'http'}://{options.survnet.api}"
+        log.info("survnet is running on %s; its API is at %s", framework.NAME, url)
         log.info("switches connect to %s", switches)
         if database:
             log.info(
