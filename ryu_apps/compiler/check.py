@@ -117,9 +117,9 @@ class _Check:
                     raise ModelError(f"{switch} takes frames that are not this network's: {match}")
         for host, ingress in self._program.ingress.items():
             rules[host.switch] |= ingress.rules({mac: node for node, mac in self._macs.items()})
-        swapped: dict[str, set[Failover]] = defaultdict(set)
+        swapped: dict[str, dict[Failover, Failover]] = defaultdict(dict)
         for switch, group in self._program.protection_groups if on_backups else ():
-            swapped[switch].add(group)
+            swapped[switch][group] = group.switched_over()
         return {switch: rewrite(held, swapped[switch], set()) for switch, held in rules.items()}
 
     def _send(
