@@ -38,7 +38,9 @@ def policy(known, **settings):
 
 
 def either_way(group):
-    return {group, group.switched_over()} if isinstance(group, rules.Failover) else {group}
+    if not isinstance(group, rules.Failover):
+        return {group}
+    return {group, *map(group.switched_over, range(len(group.buckets)))}
 
 
 class FakeSwitch:
@@ -62,7 +64,7 @@ class FakeSwitch:
                     self.hold_group(number, group, ids)
                     new.add(number)
                 case rules.ModifyGroup(number, group):
-                    assert group == self.groups[number].switched_over()
+                    assert group in either_way(self.groups[number]) - {self.groups[number]}
                     self.groups[number] = group
                 case rules.AddMeter(number, meter):
                     assert number not in self.meters

@@ -112,8 +112,8 @@ class Network:
     def active(self, health: Health) -> str:
         return BACKUP if self.serving.spec.degradation else steer(self.serving, health).active
 
-    def directions(self, health: Health) -> Mapping[ProtectionGroup, bool]:
-        """Return whether each of its protection groups is to send on the backup."""
+    def directions(self, health: Health) -> Mapping[ProtectionGroup, int]:
+        """Return the bucket that each of its protection groups is to try first."""
         first, *others = (steer(program, health).on_backup for program in self.installed)
         return dict(item for its in (first, *others) for item in its.items()) if others else first
 

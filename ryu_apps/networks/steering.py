@@ -69,4 +69,4 @@ def without_ports(rules: RulesBySwitch, shut: Set[Port]) -> RulesBySwitch:
     ports: dict[str, set[int]] = defaultdict(set)
     for switch, port in shut:
         ports[switch].add(port)
-    return {switch: rewrite(its, frozenset(), ports[switch]) for switch, its in rules.items()}
+    return {switch: rewrite(its, {}, ports[switch]) for switch, its in rules.items()}

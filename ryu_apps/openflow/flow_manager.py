@@ -8,8 +8,8 @@ from typing import Protocol
 from ryu_apps.openflow.rules import AddRule, Command, Failover, Rule, RulesBySwitch
 from ryu_apps.openflow.switch_tables import Inventory, SwitchTables
 
-# For each of a network's protection groups, on its switch: whether it sends on the backup.
-Directions = Mapping[tuple[str, Failover], bool]
+# For each of a network's protection groups, on its switch: the bucket that is to be first.
+Directions = Mapping[tuple[str, Failover], int]
 
 OWN = ""  # The name of the controller's own rules. No network can have it.
 
@@ -45,7 +45,7 @@ class FlowManager:
         self._wanted: dict[str, dict[str, frozenset[Rule]]] = defaultdict(dict)
         self._switches_of: dict[str, set[str]] = {}
         self._sharers: dict[str, Counter[Rule]] = defaultdict(Counter)  # By switch.
-        self._directions: dict[str, dict[Failover, bool]] = defaultdict(dict)  # By switch.
+        self._directions: dict[str, dict[Failover, int]] = defaultdict(dict)  # By switch.
         self._directions_of: dict[str, Directions] = {}
         self._sessions: dict[str, _Session] = {}
         self._waiting: dict[str, Counter[str]] = defaultdict(Counter)  # Batches, by switch.
@@ -93,7 +93,7 @@ class FlowManager:
         for network, directions in networks.items():
             before = dict(self._directions_of.pop(network, {}))
             for key, on_backup in directions.items():
-                if before.pop(key, None) is not on_backup:
+                if before.pop(key, None) != on_backup:
                     switch, group = key
                     self._directions[switch][group] = on_backup
                     session = self._sessions.get(switch)

@@ -3,13 +3,15 @@
 Neither gives a frame a way that the model has not followed it on.
 """
 
-from collections.abc import Iterable, Set
+from collections.abc import Iterable, Mapping, Set
 from dataclasses import replace
 
 from ryu_apps.openflow.rules import Actions, Failover, Group, Output, Rule, Select
 
+Swaps = Mapping[Failover, Failover]  # Protection groups, and the same with another bucket first.
 
-def rewrite(rules: Iterable[Rule], swapped: Set[Failover], dead: Set[int]) -> frozenset[Rule]:
+
+def rewrite(rules: Iterable[Rule], swapped: Swaps, dead: Set[int]) -> frozenset[Rule]:
     """One switch's rules, with some groups' buckets swapped, and as if some ports were down."""
 
     if not swapped and not dead:
@@ -21,17 +23,17 @@ def rewrite(rules: Iterable[Rule], swapped: Set[Failover], dead: Set[int]) -> fr
     )
 
 
-def rewrite_group(group: Group, swapped: Set[Failover], dead: Set[int] = frozenset()) -> Group:
+def rewrite_group(group: Group, swapped: Swaps, dead: Set[int] = frozenset()) -> Group:
     if isinstance(group, Select):
         shares = (replace(b, actions=_all_of(b.actions, swapped, dead)) for b in group.buckets)
         return Select(tuple(shares))
-    group = group.switched_over() if group in swapped else group
+    group = swapped.get(group, group)
     if not dead:
         return group
     live = (b for b in group.buckets if b.watch not in dead)
     return Failover(tuple(replace(b, actions=_all_of(b.actions, swapped, dead)) for b in live))
 
 
-def _all_of(actions: Actions, swapped: Set[Failover], dead: Set[int]) -> Actions:
+def _all_of(actions: Actions, swapped: Swaps, dead: Set[int]) -> Actions:
     live = (a for a in actions if not (isinstance(a, Output) and a.port in dead))
     return tuple(rewrite_group(a, swapped, dead) if isinstance(a, Group) else a for a in live)

@@ -86,9 +86,9 @@ class Failover(_Common):
 
     buckets: tuple[Bucket, ...]
 
-    def switched_over(self) -> "Failover":
-        """Return the group with its buckets the other way round."""
-        return Failover(self.buckets[::-1])
+    def switched_over(self, first: int = 1) -> "Failover":
+        """Return the group with this bucket first. Those before it go to the end."""
+        return Failover(self.buckets[first:] + self.buckets[:first])
 
 
 @dataclass(frozen=True, slots=True)

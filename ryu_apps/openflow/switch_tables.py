@@ -29,7 +29,7 @@ from ryu_apps.openflow.rules import (
 
 # The commands of one change, by stage. Nothing is used before it is there, or removed in use.
 Stages = dict[int, list[Command]]
-Directions = Mapping[Failover, bool]  # True for each protection group that sends on its backup.
+Directions = Mapping[Failover, int]  # Each protection group's first bucket now; 0 is the primary.
 
 _METER_IDS_SEARCHED = 32
 
@@ -125,9 +125,10 @@ class _Groups:
 
     def __init__(self, found: Inventory, directions: Directions) -> None:
         self._directions = directions
-        swapped = {group.switched_over() for group in directions}
+        turns = {g.switched_over(n): (g, n) for g in directions for n in range(1, len(g.buckets))}
+        swapped = {turned: group for turned, (group, _) in turns.items()}
         self._held = {n: g and rewrite_group(g, swapped) for n, g in found.groups.items()}
-        self._on_backup = {n for n, group in found.groups.items() if group in swapped}
+        self._on_backup = {n: turns[g][1] for n, g in found.groups.items() if g in turns}
         self._ids = {group: number for number, group in self._held.items() if group}
         # Of two equal groups on the switch, we cannot tell which one a third is chained to.
         twice = {g for number, g in self._held.items() if g and self._ids[g] != number}
@@ -142,15 +143,16 @@ class _Groups:
         return list(self._held)
 
     def agree_with(self, found: Inventory) -> bool:
-        swapped = {g for n in self._on_backup if isinstance(g := self._held[n], Failover)}
+        moved = ((self._held[number], first) for number, first in self._on_backup.items() if first)
+        swapped = {g: g.switched_over(first) for g, first in moved if isinstance(g, Failover)}
         return found.groups == {n: g and rewrite_group(g, swapped) for n, g in self._held.items()}
 
     def switch_over(self, group: Failover) -> list[Command]:
         number, wanted = self._ids.get(group), self._directions[group]
-        if number is None or (number in self._on_backup) == wanted:
+        if number is None or self._on_backup.get(number, 0) == wanted:
             return []
-        self._on_backup ^= {number}
-        return [ModifyGroup(number, group.switched_over() if wanted else group)]
+        self._on_backup[number] = wanted
+        return [ModifyGroup(number, group.switched_over(wanted))]
 
     def switch_over_all(self) -> list[Command]:
         return [command for group in self._directions for command in self.switch_over(group)]
@@ -160,9 +162,9 @@ class _Groups:
         if (number := self._ids.get(group)) is None:
             number = self._spare_ids.pop() if self._spare_ids else next(self._free_ids)
             self._ids[group], self._held[number] = number, group
-            if isinstance(group, Failover) and self._directions.get(group):
-                self._on_backup.add(number)
-                group = group.switched_over()
+            if isinstance(group, Failover) and (first := self._directions.get(group)):
+                self._on_backup[number] = first
+                group = group.switched_over(first)
             stages[_depth(group)].append(AddGroup(number, group, below))
         self._users[number] += 1
         return number
@@ -179,7 +181,7 @@ class _Groups:
     def delete_unused(self, numbers: Iterable[int], stages: Stages) -> None:
         for number in sorted({number for number in numbers if not self._users[number]}):
             group = self._held.pop(number)
-            self._on_backup.discard(number)
+            self._on_backup.pop(number, None)
             if group and self._ids.get(group) == number:
                 del self._ids[group]
             stages[_LAST - _depth(group) if group else _DELETE_RULES + 1].append(
