@@ -4,30 +4,38 @@ It has a rollback journal and no write-ahead log, so that the one file holds eve
 acknowledged.
 """
 
-import json
 import logging
 import os
 import shutil
 import sqlite3
 import tempfile
-import zlib
-from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
 from embedding.errors import InputError
 from ryu_apps.errors import StoreFailure
+from ryu_apps.store.format import (
+    VERSION,
+    Key,
+    OwnRecord,
+    Records,
+    Row,
+    check,
+    check_version,
+    damaged,
+    records_of,
+    row_of,
+)
 from ryu_apps.store.journal import Fit, fit
 from ryu_apps.store.lock import lock
 
 log = logging.getLogger("survnet")
 
-VERSION = 1
+__all__ = ["Database", "Key", "Records", "create", "damaged", "read_in_use"]
 
-Key = tuple[str, str]  # A record's kind and name.
-Records = Mapping[str, Mapping[str, Any]]  # By kind and by name, the oldest first.
+_Contents = tuple[int, list[Row]]  # The format, and the records.
 
 _APPLICATION_ID = int.from_bytes(b"SVNT")
 _SCHEMA = f"""
@@ -43,23 +51,22 @@ _PUT = """INSERT INTO records VALUES (?, ?, ?, ?)
 _DELETE = "DELETE FROM records WHERE kind = ? AND name = ?"
 
 
-def damaged(cause: object) -> InputError:
-    return InputError(
-        f"the store is damaged ({cause}), and was left as it is; "
-        "put a backup in its place, or move it away to start with no networks."
-    )
-
-
 class Database:
     """Nothing is written to a file that exists until `write` is called."""
+
+    is_shared = False
+    identity: str  # This and the next are known after a read.
+    is_upgraded: bool
 
     def __init__(self, path: str) -> None:
         self.path = Path(os.path.realpath(path))
         self._journal = Path(f"{self.path}-journal")
         self._connection: sqlite3.Connection | None = None
+        self._migration: OwnRecord | None = None
         try:
             if is_new := not self.path.exists():
-                self._create()
+                with suppress(FileExistsError):
+                    create(self.path, [OwnRecord.new().row])
             if not os.access(self.path.parent, os.W_OK):  # The journal goes there.
                 raise PermissionError(0, "its folder is read-only")
             self._lock = lock(self.path)
@@ -73,7 +80,23 @@ class Database:
         if is_new and self._journal.exists():
             self._set_journal_aside()
 
+    @property
+    def owes_write(self) -> bool:
+        """Whether the file has an earlier format, which the next write brings up to date."""
+        return self._migration is not None
+
     def read(self) -> Records:
+        return records_of(self.rows())
+
+    def rows(self) -> list[Row]:
+        """Return every record as the present format has it, the oldest first."""
+        version, rows = self._contents()
+        own = OwnRecord.of(rows, version)
+        self.identity, self.is_upgraded = own.identity, own.is_upgraded
+        self._migration = own if version < VERSION else None
+        return [*rows, own.row] if self._migration else rows
+
+    def _contents(self) -> _Contents:
         """Undo a write that a crash cut short, unless it was a write to another file."""
         try:
             its_fit = fit(self._journal, self.path)
@@ -106,11 +129,15 @@ class Database:
                 # So that the file changes only in a commit, whose journal `fit` can tell.
                 self._connection.execute("PRAGMA cache_spill = OFF")
             with self._connection as connection:
+                if self._migration:
+                    connection.execute(_PUT, self._migration.row)  # It begins the transaction.
+                    connection.execute(f"PRAGMA user_version = {VERSION}")
                 for key, body in changes.items():
                     if body is None:
                         connection.execute(_DELETE, key)
                     else:
-                        connection.execute(_PUT, (*key, body, _checksum(*key, body)))
+                        connection.execute(_PUT, row_of(key, body))
+            self._migration = None
         except sqlite3.Error as error:
             raise StoreFailure(f"cannot write the store {self.path} ({error})") from None
 
@@ -119,7 +146,7 @@ class Database:
             self._connection.close()
         self._lock.close()
 
-    def _read_copy(self, *beside: str) -> Records | InputError:
+    def _read_copy(self, *beside: str) -> _Contents | InputError:
         """From a copy, since SQLite would finish an interrupted write in a file that we refuse."""
         try:
             with tempfile.TemporaryDirectory() as folder:
@@ -146,17 +173,39 @@ class Database:
             ) from None
         log.warning("the journal beside the store was another file's, and is now %s", aside)
 
-    def _create(self) -> None:
-        """It appears whole or not at all, so an empty file is always a damaged one."""
-        self.path.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.NamedTemporaryFile(dir=self.path.parent, prefix=".new-store") as new:
-            with closing(sqlite3.connect(new.name)) as connection:
-                connection.executescript(_SCHEMA)
-            with suppress(FileExistsError):
-                os.link(new.name, self.path)
+
+def create(path: Path, rows: Sequence[Row]) -> None:
+    """It appears whole or not at all, so an empty file is always a damaged one."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.NamedTemporaryFile(dir=path.parent, prefix=".new-store") as new:
+        with closing(sqlite3.connect(new.name)) as connection, connection:
+            connection.executescript(_SCHEMA)
+            connection.executemany(_PUT, rows)
+        os.link(new.name, path)
+    folder = os.open(path.parent, os.O_RDONLY)
+    with suppress(OSError):  # Not every file system can do this for a folder.
+        os.fsync(folder)
+    os.close(folder)
 
 
-def _read(connection: sqlite3.Connection) -> Records:
+def read_in_use(path: Path) -> list[Row]:
+    """Return the records as of one moment, from a file that a controller may be writing."""
+    try:
+        with (
+            closing(sqlite3.connect(f"{path.as_uri()}?mode=ro", uri=True)) as source,
+            closing(sqlite3.connect(":memory:")) as copy,
+        ):
+            source.execute("BEGIN")
+            source.execute("SELECT count(*) FROM sqlite_master")  # A backup would wait for ever.
+            source.backup(copy)
+            source.rollback()
+            version, rows = _read(copy)
+    except (sqlite3.Error, UnicodeError) as error:
+        raise InputError(f"cannot read the store ({error}); try again.") from None
+    return rows if version == VERSION else [*rows, OwnRecord.of(rows, version).row]
+
+
+def _read(connection: sqlite3.Connection) -> _Contents:
     def ask(pragma: str) -> Any:
         return connection.execute(f"PRAGMA {pragma}").fetchone()[0]
 
@@ -164,22 +213,7 @@ def _read(connection: sqlite3.Connection) -> Records:
         raise damaged("it is empty")
     if ask("application_id") != _APPLICATION_ID:
         raise InputError("it is not a survnet store, and was left as it is; name another file.")
-    if (version := ask("user_version")) > VERSION:
-        raise InputError(
-            f"the store has format {version}, and this survnet reads up to {VERSION}; "
-            "it was left as it is, so upgrade survnet."
-        )
-    if version < 1:
-        raise damaged("it has no format version")
+    check_version(version := ask("user_version"))
     if (verdict := ask("integrity_check(1)")) != "ok":
         raise damaged(verdict.splitlines()[-1])
-    records: dict[str, dict[str, Any]] = defaultdict(dict)
-    for kind, name, body, checksum in connection.execute("SELECT * FROM records ORDER BY rowid"):
-        if checksum != _checksum(kind, name, body):
-            raise damaged(f"the record of {kind} {name!r} fails its checksum")
-        records[kind][name] = json.loads(body)
-    return records
-
-
-def _checksum(kind: str, name: str, body: str) -> int:
-    return zlib.crc32(f"{kind}\n{name}\n{body}".encode())
+    return version, list(map(check, connection.execute("SELECT * FROM records ORDER BY rowid")))

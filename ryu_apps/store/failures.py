@@ -1,0 +1,15 @@
+"""The ways in which a store that several controllers share can fail a call."""
+
+from ryu_apps.errors import StoreFailure
+
+
+class StoreAway(StoreFailure):
+    """The database did not answer, and nothing was written."""
+
+
+class Fenced(StoreFailure):
+    """This controller no longer leads, and nothing was written."""
+
+
+class OutcomeUnknown(StoreFailure):
+    """The connection was lost in a commit. The next write in the same term undoes that commit."""
