@@ -125,7 +125,7 @@ def overwrite(store, start, data):
         (lambda store: execute(store, "DROP TABLE records"), "damaged.*no such table"),
         (lambda store: execute(store, "DELETE FROM records WHERE kind = 'survey'"), "damaged"),
         (lambda store: execute(store, "PRAGMA application_id = 0"), "not a survnet store"),
-        (lambda store: execute(store, "PRAGMA user_version = 2"), "format 2, and this.*up to 1"),
+        (lambda store: execute(store, "PRAGMA user_version = 3"), "format 3, and this.*up to 2"),
     ],
 )
 def test_a_damaged_or_newer_store_is_refused_and_left_untouched(net, store, harm, message):
