@@ -7,12 +7,14 @@ import time
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import networkx as nx
 import numpy as np
 
 from benchmarks.congestion import OVERBOOKED, circuits, run_congested
+from benchmarks.distances import Distances, draw, run_distances
 from benchmarks.series import Method, Series, run_series
 from embedding import Request, add_sites, embed, load_request, load_substrate
 from embedding.cables import all_links, update_link, values_of
@@ -28,6 +30,7 @@ _IN_THE_SWITCHES = ("dedicated", "path", "detour", "site")
 _GUARANTEED = ("dedicated", "path", "shared")
 _DUCT_LINKS, _CIRCUITS = 3, 12
 _SOAK_SECONDS = 60
+_CONTROLLERS = "up", "stopped"
 _MANY, _PER_SECOND_OF_MANY = 20, 200
 _COLUMNS = "case", "controller", "trials", "median", "95th", "worst", "nothing failed"
 
@@ -140,6 +143,50 @@ def _rates(args: Namespace) -> Iterator[Check]:
         yield f"{name}: cuts that passed all the same", found.overbooked.bandwidth_kept, 0
 
 
+def _delays(
+    label: str, source: str, limit_ms: int, most_ms: float, args: Namespace
+) -> Iterator[Check]:
+    """`most_ms` is the target for 95% of the trials with the limit."""
+    substrate = load_substrate(source)
+    controllers = [args.controller] if args.controller else _CONTROLLERS
+    for protection in _guaranteed(args) if args.protection else ["path"]:
+        name, sample = f"{label}, `{protection}`", draw(substrate, protection, _CIRCUITS, limit_ms)
+        yield f"{name}: circuits of {_CIRCUITS} refused {limit_ms} ms", sample.refused, np.inf
+        if not sample.limited:
+            continue
+        # With no controller and no delays, what is left is the time that the switches take.
+        bare = run_distances(substrate, sample.free, args.trials, ["stopped"], delays=False)
+        _rows(f"{name}, no delays", bare)
+        floor, costs = _percentile(bare, "stopped", 50), []
+        for case, requests, most in (
+            (f"{name}, delays", sample.free, np.inf),
+            (f"{name}, delays, limit of {limit_ms} ms", sample.limited, most_ms),
+        ):
+            found = run_distances(substrate, requests, args.trials, controllers)
+            _rows(case, found)
+            yield from _outages(case, found, ninety_fifth=most)
+            yield from _predictions(case, found, floor)
+            costs.append(found.cost)
+        more = 100 * (costs[1] / costs[0] - 1)
+        yield f"{name}: % more capacity for the limit", more, 15 if most_ms < np.inf else np.inf
+
+
+def _predictions(name: str, found: Distances, floor: float) -> Iterator[Check]:
+    for controller, trials in found.trials.items():
+        case = f"{name}, {controller}"
+        under = sum(trial.outage_ms < 50 for trial in trials)
+        yield f"{case}: % of trials under 50 ms", 100 * under / len(trials), np.inf
+        yield f"{case}: trials with no prediction", sum(t.predicted_ms is None for t in trials), 0
+        off = [abs(t.outage_ms - (t.predicted_ms or 0) - floor) for t in trials]
+        yield f"{case}: median ms from prediction plus floor", float(np.median(off)), 10
+        late = sum(t.reordered + t.repair_reordered for t in trials)
+        yield f"{case}: probes out of order in a trial", late / len(trials), np.inf
+        yield f"{case}: probes twice", sum(t.duplicated + t.repair_duplicated for t in trials), 0
+    if found.delays and (error := found.delays.error):
+        yield f"{name}: the relay's error, 99th percentile ms", error.p99_ms, np.inf
+        yield f"{name}: frames that the relay dropped", error.dropped, 0
+
+
 def _guaranteed(args: Namespace) -> list[str]:
     return [name for name in args.protection or _GUARANTEED if name in _GUARANTEED]
 
@@ -169,6 +216,9 @@ _GROUPS: dict[str, Callable[[Namespace], Iterator[Check]]] = {
     "att": _att,
     "rocketfuel": _rocketfuel,
     "many": _many,
+    "delays-att": partial(_delays, "ATT", "att", 25, 50),
+    "delays-geant": partial(_delays, "Geant2012", "zoo:Geant2012", 25, 50),
+    "delays-rocketfuel": partial(_delays, "AS6461", "rocketfuel:6461", 40, np.inf),
     "silent": _silent,
     "duct": _duct,
     "rates": _rates,
@@ -190,7 +240,7 @@ def _measure(name: str, substrate: nx.Graph, requests: list[Request], method: Me
     return series
 
 
-def _rows(name: str, series: Series) -> None:
+def _rows(name: str, series: Series | Distances) -> None:
     for controller, trials in series.trials.items():
         figures = [_percentile(series, controller, rank) for rank in (50, 95, 100)]
         cells = (f"{ms:.1f}" for ms in (*figures, np.median(series.gaps_ms)))
@@ -198,7 +248,10 @@ def _rows(name: str, series: Series) -> None:
 
 
 def _outages(
-    name: str, series: Series, median: float | None = None, ninety_fifth: float | None = None
+    name: str,
+    series: Series | Distances,
+    median: float | None = None,
+    ninety_fifth: float | None = None,
 ) -> Iterator[Check]:
     for controller, trials in series.trials.items():
         case = f"{name}, {controller}"
@@ -210,7 +263,7 @@ def _outages(
                 yield f"{case}: {what} ms", _percentile(series, controller, rank), most
 
 
-def _percentile(series: Series, controller: str, rank: int) -> float:
+def _percentile(series: Series | Distances, controller: str, rank: int) -> float:
     return float(np.percentile([trial.outage_ms for trial in series.trials[controller]], rank))
 
 
@@ -223,6 +276,7 @@ def main() -> int:
     parser.add_argument("--group", action="append", choices=_GROUPS, help="default: all")
     parser.add_argument("--protection", action="append", choices=(*_IN_THE_SWITCHES, "shared"))
     parser.add_argument("--trials", type=int, default=20, help="for each row; default: 20")
+    parser.add_argument("--controller", choices=_CONTROLLERS, help="with delays; default: both")
     parser.add_argument("--runs", type=int, default=3, help="of the demo; default: 3")
     args = parser.parse_args()
 

@@ -50,6 +50,13 @@ def demo_request(
     return fitting[0]
 
 
+def with_outage_limit(request: Request, max_outage_ms: float) -> Request:
+    """Return the request with this limit on each of its links, checked as in a file."""
+    data = request.to_dict()
+    links = [link | {"max_outage_ms": max_outage_ms} for link in data["links"]]
+    return Request.from_dict(data | {"links": links})
+
+
 def _crosses_a_group(embedding: Embedding, groups: Groups) -> bool:
     paths = (path for link in embedding.links for path in link.paths if path.role == PRIMARY)
     used, exposed = {link for path in paths for link in path.links}, embedding.exposed or ()

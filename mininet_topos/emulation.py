@@ -12,9 +12,10 @@ from embedding.cables import all_links, risk_groups
 from embedding.elements import named
 from embedding.substrate import as_substrate
 from mininet_topos import sandbox
+from mininet_topos.delays import check_delays
 from mininet_topos.errors import EmulationError
 from mininet_topos.plan import Plan, make_plan
-from mininet_topos.prerequisites import check_rate_limits, check_silent_failures
+from mininet_topos.prerequisites import check_silent_failures, check_traffic_control
 from mininet_topos.report import Installed, Progress, Report
 from mininet_topos.sandbox import Emit
 from mininet_topos.scaling import fitting_scale, full_load, scaled_embedding, scaled_plan
@@ -38,6 +39,7 @@ def emulate(
     bfd: bool = True,
     rates: bool = False,
     scale: float | None = None,
+    delays: bool = False,
     on_event: Emit | None = None,
 ) -> Report:
     """`fail` is `links`, `groups`, `switches`, `sites`, or None for what each is to survive.
@@ -45,6 +47,7 @@ def emulate(
     `controller` is `up`, `stopped` or `restart`. `bfd` counts only with `silent`.
     With `rates`, links are limited to their bandwidth and all networks send at theirs. All of
     these are multiplied by `scale`, which by default is what this machine can forward.
+    With `delays`, each link takes its `delay_ms` to cross.
     """
     if limit is not None and limit < 1:
         raise InputError(f"the limit is {limit}; give 1 or more.")
@@ -60,7 +63,7 @@ def emulate(
         raise InputError("--scale is for limited links; add --rates.")
     if scale is not None and not 0 < scale <= 1:
         raise InputError(f"the scale is {scale:g}; give a number above 0, up to 1, such as 0.01.")
-    plan, conditions = prepare(substrate, requests, silent, bfd)
+    plan, conditions = prepare(substrate, requests, silent, bfd, delays)
     runs = _scaled_down(plan, conditions, scale) if rates else [(plan, conditions)]
     for run in runs:
         if report := sandbox.run(_experiment, *run, fail, limit, controller, on_event=on_event):
@@ -74,19 +77,23 @@ def emulate(
 def _scaled_down(
     plan: Plan, conditions: Conditions, scale: float | None
 ) -> Iterator[tuple[Plan, Conditions]]:
-    check_rate_limits()
+    check_traffic_control("--rates")
     for its in [scale] if scale else (float(f"{fitting_scale(plan) * n:.3g}") for n in _SLOWER):
         full_load(smaller := scaled_plan(plan, its))  # It refuses what cannot be measured.
         yield smaller, replace(conditions, meters=True, scale=its)
 
 
 def prepare(
-    substrate: nx.Graph, requests: Sequence[Request], silent: bool, bfd: bool
+    substrate: nx.Graph, requests: Sequence[Request], silent: bool, bfd: bool, delays: bool = False
 ) -> tuple[Plan, Conditions]:
     if silent:
         check_silent_failures()
+    if delays:
+        check_delays(as_substrate(substrate))
+        check_traffic_control("--delays")
     meters = all(map(_has_room_for_probes, requests))
-    return make_plan(substrate, requests, tagged=True), Conditions(silent, silent and bfd, meters)
+    conditions = Conditions(silent, silent and bfd, meters, delays=delays)
+    return make_plan(substrate, requests, tagged=True), conditions
 
 
 def bring_up(
@@ -96,6 +103,8 @@ def bring_up(
     switches, links = len(plan.substrate), len(list(all_links(plan.substrate)))
     emit(Progress(f"Starting {switches} Open vSwitch switches and {len(plan.hosts)} hosts"))
     testbed = Testbed(plan, conditions)
+    if testbed.lines:
+        emit(Progress("Each link takes its delay to cross"))
     if testbed.bfd_ms:
         emit(Progress(f"BFD watches every link, at {testbed.bfd_ms} ms x 3"))
     if scale := testbed.conditions.scale:
@@ -113,6 +122,8 @@ def bring_up(
     testbed.controller.give_way()
     if scale:
         testbed.load = full_load(replace(plan, on_paper=tuple(embeddings.values())))
+    if testbed.lines:
+        testbed.lines.report()  # The start is no part of the relay's error.
     return testbed, embeddings
 
 
@@ -165,6 +176,7 @@ def _experiment(
         restart_lost,
         len(list(all_links(plan.substrate))),
         conditions.scale,
+        testbed.lines.report() if testbed.lines else None,
     )
 
 

@@ -38,12 +38,17 @@ def run(*command: object, env: Mapping[str, str] | None = None, text: str = "") 
     return done.stdout
 
 
+def next_interface_index() -> int:
+    """Return an index that no interface of the emulation has, in any namespace."""
+    return next(_interface_indexes)
+
+
 def add_veth(name: str, pid: int, peer: str, peer_pid: int) -> None:
     """Join the namespaces of two processes."""
     # Linux reports a lost carrier at once only if the two ends have different indexes. Left to
     # itself it numbers each namespace from 1, and then a report can come a second late.
     ends = [
-        f"name {end} index {next(_interface_indexes)} netns {owner}"
+        f"name {end} index {next_interface_index()} netns {owner}"
         for end, owner in ((name, pid), (peer, peer_pid))
     ]
     run(*f"ip link add {ends[0]} type veth peer {ends[1]}".split())

@@ -30,9 +30,9 @@ def check_silent_failures() -> None:
         raise InputError("--silent needs nft (nftables); install it, or run scripts/setup.")
 
 
-def check_rate_limits() -> None:
+def check_traffic_control(flag: str) -> None:
     if not shutil.which("tc", path=environment()["PATH"]):
-        raise InputError("--rates needs tc (iproute2); install it, or run scripts/setup.")
+        raise InputError(f"{flag} needs tc (iproute2); install it, or run scripts/setup.")
 
 
 def check_machine() -> None:

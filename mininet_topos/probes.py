@@ -6,8 +6,9 @@ import struct
 import subprocess
 import sys
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
+from dataclasses import astuple
 from itertools import cycle, pairwise
 from typing import Self
 
@@ -42,15 +43,30 @@ def measure(
     start: float,
     end: float,
     per_second: float = PER_SECOND,
+    repeats: Iterable[float] = (),
 ) -> Window:
-    """`arrivals` has, for each stream, the time at which each probe first arrived."""
+    """`arrivals` has, for each stream, the time at which each probe first arrived.
+
+    `repeats` are the times at which a probe arrived again.
+    """
     due = range(*(math.ceil((moment - epoch) * per_second) for moment in (start, end)))
     gap = 0.0
     for stream in arrivals:
         times = sorted(t for t in stream.values() if start < t < end)
         gap = max(gap, *(b - a for a, b in pairwise([start, *times, end])))
     lost = sum(number not in stream for stream in arrivals for number in due)
-    return Window(round(gap * 1000, 1), len(due) * len(arrivals), lost)
+    reordered = sum(start <= t < end for stream in arrivals for t in _overtaken(stream))
+    duplicated = sum(start <= t < end for t in repeats)
+    return Window(round(gap * 1000, 1), len(due) * len(arrivals), lost, reordered, duplicated)
+
+
+def _overtaken(arrivals: Mapping[int, float]) -> Iterator[float]:
+    """Yield the time of each probe that arrived after one with a higher number."""
+    earliest = math.inf
+    for number in sorted(arrivals, reverse=True):
+        if arrivals[number] > earliest:
+            yield arrivals[number]
+        earliest = min(earliest, arrivals[number])
 
 
 class Probes:
@@ -75,7 +91,8 @@ class Probes:
         )
         self.per_second = round(min(self.paces[stream].per_second for stream in streams))
         self._arrivals: dict[Stream, dict[int, float]] = {stream: {} for stream in self.paces}
-        self._receivers: list[tuple[socket.socket, dict[int, float]]] = []
+        self._repeats: dict[Stream, list[float]] = {stream: [] for stream in self.paces}
+        self._receivers: list[tuple[socket.socket, Stream]] = []
         self._sockets = ExitStack()
 
     def __enter__(self) -> Self:
@@ -98,6 +115,7 @@ class Probes:
             counts = self._sender.communicate(timeout=_LONGEST_RUN_SECONDS)[0].split()
             self._sent = dict(zip(self._senders, map(int, counts), strict=True))
             # What is still under way has not been lost.
+            time.sleep(self.transit_seconds())
             for _attempt in range(10):
                 self._collect()
                 if all(self._sent[p] - 1 in self._arrivals[s] for s, p in self.paces.items()):
@@ -107,7 +125,8 @@ class Probes:
     def flowing(self, since: float) -> bool:
         """Has each stream delivered over 5 in 12 of the last 0.2 s of probes, all after `since`?
 
-        Under a load any probe will do, as the rates tell how much gets through.
+        Under a load any probe will do, as the rates tell how much gets through. Over long links,
+        the last probes are those that have had the time to arrive.
         """
         now = time.time()
         self._collect()  # Only now, as it can take longer than that on a busy machine.
@@ -115,26 +134,37 @@ class Probes:
         def flows(stream: Stream) -> bool:
             per_second = self.paces[stream].per_second
             count = max(5, int(per_second) // 5)
-            first = math.ceil((max(since, now - count / per_second) - self._epoch) * per_second)
+            began = max(since, now - self._transit(stream) - count / per_second)
+            first = math.ceil((began - self._epoch) * per_second)
             arrived = sum(n in self._arrivals[stream] for n in range(first, first + count))
             return arrived > (0 if self._testbed.load else count * 5 // 12)
 
         return all(map(flows, self._streams))
 
+    def transit_seconds(self) -> float:
+        """Return how long the slowest stream now takes to arrive, if links have delays."""
+        return max(map(self._transit, self.paces))
+
     def window(self, start: float, end: float) -> Window:
         """Return what the watched streams saw together. Ask only after they have stopped."""
         each = self.windows(start, end)
         seen = [each[stream] for stream in self._streams]
-        gap = max(window.gap_ms for window in seen)
-        return Window(gap, sum(w.sent for w in seen), sum(w.lost for w in seen))
+        gaps, *counts = zip(*map(astuple, seen), strict=True)
+        return Window(max(gaps), *map(sum, counts))
 
     def windows(self, start: float, end: float) -> dict[Stream, Window]:
         if any(self._epoch + sent / pace.per_second < end for pace, sent in self._sent.items()):
             raise EmulationError("the probes ran out before the trial ended; try again.")
         return {
-            stream: measure([self._arrivals[stream]], self._epoch, start, end, pace.per_second)
-            for stream, pace in self.paces.items()
+            s: measure([self._arrivals[s]], self._epoch, start, end, p.per_second, self._repeats[s])
+            for s, p in self.paces.items()
         }
+
+    def _transit(self, stream: Stream) -> float:
+        if not (self._testbed.conditions.delays and self._arrivals[stream]):
+            return 0
+        number, arrived = next(reversed(self._arrivals[stream].items()))
+        return max(0, arrived - self._epoch - number / self.paces[stream].per_second)
 
     def _open(self, stream: Stream) -> Iterator[int]:
         """Listen for a stream, and yield the sockets to send it on."""
@@ -144,7 +174,7 @@ class Probes:
             receiver.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, 32 * 2**20)
             receiver.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
             receiver.bind(address)
-            self._receivers.append((receiver, self._arrivals[stream]))
+            self._receivers.append((receiver, stream))
         variant = self._variant or int(self.paces[stream].addresses > 1)
         for sender in map(self._socket, sources):
             sender.setsockopt(socket.IPPROTO_IP, socket.IP_TOS, _EXPEDITED)
@@ -160,11 +190,16 @@ class Probes:
         return opened
 
     def _collect(self) -> None:
-        for receiver, arrivals in self._receivers:
+        for receiver, stream in self._receivers:
+            arrivals = self._arrivals[stream]
             while True:
                 try:
                     probe, extras, *_ = receiver.recvmsg(4, socket.CMSG_SPACE(16))
                 except BlockingIOError:
                     break
                 seconds, nanoseconds = _TIMESPEC.unpack(extras[0][2])
-                arrivals.setdefault(int.from_bytes(probe), seconds + nanoseconds / 1e9)
+                number, arrived = int.from_bytes(probe), seconds + nanoseconds / 1e9
+                if number in arrivals:  # A standby's socket may be read later, and have the first.
+                    arrived, again = sorted((arrived, arrivals[number]))
+                    self._repeats[stream].append(again)
+                arrivals[number] = arrived

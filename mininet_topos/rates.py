@@ -80,7 +80,9 @@ def _is_promised(
         return True
     if scheme.spare_role != BACKUP or embedding.protected_share not in (None, 1):
         return False
-    return (len(failed) == 1 or scheme.in_sites) and all(
+    backups = (sum(path.role == BACKUP for path in link.paths) for link in embedding.links)
+    most = max(1, min(request.k, *backups)) if scheme.covers_k_links else 1
+    return (len(failed) <= most or scheme.in_sites) and all(
         kind_of(wiring, element) in covered_kinds(request)
         and element not in endpoints(request).values()
         and not is_exposed(wiring, embedding, element)

@@ -34,6 +34,25 @@ class Window:
     gap_ms: float
     sent: int
     lost: int
+    reordered: int = 0  # Probes that arrived after one that was sent later.
+    duplicated: int = 0  # Arrivals of a probe after its first.
+
+
+@dataclass(frozen=True)
+class RelayError:
+    """How far from its time the relay let each frame go, early or late, on each link."""
+
+    frames: int
+    median_ms: float
+    p99_ms: float
+    worst_ms: float
+    dropped: int  # Frames that it had no room for.
+
+
+@dataclass(frozen=True)
+class Delays:
+    method: str  # "netem" or "relay".
+    error: RelayError | None = None
 
 
 @dataclass(frozen=True)
@@ -67,6 +86,11 @@ class Trial:
     probes_per_second: int = 1000  # On each stream, or under a load on the slowest.
     rates: tuple[Rate, ...] = ()  # Under a load, one for each network.
     link_loads: tuple[LinkLoad, ...] = ()  # Under a load, after the failure. The worst is first.
+    predicted_ms: float | None = None  # What the links' delays should add to the outage.
+    reordered: int = 0
+    duplicated: int = 0
+    repair_reordered: int = 0
+    repair_duplicated: int = 0
 
     @property
     def bandwidth_kept(self) -> bool:
@@ -91,6 +115,7 @@ class Report:
     restart_lost: int | None = None  # From the controller's death until it was in sync again.
     cables: int | None = None  # The links, with each parallel cable counted. None: the same.
     scale: float | None = None  # With `rates`: every bandwidth was multiplied by this.
+    delays: Delays | None = None
 
     @property
     def bandwidth_kept(self) -> bool:
@@ -114,6 +139,7 @@ class Report:
             "silent": self.silent,
             **({} if self.restart_lost is None else {"restart_lost": self.restart_lost}),
             **({"scale": self.scale, "bandwidth_kept": self.bandwidth_kept} if self.scale else {}),
+            **({"delays": asdict(self.delays)} if self.delays else {}),
             "baseline_gap_ms": self.baseline.gap_ms,
             "median_outage_ms": self.median_outage_ms,
             "trials": [trial.to_dict() for trial in self.trials],

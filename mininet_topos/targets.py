@@ -9,7 +9,7 @@ from embedding import Embedding, Request, restore
 from embedding.cables import Link, Walk, in_full, link_between, links_between, risk_groups
 from embedding.elements import Element, RiskGroup, links_of
 from embedding.request import endpoints
-from embedding.result import PRIMARY, EmbeddedLink
+from embedding.result import BACKUP, PRIMARY, EmbeddedLink
 from embedding.sites import is_site
 from mininet_topos.plan import Plan
 from mininet_topos.streams import Stream, both_ways
@@ -98,10 +98,29 @@ def _failures(
             access = {node.id: node.attach.switch for node in request.nodes if node.attach}
             hops.insert(0, link_between(access[link.source], walk[0]))
             hops.append(link_between(walk[-1], access[link.target]))
-        for hop in (_in_full(plan, e) for e in hops if plan.substrate.has_edge(*e[:2])):
+        on_the_map = (_in_full(plan, e) for e in hops if plan.substrate.has_edge(*e[:2]))
+        for place, hop in enumerate(on_the_map):
             yield (hop,)
-            if request.scheme.covers_k_links and request.k > 1:
+            if request.k > 1 and request.scheme.spare_role == BACKUP:
+                yield _cuts_of_backups(plan, link, hop, place, request.k)
+            elif request.k > 1 and request.scheme.covers_k_links:
                 yield _worst_cuts(plan, request, embedding, link, hop)
+
+
+def _cuts_of_backups(plan: Plan, link: EmbeddedLink, first: Link, place: int, k: int) -> Failure:
+    """Up to k links: the first, and the one at this place in each backup while another is whole."""
+    backups = [
+        [_in_full(plan, hop) for hop in path.links if plan.substrate.has_edge(*hop[:2])]
+        for path in link.paths
+        if path.role == BACKUP
+    ]
+    cuts = [first]
+    for hops in backups:
+        if len(cuts) < k and hops and set(cuts).isdisjoint(hops):
+            more = [*cuts, hops[place % len(hops)]]
+            if any(set(more).isdisjoint(other) for other in backups):
+                cuts = more
+    return tuple(cuts)
 
 
 def _worst_cuts(

@@ -21,6 +21,7 @@ from embedding.elements import Element as Element
 from embedding.elements import links_of
 from embedding.result import with_cables
 from mininet_topos.controller import HOLD_DOWN_SECONDS, SurvnetController
+from mininet_topos.delays import DelayLines, delay_lines
 from mininet_topos.errors import EmulationError, wait_until
 from mininet_topos.nodes import CustomerHost, VethLink, run
 from mininet_topos.plan import Plan
@@ -65,6 +66,7 @@ class Conditions:
     bfd: bool = False
     meters: bool = True
     scale: float | None = None  # Links are limited. The plan's bandwidths have this factor in them.
+    delays: bool = False  # A link takes its `delay_ms` to cross.
 
 
 class Testbed:
@@ -90,6 +92,7 @@ class Testbed:
         switch = partial(OwnDaemonSwitch, bfd_ms=self.bfd_ms)
         self._net = Mininet(self._topo, switch, CustomerHost, self.controller, VethLink)
         self._replicate_neighbours()
+        self.lines = self._delay_links() if self.conditions.delays else None
         self.framework = self.controller.wait_for_api()
         self._net.start()
         for host in (host for host in plan.hosts if host.tags):
@@ -99,7 +102,10 @@ class Testbed:
 
     def limit(self, mbits: Mapping[Link, float]) -> None:
         """Have each of these cables carry no more than its Mbit/s in each direction."""
-        self.shaper.limit({end: rate for link, rate in mbits.items() for end in self._ends(link)})
+        rates = {end: rate for link, rate in mbits.items() for end in self._ends(link)}
+        if self.lines:
+            rates = {self.lines.queueing_end(end): rate for end, rate in rates.items()}
+        self.shaper.limit(rates)
 
     def switch(self, name: str) -> OwnDaemonSwitch:
         switch: OwnDaemonSwitch = self._net[self._topo.switch_names[name]]
@@ -176,7 +182,7 @@ class Testbed:
         """Fail switches, sites, links, cables and risk groups together."""
         self._failed.update(map(_one_name, elements))
         if self.conditions.silent:
-            set_silent(self._interfaces(self._dark(elements)), True)
+            self._set_silent(self._dark(elements), True)
             return
         switches = [element for element in elements if isinstance(element, str)]
         if self.controller.process is None:
@@ -207,7 +213,7 @@ class Testbed:
         self._failed.difference_update(map(_one_name, elements))
         still_dark = self._dark(self._failed)
         if self.conditions.silent:
-            set_silent(self._interfaces(self._dark(elements) - still_dark), False)
+            self._set_silent(self._dark(elements) - still_dark, False)
             time.sleep(_BFD_START_SECONDS if self.bfd_ms else 0)
             return
         for element in elements:
@@ -274,9 +280,14 @@ class Testbed:
         counts = {switch: switch.packet_counts() for switch in {end.switch for end in ends}}
         return {end: counts[end.switch][end.interface] for end in ends}
 
-    @staticmethod
-    def _interfaces(ends: Iterable[End]) -> list[Any]:
-        return [end.switch.intf(end.interface) for end in ends]
+    def _set_silent(self, ends: Collection[End], silent: bool) -> None:
+        set_silent([end.switch.intf(end.interface) for end in ends], silent)
+        if self.lines:
+            self.lines.set_silent(ends, silent)
+
+    def _delay_links(self) -> DelayLines:
+        links = all_links(self.plan.wiring)
+        return delay_lines({end: its["delay_ms"] for e, its in links for end in self._ends(e)})
 
     def _replicate_neighbours(self) -> None:
         """A standby hears nothing until it takes over, so it is given its primary's ARP table."""

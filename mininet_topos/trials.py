@@ -7,6 +7,7 @@ from datetime import datetime
 from embedding.elements import named
 from mininet_topos.controller import HOLD_DOWN_SECONDS
 from mininet_topos.errors import wait_until
+from mininet_topos.prediction import predicted_ms
 from mininet_topos.probes import Probes, Stream
 from mininet_topos.rates import AFTER_SECONDS, BEFORE_SECONDS, rates, watch
 from mininet_topos.report import LinkLoad, Rate, Trial, Window
@@ -87,23 +88,30 @@ def run_trial(
         reprotected_at = _once_restored(testbed, began) if testbed.controller.process else None
         recovered = _flow_again(probes, failed_at, by=time.time() + _FAILED_SECONDS)
 
-        repaired_at = time.time()
+        repaired_at, the_long_way = time.time(), probes.transit_seconds()
         testbed.repair(*failed)
         testbed.wait_until_settled()
         _once_crossing(testbed, failed[0], probes)
+        time.sleep(the_long_way)  # For the last probes that took it.
         end = time.time()
     outage = probes.window(began - _LEAD_SECONDS, repaired_at)
+    way_back = probes.window(repaired_at, end)
     return Trial(
         tuple(failed),
         outage.gap_ms,
         outage.sent,
         outage.lost,
         recovered,
-        probes.window(repaired_at, end).lost,
+        way_back.lost,
         reprotected_at and round(1000 * (reprotected_at - began)),
         probes.per_second,
         tuple(rates(testbed, probes, before, after, failed)) if before and after else (),
         tuple(after.links) if after else (),
+        predicted_ms(testbed, failed, streams),
+        outage.reordered,
+        outage.duplicated,
+        way_back.reordered,
+        way_back.duplicated,
     )
 
 
@@ -116,6 +124,7 @@ def run_change(
     """
     with Probes(testbed, streams) as probes:
         _flow_again(probes, 0, by=time.time() + 1)  # An earlier failure may have cut them off.
+        earlier_way = probes.transit_seconds()
         start = time.time()
         time.sleep(_LEAD_SECONDS)
         change()
@@ -125,6 +134,7 @@ def run_change(
         while repairing and time.time() < by and not testbed.is_settled():
             time.sleep(0.1)
         flowing = _flow_again(probes, changed_at, by)
+        time.sleep(earlier_way)  # For the last probes that took it.
         end = time.time()
     return probes.window(start, end), flowing
 

@@ -12,7 +12,7 @@ from embedding.drawing.picture import picture
 from embedding.elements import Element, RiskGroup, named
 from embedding.files.outputs import write_csv, writing
 from mininet_topos.report import Report, Trial
-from survnet import rate_summaries, summaries
+from survnet import delay_summaries, rate_summaries, summaries
 
 _MOST_PICTURES = 8
 
@@ -52,7 +52,11 @@ def _page(name: str, substrate: nx.Graph, report: Report) -> str:
     return environment.from_string(template).render(
         name=name,
         report=report,
-        summary=[*summaries.report(report).strip().splitlines(), *rate_summaries.report(report)],
+        summary=[
+            *summaries.report(report).strip().splitlines(),
+            *delay_summaries.report(report),
+            *rate_summaries.report(report),
+        ],
         fullest=rate_summaries.fullest,
         trials=[(summaries.failure(substrate, trial), trial) for trial in report.trials],
         longest=max(0.1, report.baseline.gap_ms, *(trial.outage_ms for trial in report.trials)),

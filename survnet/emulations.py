@@ -14,7 +14,7 @@ from embedding import InputError, Request
 from embedding.files.outputs import prepare_folder
 from mininet_topos import emulation
 from mininet_topos.report import Serving, Trial
-from survnet import rate_summaries, summaries
+from survnet import delay_summaries, rate_summaries, summaries
 
 _OF_TRIALS = ("fail", "rates", "scale")
 
@@ -27,7 +27,8 @@ def measure(
         prepare_folder(Path(args.report))
     report = emulation.emulate(substrate, requests, **options)
     if not args.json:
-        print(summaries.report(report), *rate_summaries.report(report), sep="\n")
+        rest = *delay_summaries.report(report), *rate_summaries.report(report)
+        print(summaries.report(report), *rest, sep="\n")
     if args.report is not None:
         from survnet.emulation_report import write_report
 
@@ -52,7 +53,9 @@ def stay_up(args: Namespace, substrate: nx.Graph, requests: Sequence[Request]) -
 
 def _options(args: Namespace, substrate: nx.Graph) -> dict[str, Any]:
     def tell(event: object) -> None:
-        lines = [summaries.event(substrate, event)]
+        lines = [(delay_summaries if args.delays else summaries).event(substrate, event)]
+        if isinstance(event, Trial):
+            lines += delay_summaries.trial(event)
         if isinstance(event, Trial) and event.rates:
             lines += rate_summaries.trial(event)
         print(*lines, sep="\n      ", file=sys.stderr if args.json else sys.stdout)
@@ -61,4 +64,4 @@ def _options(args: Namespace, substrate: nx.Graph) -> dict[str, Any]:
 
     if args.no_bfd and not args.silent:
         raise InputError("--no-bfd is for silent failures; add --silent.")
-    return {"silent": args.silent, "bfd": not args.no_bfd, "on_event": tell}
+    return {"silent": args.silent, "bfd": not args.no_bfd, "delays": args.delays, "on_event": tell}

@@ -25,11 +25,12 @@ def show(
     port: int | None = None,
     silent: bool = False,
     bfd: bool = True,
+    delays: bool = False,
     on_event: Emit | None = None,
 ) -> None:
     """Run until interrupted. The socket is opened out here, as the sandbox has its own loopback."""
     with _listen(port) as listener:
-        plan, conditions = prepare(substrate, requests, silent, bfd)
+        plan, conditions = prepare(substrate, requests, silent, bfd, delays)
         address = listener.fileno(), listener.getsockname()[1]
         sandbox.run(_stay_up, plan, conditions, *address, on_event=on_event, fds=address[:1])
 

@@ -12,13 +12,29 @@ document
   .querySelector("aside")
   .prepend(html("section", {}, html("h2", {}, "Emulation"), status, measured));
 
-function row({ element, action, outage_ms, lost, sent, recovered }) {
+function notes(...lines) {
+  return lines.filter(Boolean).map((line) => html("div", { class: "hint" }, line));
+}
+
+function row(result) {
+  const { element, action, outage_ms, predicted_ms, lost, sent, recovered } = result;
+  const { reordered, duplicated } = result;
   return html(
     "tr",
     {},
     html("td", {}, `${named(element)} ${action === "fail" ? "failed" : "repaired"}`),
-    html("td", { class: recovered ? "" : "bad" }, recovered ? `${outage_ms} ms` : "cut off"),
-    html("td", {}, `${lost} of ${sent}`),
+    html(
+      "td",
+      { class: recovered ? "" : "bad" },
+      recovered ? `${outage_ms} ms` : "cut off",
+      ...notes(predicted_ms !== null && `${predicted_ms} predicted`),
+    ),
+    html(
+      "td",
+      {},
+      `${lost} of ${sent}`,
+      ...notes(reordered && `${reordered} out of order`, duplicated && `${duplicated} twice`),
+    ),
   );
 }
 

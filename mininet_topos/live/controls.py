@@ -9,6 +9,7 @@ from typing import Any, NoReturn
 from embedding.cables import links_between
 from embedding.elements import check_element, links_of, listed, named, read_element
 from embedding.errors import InputError
+from mininet_topos.prediction import predicted_ms
 from mininet_topos.probes import Stream
 from mininet_topos.testbed import Element, Testbed
 from mininet_topos.trials import run_change
@@ -62,13 +63,19 @@ class Controls:
                     raise InputError(f"{named(other)} is down; repair it first.")
         change = partial(self._fail if fail else self._repair, element)
         window, flowing = run_change(self.testbed, self._streams, change, repairing=not fail)
+        # Beside an earlier failure, the controller may have moved the traffic anywhere.
+        alone = fail and self._failed == [element]
+        predicted = predicted_ms(self.testbed, [element], self._streams) if alone else None
         self._results.append(
             {
                 "element": listed([element])[0],
                 "action": "fail" if fail else "repair",
                 "outage_ms": window.gap_ms,
+                "predicted_ms": predicted,
                 "sent": window.sent,
                 "lost": window.lost,
+                "reordered": window.reordered,
+                "duplicated": window.duplicated,
                 "recovered": flowing,
             }
         )
