@@ -121,6 +121,12 @@ def build_parser() -> argparse.ArgumentParser:
     demo.add_argument(
         "--protection", choices=tuple(REGISTRY), default="dedicated", help="default: dedicated"
     )
+    demo.add_argument(
+        "--max-outage-ms",
+        type=float,
+        metavar="MS",
+        help="the most that distance may add to an outage; measure it with --delays",
+    )
     _add_emulation(demo)
     demo.add_argument(
         "--live", action="store_true", help="stay up, and serve a map on which clicks fail things"
@@ -290,6 +296,9 @@ def _add_emulation(parser: argparse.ArgumentParser) -> None:
         type=float,
         metavar="F",
         help="with --rates: multiply all bandwidths by F (default: what this machine can forward)",
+    )
+    parser.add_argument(
+        "--delays", action="store_true", help="have each link take its delay_ms to cross"
     )
     parser.add_argument("--report", metavar="DIR", help="write an HTML page and CSV there")
     parser.add_argument(

@@ -67,7 +67,7 @@ def emulate(args: Namespace) -> int:
 
 
 def demo(args: Namespace) -> int:
-    from mininet_topos.demo import demo_request
+    from mininet_topos.demo import demo_request, with_outage_limit
     from survnet import emulations
 
     substrate = _substrate(args)
@@ -77,6 +77,11 @@ def demo(args: Namespace) -> int:
         raise embedding.InputError("--port is for the live view; add --live.")
     run = emulations.stay_up if args.live else emulations.measure
     request = demo_request(substrate, args.protection, through_a_group=args.fail == "groups")
+    if args.max_outage_ms is not None:
+        with about("--max-outage-ms"):
+            request = with_outage_limit(request, args.max_outage_ms)
+            check_names(substrate, request)
+        summaries.tell_of_keys(request)
     return run(args, substrate, [request])
 
 
