@@ -7,13 +7,17 @@ networks hold the same label on a link, nothing can then leak from one into anot
 
 from collections import defaultdict
 from collections.abc import Iterable, Set
+from functools import partial
 from typing import Protocol
 
 from embedding.attachments import ANY, vlan_spans
 from embedding.cables import both_ways
+from embedding.circuits.backups import has_many_backups
 from embedding.request import Attachment
 from embedding.substrate import Link
 from ryu_apps.compiler.admission import BFD_ADDRESS
+from ryu_apps.compiler.expected_ways import expected_ways
+from ryu_apps.compiler.failure_sets import Together
 from ryu_apps.compiler.program import FlowProgram
 from ryu_apps.compiler.spec import NetworkSpec
 from ryu_apps.compiler.table_model import Arrival, Frame, TableModel, Walk
@@ -32,20 +36,21 @@ _PRIORITY, _OUTER_PRIORITY, _OWN_TAG = 6, 1, (77, 4)
 class Promises(Protocol):
     """What the check asks of a protection. protections/base.py says what each means."""
 
+    has_backups: bool
     has_classes: bool
 
     def failures(self, spec: NetworkSpec, links: Set[Link], *ends: str) -> Iterable[Failure]: ...
 
 
 def check_program(program: FlowProgram, protection: Promises) -> None:
-    """Raise `ModelError` unless the rules keep the promise, on the primaries and on the backups."""
-    for on_backups in (False, True) if program.protection_groups else (False,):
-        _Check(program, on_backups).run(protection)
+    """Raise `ModelError` unless the rules keep the promise, whichever path is the active one."""
+    for active in range(max(map(len, program.protection_groups.values()), default=1)):
+        _Check(program, active).run(protection)
 
 
 class _Check:
-    def __init__(self, program: FlowProgram, on_backups: bool) -> None:
-        self._program, self._hosts = program, program.spec.hosts
+    def __init__(self, program: FlowProgram, active: int) -> None:
+        self._program, self._hosts, self._active = program, program.spec.hosts, active
         self._macs = {
             node: (2 << 40 | n).to_bytes(6).hex(":") for n, node in enumerate(self._hosts)
         }
@@ -64,27 +69,52 @@ class _Check:
             for link in label.links
             for port in self._ports_of[link]
         }
-        self._model = TableModel(self._rules(on_backups), self._cables)
+        self._model = TableModel(self._rules(), self._cables)
 
     def run(self, protection: Promises) -> None:
-        reachable = defaultdict(list)
+        reachable, spec = defaultdict(list), self._program.spec
+        together = Together(spec) if has_many_backups(spec.request) else None
         for (source, target), needs in self._program.needs.items():
             if frozenset() in needs:
                 continue
             reachable[source].append(target)
             for dscp in _ONE_OF_EACH_CLASS if protection.has_classes else (0,):
                 frame = Frame(self._macs[source], self._macs[target], dscp=dscp)
-                consulted = self._send(source, [target], frame, ())
-            # The loss of a link whose ports no rule looked at would change nothing.
-            links = {self._link_at[port] for port in consulted & self._cables.keys()}
-            for failure in protection.failures(self._program.spec, links, source, target):
-                self._send(source, [target], frame, failure)
+                links = self._links_met(source, target, frame, ())
+            is_timed = protection.has_backups and not self._active
+            expected = expected_ways(spec, source, target) if is_timed else None
+            for failure in protection.failures(spec, set(links), source, target):
+                walks = self._send(source, [target], frame, failure)
+                if expected:
+                    self._judge_way(walks[0], expected(failure), source, target, failure)
+            if together and protection.has_backups:
+                together.try_each(partial(self._links_met, source, target, frame), links)
         # A broadcast takes the same ways, so it needs no failures of its own.
         for source in self._hosts:
             frame = Frame(self._macs[source], _BROADCAST)
             self._send(source, reachable[source], frame, ())
             self._send(source, [], frame._replace(eth_dst=BFD_ADDRESS), ())
             self._try_other_tags(source, reachable[source], frame)
+
+    def _links_met(self, source: str, target: str, frame: Frame, failure: Failure) -> list[Link]:
+        """Send a frame, and return the links that it depends on, in the order that it meets them.
+
+        The loss of a link whose ports no rule looked at would change nothing.
+        """
+        walks = self._send(source, [target], frame, failure)
+        ports = [port for walk in walks for port, _ in walk.carried]
+        ports += (port for walk in walks for port in walk.consulted & self._cables.keys())
+        return list(dict.fromkeys(map(self._link_at.__getitem__, ports)))
+
+    def _judge_way(
+        self, walk: Walk, expected: list[Link] | None, source: str, target: str, failure: Failure
+    ) -> None:
+        if expected is not None and [self._link_at[port] for port, _ in walk.carried] != expected:
+            taken = " > ".join([walk.crossed[0][0], *(switch for _, switch in walk.crossed)])
+            raise ModelError(
+                f"{_case(source, [target], failure)}, a frame goes {taken}, "
+                "which is not the way that its outage was predicted for"
+            )
 
     def _try_other_tags(self, source: str, targets: list[str], frame: Frame) -> None:
         """The ingress takes all frames that its attachment names, and no others."""
@@ -109,7 +139,7 @@ class _Check:
             for tags in refused:
                 self._send(source, [], frame, (), tags)
 
-    def _rules(self, on_backups: bool) -> dict[str, frozenset[Rule]]:
+    def _rules(self) -> dict[str, frozenset[Rule]]:
         rules = defaultdict(frozenset[Rule], self._program.transit)
         for switch, held in rules.items():
             for match in (rule.match for rule in held):
@@ -118,8 +148,9 @@ class _Check:
         for host, ingress in self._program.ingress.items():
             rules[host.switch] |= ingress.rules({mac: node for node, mac in self._macs.items()})
         swapped: dict[str, dict[Failover, Failover]] = defaultdict(dict)
-        for switch, group in self._program.protection_groups if on_backups else ():
-            swapped[switch][group] = group.switched_over()
+        for (switch, group), sides in self._program.protection_groups.items():
+            if first := sides[min(self._active, len(sides) - 1)].bucket:
+                swapped[switch][group] = group.switched_over(first)
         return {switch: rewrite(held, swapped[switch], set()) for switch, held in rules.items()}
 
     def _send(
@@ -129,10 +160,10 @@ class _Check:
         frame: Frame,
         failure: Failure,
         tags: Tags | None = None,
-    ) -> set[Port]:
+    ) -> list[Walk]:
         """From each of the node's hosts. Only the one that serves may be heard."""
         dead = {port for element in failure for port in self._ports_of[element]}
-        consulted: set[Port] = set()
+        walks = []
         receivers = [self._serving(node, failure) for node in targets]
         for host in self._hosts[source]:
             sent = frame._replace(tags=self._tags(host) if tags is None else tags)
@@ -143,13 +174,9 @@ class _Check:
                 if any(copy[1].eth_src != frame.eth_src for copy in walk.to_controller):
                     raise ModelError("the controller would learn an address that no host has")
             except ModelError as error:
-                failed = (e if isinstance(e, str) else " - ".join(e) for e in failure)
-                when = f"with {' and '.join(failed) or 'nothing'} failed"
-                raise ModelError(
-                    f"from {source} to {', '.join(targets)}, {when}, {error}"
-                ) from None
-            consulted |= walk.consulted
-        return consulted
+                raise ModelError(f"{_case(source, targets, failure)}, {error}") from None
+            walks.append(walk)
+        return walks
 
     def _judge(self, walk: Walk, arrivals: Set[Arrival]) -> None:
         for port, carried in walk.carried:
@@ -172,6 +199,11 @@ class _Check:
 
     def _serving(self, node: str, failure: Failure) -> Attachment:
         return next(host for host in self._hosts[node] if host.switch not in failure)
+
+
+def _case(source: str, targets: list[str], failure: Failure) -> str:
+    failed = (e if isinstance(e, str) else " - ".join(e) for e in failure)
+    return f"from {source} to {', '.join(targets)}, with {' and '.join(failed) or 'nothing'} failed"
 
 
 def _port(host: Attachment) -> Port:

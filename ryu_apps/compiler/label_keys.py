@@ -35,6 +35,8 @@ def _segment(its: Segment) -> str:
         f"primary={_walk(its.primary)}, backup={_walk(its.backup)}, "
         f"detours={_tuple(map(_path, its.detours))}"
         + ("" if its.ingress_rate is None else f", ingress_rate={its.ingress_rate!r}")
+        + (f", further={_tuple(map(_walk, its.further))}" if its.further else "")
+        + (f", repairs={_tuple(map(_walk, its.repairs))}" if its.repairs else "")
         + (", fails_over_whole=True)" if its.fails_over_whole else ")")
     )
 

@@ -63,24 +63,35 @@ Arrivals = Sequence[Hop | None]
 
 
 class Side(NamedTuple):
-    """One of the two LSPs of a protection group, as far as the choice between them cares."""
+    """One of the LSPs of a protection group, as far as the choice between them cares."""
 
     links: frozenset[Link]
     transit: frozenset[str]
+    bucket: int = 0  # The group's bucket that starts a frame on it.
+    repairs: tuple["Repair", ...] = ()
 
 
-# A switch, and its group whose two buckets the controller swaps to switch traffic over.
+class Repair(NamedTuple):
+    """A local repair of one link of a primary."""
+
+    link: Link
+    walk: Walk  # From the switch before that link to the end of the segment.
+    way: Side  # All that a frame crosses: from the protection group to that switch, and the walk.
+
+
+# A switch, and its group in which the controller puts another bucket first to switch traffic over.
 ProtectionGroup = tuple[str, Failover]
 Gate = tuple[Link, frozenset[Link]]  # A primary site's link, and those that lead to its standby.
 Need = frozenset[frozenset[Link]]  # Sets of links, of which one has to be whole.
 
 
 class Section(NamedTuple):
-    """A part of a segment, and the group that chooses between its two walks if they differ."""
+    """A part of a segment, and the group that chooses between its walks if they differ."""
 
     primary: Walk
     backup: Walk
     protection_group: ProtectionGroup | None
+    further: tuple[Walk, ...] = ()  # The backups after the first.
 
 
 class Crossing(NamedTuple):
@@ -98,7 +109,7 @@ class LspBuilder:
         self._ports, self._labeller = ports, labeller
         self.rules: dict[str, set[Rule]] = defaultdict(set)
         self.labels: set[Label] = set()
-        self.protection_groups: dict[ProtectionGroup, tuple[Side, Side]] = {}
+        self.protection_groups: dict[ProtectionGroup, tuple[Side, ...]] = {}
         self.gates: set[Gate] = set()
         self.crossings: set[Crossing] = set()
         self.needs: set[Need] = set()  # Of the latest route.
@@ -119,8 +130,8 @@ class LspBuilder:
     def lay_beside(self, lsp: Lsp) -> Lsp:
         """Return an LSP over the same links, with other labels and the same `meter_after`."""
         twin = self._label((hop.link, (hop.tail, hop.head)) for hop in lsp) if lsp else ()
-        pairs = zip(lsp, twin, strict=True)
-        self._deferred |= {new: self._deferred[old] for old, new in pairs if old in self._deferred}
+        for old, new in zip(lsp, twin, strict=True):
+            self.meter_like(new, old)
         return twin
 
     def _label(self, steps: Iterable[tuple[Link, tuple[str, str]]]) -> Lsp:
@@ -197,6 +208,11 @@ class LspBuilder:
     def meter_after(self, hop: Hop, limits: Limits) -> None:
         """Meter frames at the far end of a hop, unless that rule has a meter of its own."""
         self._deferred[hop] = limits
+
+    def meter_like(self, hop: Hop, other: Hop) -> None:
+        """Give a hop the `meter_after` of another."""
+        if other in self._deferred:
+            self._deferred[hop] = self._deferred[other]
 
     def relay(self, lsp: Lsp, limit: Limits | None = None) -> None:
         """Pass frames along. They meet `limit` at the first switch that does so."""

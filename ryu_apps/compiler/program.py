@@ -43,10 +43,12 @@ class FlowProgram:
     labels: frozenset[Label]
     transit: RulesBySwitch  # The rules for labelled frames.
     ingress: Mapping[Attachment, Ingress]
-    protection_groups: Mapping[ProtectionGroup, tuple[Side, Side]]
+    protection_groups: Mapping[ProtectionGroup, tuple[Side, ...]]
     gates: frozenset[Gate]
     needs: Mapping[Pair, Set[Need]]
     crossings: tuple[Crossing, ...]  # Of each virtual link, from its source to its target.
+    # The way back, of those with local repairs. It may then differ from the way there.
+    crossings_back: tuple[Crossing, ...] = ()
 
     @property
     def links(self) -> frozenset[Link]:
@@ -101,6 +103,8 @@ def compile_program(
             ways[host][target] = way._replace(inner_vlan=hosts[target][0].inner_vlan)
     classed, carriage = protection.has_classes, spec.carriage
     forwards = {(link.source, link.target) for link in request.links}
+    repaired = {frozenset(its.segment.ends) for its in lsps.crossings if its.segment.repairs}
+    back = (its for its in lsps.crossings if its.segment.ends not in forwards)
     return FlowProgram(
         spec,
         {ends: ports[ends] for link in spec.links for ends in both_ways(link)},
@@ -117,6 +121,7 @@ def compile_program(
         frozenset(lsps.gates),
         needs,
         tuple(crossing for crossing in lsps.crossings if crossing.segment.ends in forwards),
+        tuple(its for its in back if frozenset(its.segment.ends) in repaired),
     )
 
 

@@ -7,13 +7,15 @@ once, at the source, so that each part of a split can have a meter before its fi
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import accumulate, pairwise, permutations
+from operator import gt
 from typing import TypeVar
 
 import networkx as nx
 
 from embedding.cables import Walk as Walk
+from embedding.circuits.backups import chained_backups
 from embedding.request import Attachment, VirtualLink
-from embedding.result import BACKUP, DETOUR, PRIMARY, Path
+from embedding.result import BACKUP, DETOUR, PRIMARY, EmbeddedLink, Path
 from embedding.substrate import Link, link_between
 from ryu_apps.compiler.carriage import Carriage
 from ryu_apps.compiler.spec import NetworkSpec
@@ -37,6 +39,9 @@ class Segment:
     ingress_rate: float | None = None
     # Its limits hold for the primary and for the backup, and not for a mix of the two.
     fails_over_whole: bool = False
+    further: tuple[Walk, ...] = ()  # The backups after the first, where `k` asks for several.
+    # From a switch of the primary to the segment's end, for when the next link is down.
+    repairs: tuple[Walk, ...] = ()
 
     @property
     def is_local(self) -> bool:
@@ -62,7 +67,7 @@ def plan_routes(spec: NetworkSpec, has_backups: bool) -> dict[Pair, list[tuple[f
     """Each ordered pair's routes with their shares; none if no virtual links join the two."""
     request, embedding, hosts = spec.request, spec.embedding, spec.hosts
     roles = (PRIMARY, BACKUP) if has_backups else (PRIMARY,)
-    embedded = {frozenset((e.source, e.target)): e.paths for e in embedding.links}
+    embedded = {frozenset((e.source, e.target)): e for e in embedding.links}
     segments = {
         ends: parts
         for link in request.links
@@ -90,8 +95,8 @@ def plan_routes(spec: NetworkSpec, has_backups: bool) -> dict[Pair, list[tuple[f
     return routes
 
 
-def sections(segment: Segment, *, at_switches: bool) -> list[tuple[Walk, Walk]]:
-    """Cut a segment's primary and backup at the links that they share, or `at_switches` too.
+def sections(segment: Segment, *, at_switches: bool) -> list[tuple[Walk, ...]]:
+    """Cut a segment's primary and backups at the links that all share, or `at_switches` too.
 
     Each section fails over by itself, so no frame that turns back crosses a bridge again.
 
@@ -99,30 +104,32 @@ def sections(segment: Segment, *, at_switches: bool) -> list[tuple[Walk, Walk]]:
     >>> [tuple(map("".join, section)) for section in sections(segment, at_switches=False)]
     [('ab', 'ab'), ('bcd', 'bed')]
     """
-    primary, backup = segment.primary, segment.backup or Walk(())
-    cuts = set(primary) & set(backup)
+    walks = segment.primary, segment.backup or Walk(()), *segment.further
+    cuts = set.intersection(*map(set, walks))
     if not at_switches:
-        cuts = set().union(*set(primary.hops()) & set(backup.hops()))
-    marks = [(0, 0)]
-    for i, switch in enumerate(primary):
-        if switch in cuts and i > marks[-1][0] and (j := backup.nodes.index(switch)) > marks[-1][1]:
-            marks.append((i, j))
-    if marks == [(0, 0)] or marks[-1] != (len(primary) - 1, len(backup) - 1):
-        marks.append((len(primary) - 1, len(backup) - 1))
+        cuts = set().union(*set.intersection(*(set(walk.hops()) for walk in walks)))
+    marks, last = [(0,) * len(walks)], tuple(len(walk) - 1 for walk in walks)
+    for switch in (switch for switch in segment.primary if switch in cuts):
+        mark = tuple(walk.nodes.index(switch) for walk in walks)
+        if all(map(gt, mark, marks[-1])):
+            marks.append(mark)
+    if len(marks) == 1 or marks[-1] != last:
+        marks.append(last)
 
-    def between(marks: list[tuple[int, int]]) -> list[tuple[Walk, Walk]]:
-        return [(primary[i : k + 1], backup[j : m + 1]) for (i, j), (k, m) in pairwise(marks)]
+    def between() -> list[tuple[Walk, ...]]:
+        bounds = (zip(walks, *ends, strict=True) for ends in pairwise(marks))
+        return [tuple(walk[i : j + 1] for walk, i, j in its) for its in bounds]
 
-    apart = [n for n, (one, other) in enumerate(between(marks)) if one != other]
+    apart = [n for n, its in enumerate(between()) if len(set(its)) > 1]
     if segment.fails_over_whole and apart:
         del marks[apart[0] + 1 : apart[-1] + 1]
-    return between(marks)
+    return between()
 
 
 def _segments(
-    spec: NetworkSpec, link: VirtualLink, ends: Pair, paths: Sequence[Path], roles: Sequence[str]
+    spec: NetworkSpec, link: VirtualLink, ends: Pair, embedded: EmbeddedLink, roles: Sequence[str]
 ) -> list[Segment]:
-    homes = spec.embedding.nodes[ends[0]]
+    homes, paths = spec.embedding.nodes[ends[0]], embedded.paths
     splits = [
         [(p.bandwidth, p.walk.bare.leaving(start)) for p in paths if p.role == role and p.bandwidth]
         for role in roles
@@ -130,6 +137,13 @@ def _segments(
     ]
     if not splits[0]:
         return []
+    further: tuple[Walk, ...] = ()
+    repairs: tuple[Walk, ...] = ()
+    if BACKUP in roles:
+        repairs = tuple(embedded.repairs_to(splits[0][0][1][-1]).values())
+        if chained_backups(spec.request, embedded):
+            further = tuple(walk for _, walk in splits[1][1:])
+            del splits[1][1:]
     rate = min(link.bandwidth, sum(amount for amount, _ in splits[0]))
     classes = spec.classes.get(frozenset(ends), ())
     by_merit = sorted((p for p in paths if p.borrows), key=lambda path: -path.borrows)
@@ -146,7 +160,9 @@ def _segments(
         )
         other = backup[0] if backup else None
         ways = primary, other, tuple(detours)
-        segments.append(Segment(ends, part, share * rate, classes, *ways, ingress_rate, whole))
+        segments.append(
+            Segment(ends, part, share * rate, classes, *ways, ingress_rate, whole, further, repairs)
+        )
     return segments
 
 

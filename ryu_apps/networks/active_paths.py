@@ -1,6 +1,7 @@
 """The switches that a network's traffic crosses at this moment."""
 
-from collections.abc import Iterable, Set
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Set
 from typing import Any
 
 from embedding.substrate import Link, link_between
@@ -26,13 +27,33 @@ def active_paths(program: FlowProgram, health: Health) -> list[dict[str, Any]]:
     ]
 
 
+def spare_links_in_use(program: FlowProgram, health: Health) -> dict[frozenset[str], set[Link]]:
+    """Return the links of backups and repairs that carry a virtual link's traffic, either way."""
+    steering, failed = steer(program, health), health.failed(program)
+    in_use: dict[frozenset[str], set[Link]] = defaultdict(set)
+    for crossing in (*program.crossings, *program.crossings_back):
+        for section, walk in zip(crossing.sections, _taken(crossing, steering), strict=False):
+            if walk != section.primary and failed.isdisjoint(walk.links):
+                in_use[frozenset(crossing.segment.ends)].update(walk.links)
+    return in_use
+
+
+def _taken(crossing: Crossing, steering: Steering) -> Iterator[Walk]:
+    """Yield the walk that is in use of each section. A local repair leads past all later ones."""
+    for primary, backup, group, further in crossing.sections:
+        if group and (repair := steering.on_repair.get(group)):
+            yield primary[: primary.nodes.index(repair.walk[0]) + 1] + repair.walk
+            return
+        if group and (bucket := steering.on_backup[group]):
+            yield (backup, *further)[bucket - 1] if further else backup
+        else:
+            yield primary
+
+
 def _walk(crossing: Crossing, steering: Steering, broken: Set[Link]) -> Walk:
     segment, (from_standby, to_standby) = crossing.segment, crossing.to_standby
     if crossing.sections:
-        return _joined(
-            backup if group and steering.on_backup[group] else primary
-            for primary, backup, group in crossing.sections
-        )
+        return _joined(_taken(crossing, steering))
     if segment.is_local:
         return segment.primary
     instead = {(path.nodes[0], path.nodes[-1]): path.walk for path in segment.detours}

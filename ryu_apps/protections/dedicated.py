@@ -24,10 +24,10 @@ class TwoCopies(Protection):
         steps = [step for its in route.segments for step in steps_of(its, at_switches=True)]
         if first.primary[0] != source:  # It is an access switch, with a link to each copy.
             one, other = (Walk((source, its[0])) for its in (first.primary, first.backup))
-            steps.insert(0, Step(None, one, other))
+            steps.insert(0, Step(None, (one, other)))
         if last.primary[-1] != target:
             one, other = (Walk((its[-1], target)) for its in (last.primary, last.backup))
-            steps.append(Step(None, one, other))
+            steps.append(Step(None, (one, other)))
         lsps.deliver(side_by_side(lsps, steps, [None]), route.targets[0])
         return [lsps.start]
 
