@@ -5,6 +5,7 @@ from collections import Counter, deque
 from collections.abc import Sequence
 from contextvars import ContextVar
 from datetime import UTC, datetime
+from itertools import islice
 from typing import NamedTuple
 
 log = logging.getLogger("survnet")
@@ -25,6 +26,9 @@ KINDS = {
     "flapping": logging.WARNING,
     "drained": logging.INFO,
     "undrained": logging.INFO,
+    "drain-scheduled": logging.INFO,
+    "drain-ended": logging.INFO,
+    "drain-failed": logging.ERROR,
     "added": logging.INFO,
     "changed": logging.INFO,
     "removed": logging.INFO,
@@ -35,7 +39,7 @@ KINDS = {
     "rules-lost": logging.WARNING,
 }
 # The kinds that tell of a client's change, and the name of the token that the present client sent.
-CHANGES = ("added", "changed", "removed", "drained", "undrained")
+CHANGES = ("added", "changed", "removed", "drained", "undrained", "drain-scheduled", "drain-ended")
 author: ContextVar[str | None] = ContextVar("author", default=None)
 
 
@@ -47,6 +51,9 @@ class Event(NamedTuple):
     message: str
     by: str | None = None
 
+    def age(self) -> float:
+        return (datetime.now(UTC) - datetime.fromisoformat(self.time)).total_seconds()
+
 
 class EventLog:
     def __init__(self) -> None:
@@ -57,6 +64,11 @@ class EventLog:
     @property
     def last_id(self) -> int:
         return self.events[-1].id if self.events else 0
+
+    def since(self, first: int | None) -> list[Event]:
+        """Return the events that are kept from this id on, and at least the last one."""
+        count = 1 if first is None else min(max(1, self.last_id - first + 1), len(self.events))
+        return list(islice(reversed(self.events), count))[::-1]
 
     def add(self, kind: str, message: str, network: str | None = None) -> None:
         by = author.get() if kind in CHANGES else None

@@ -1,5 +1,6 @@
 """A controller's answers as text for people."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
 from itertools import zip_longest
@@ -32,20 +33,21 @@ def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
 
 def network(shown: Answer) -> str:
     reason = f": {shown['reason']}" if shown["reason"] else ""
+    kind = "Restoration embedding" if shown["home"] else "Embedding"
     lines = [
         f"{shown['name']} ({shown['request']['protection']}) is {shown['state']}{reason}",
         _exposed(shown["request"]["protection"], shown["embedding"]),
         *(f"Note: {notice}" for notice in shown["notices"]),
         "Active paths" if shown["active_paths"] else "No path carries traffic.",
         *(f"  {p['source']} - {p['target']}  {_route(p)}" for p in shown["active_paths"]),
-        f"{'Stand-in' if shown['home'] else 'Embedding'}, at cost {shown['embedding']['cost']}",
+        f"{kind}, at cost {shown['embedding']['cost']}",
         _paths(shown["embedding"]),
+        *_service(shown),
         "History",
     ]
     for event in shown["history"]:
-        when = datetime.fromisoformat(event["time"]).astimezone()
         by = f" (by {event['by']})" if event.get("by") else ""
-        lines.append(f"  {when:%Y-%m-%d %H:%M:%S}  {event['message']}{by}")
+        lines.append(f"  {_local(event['time'])}  {event['message']}{by}")
     return "\n".join(filter(None, lines))
 
 
@@ -60,9 +62,22 @@ def preview(request: Answer, result: Answer) -> str:
 def drains(listed: Sequence[Answer]) -> str:
     lines = []
     for drain in listed:
-        users = "these networks still use it:" if drain["networks"] else "no network uses it."
-        lines += [f"{element(drain)} is drained; {users}", *stuck(drain["networks"])]
+        times = (("from", drain.get("start")), ("until", drain.get("end")))
+        window = "".join(f" {word} {_local(at, zone=True)}" for word, at in times if at)
+        name, window = element(drain), window and f"{window} (id {drain['id']})"
+        if is_in_force(drain):
+            users = "these networks still use it:" if drain["networks"] else "no network uses it."
+            lines += [f"{name} is drained{window}; {users}", *stuck(drain["networks"])]
+        elif drain["state"] == "failed":
+            lines.append(f"{name} could not be drained{window}: {drain['reason']}.")
+        else:
+            unless = "even if a network cannot" if drain["force"] else "if all networks can"
+            lines.append(f"{name} will be drained{window}, {unless} leave it then.")
     return "\n".join(lines) or "Nothing is drained."
+
+
+def is_in_force(drain: Answer) -> bool:
+    return bool(drain.get("state", "active") == "active")
 
 
 def stuck(listed: Iterable[Answer]) -> list[str]:
@@ -72,6 +87,47 @@ def stuck(listed: Iterable[Answer]) -> list[str]:
 def element(drain: Answer) -> str:
     kinds = drain.keys() & {"link", "switch", "risk_group"}
     return named(read_element({kind: drain[kind] for kind in kinds}, "the drain"))
+
+
+def _service(shown: Answer) -> list[str]:
+    """Return the lines on its availability and its outages. An earlier controller has none."""
+    if not (totals := shown.get("availability")) or totals["ratio"] is None:
+        return []
+    # It is rounded down, so that only a network that was never down has 100%.
+    percent = math.floor(round(totals["ratio"] * 10**6, 3)) / 10**4
+    lines = [
+        f"Availability {percent:g}% since {_local(totals['since'])}",
+        f"  down for {_span(totals['down_seconds'])} of {_span(totals['watched_seconds'])}, "
+        f"in {totals['outages']} outage(s)",
+    ]
+    if seconds := totals["unwatched_seconds"]:
+        lines.append(f"  not counted: {_span(seconds)} that no controller watched")
+    if count := totals["failovers"]:
+        last = shown["failovers"][-1]
+        lines.append(
+            f"  not counted: {count} failover(s), too short to measure; "
+            f"the last at {_local(last['time'])}, when {last['cause']}"
+        )
+    rows = [("", _local(its["start"]), _length(its), its["cause"]) for its in shown["outages"]]
+    return [*lines, "Outages", *aligned(rows)] if rows else lines
+
+
+def _length(outage: Answer) -> str:
+    text = "about " * outage["approximate"] + _span(outage["seconds"])
+    text += " so far" * (outage["end"] is None)
+    unwatched = outage["unwatched_seconds"]
+    return text + f", and {_span(unwatched)} unwatched" * bool(unwatched)
+
+
+def _span(seconds: float) -> str:
+    for unit, size in (("days", 86400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * size:
+            return f"{seconds / size:.1f} {unit}"
+    return f"{seconds:.3g} s"
+
+
+def _local(time: str, zone: bool = False) -> str:
+    return datetime.fromisoformat(time).astimezone().strftime("%Y-%m-%d %H:%M:%S" + " %Z" * zone)
 
 
 def _route(path: Answer) -> str:

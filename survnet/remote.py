@@ -12,7 +12,7 @@ from urllib.parse import urlencode
 from embedding import InputError, load_request
 from ryu_apps.addresses import DEFAULT_API
 from ryu_apps.tokens import read_token
-from survnet import listings
+from survnet import drains, listings
 from survnet.client import Client, Refusal, Unreachable, network_path
 from survnet.optimising import optimise
 from survnet.summaries import tell_of_keys
@@ -69,25 +69,6 @@ def _remove(client: Client, args: Namespace) -> Outcome:
     return {"removed": args.name}, f"{args.name} was removed."
 
 
-def _drain(client: Client, args: Namespace) -> Outcome:
-    drain = client.call("POST", "/v1/drains", {**_element(args), "force": args.force})
-    return drain, listings.drains([drain])
-
-
-def _drains(client: Client, args: Namespace) -> Outcome:
-    answer = client.call("GET", "/v1/drains")
-    return answer, listings.drains(answer["drains"])
-
-
-def _undrain(client: Client, args: Namespace) -> Outcome:
-    element = _element(args)
-    for drain in client.call("GET", "/v1/drains")["drains"]:
-        if element.items() <= drain.items():
-            client.call("DELETE", f"/v1/drains/{drain['id']}")
-            return {"removed": drain["id"]}, f"{listings.element(drain)} is in service again."
-    raise InputError(f"{listings.element(element)} is not drained; see 'survnet drain list'.")
-
-
 _ACTIONS: dict[tuple[str, str], Callable[[Client, Namespace], Outcome]] = {
     ("network", "add"): _add,
     ("network", "change"): _change,
@@ -96,9 +77,9 @@ _ACTIONS: dict[tuple[str, str], Callable[[Client, Namespace], Outcome]] = {
     ("network", "show"): _show,
     ("network", "remove"): _remove,
     ("network", "optimise"): optimise,
-    ("drain", "add"): _drain,
-    ("drain", "list"): _drains,
-    ("drain", "remove"): _undrain,
+    ("drain", "add"): drains.add,
+    ("drain", "list"): drains.show,
+    ("drain", "remove"): drains.remove,
 }
 
 
@@ -120,11 +101,3 @@ def _request(args: Namespace) -> dict[str, Any]:
 
 def _query(args: Namespace) -> str:
     return f"?{urlencode({'algorithm': args.algorithm})}" if args.algorithm else ""
-
-
-def _element(args: Namespace) -> dict[str, Any]:
-    if args.link:
-        return {"link": [*sorted(args.link), *filter(None, [args.cable])]}
-    if args.cable:
-        raise InputError("--cable names one cable of a link; give --link too.")
-    return {"switch": args.switch} if args.risk_group is None else {"risk_group": args.risk_group}

@@ -71,7 +71,7 @@ def test_it_shows_the_map_and_follows_a_failure_a_repair_and_a_drain(att):
         net.set_carrier(cut := tuple(sorted(primary[:2])), False)
         expect(page.locator("#map .link.failed title")).to_contain_text([primary[0]])
         expect(page.locator("#events")).to_contain_text("link {} - {} is down".format(*cut))
-        expect(page.locator("#detail")).to_contain_text("stand-in")
+        expect(page.locator("#detail")).to_contain_text("restoration embedding")
         (now,) = net.status("acme")["active_paths"]
         assert [walk[1:-1] for walk in walks(page, "traffic")] == [now["nodes"]] != [primary]
 

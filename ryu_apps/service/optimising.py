@@ -117,7 +117,9 @@ def _reason_to_stay(now: Snapshot, network: Network, leaders: Set[str]) -> str |
     if state not in ("protected", "unprotected"):
         return f"it is {state}"
     if len(network.installed) > 1 or not now.health.has_waited_to_restore(network.nominal):
-        return "a failure or a drain has moved it, and it has yet to come home"
+        return (
+            "a failure or a drain has moved it, and it has yet to return to its nominal embedding"
+        )
     if any(link.paths for link in request.links):
         return "its request pins its paths"
     if network.name in leaders:

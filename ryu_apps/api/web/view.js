@@ -94,7 +94,7 @@ function detail(network) {
   const way = active === "both" ? "primary and backup" : active;
   const text =
     `It has ${protection} protection at cost ${embedding.cost}, and sends on ` +
-    (home ? `the ${way} of a stand-in until its home is whole.` : `its ${way}.`);
+    (home ? `the ${way} of a restoration embedding until its nominal one is whole.` : `its ${way}.`);
   return [
     html("p", {}, text),
     ...(sharesBackups(network) ? [html("p", { class: "hint" }, SHARING)] : []),
