@@ -239,7 +239,12 @@ def _add_drain(parser: argparse.ArgumentParser) -> None:
     action = _actions(parser)
     add = action("add", "move all traffic and backups off it", "--link NY54 CHCG")
     add.add_argument("--force", action="store_true", help="even if some networks cannot move")
-    action("list", "list what is drained", "--json")
+    for flag, summary in (
+        ("--start", "such as '2030-01-31 02:00', in local time unless a zone follows"),
+        ("--end", "when it goes back in service (default: when the drain is removed)"),
+    ):
+        add.add_argument(flag, metavar="TIME", help=summary)
+    action("list", "list what is drained, or will be", "--json")
     for its in (add, action("remove", "put it back in service", "--switch CHCG")):
         element = its.add_mutually_exclusive_group(required=True)
         element.add_argument("--link", nargs=2, metavar="SWITCH")
@@ -247,6 +252,8 @@ def _add_drain(parser: argparse.ArgumentParser) -> None:
         element.add_argument(
             "--risk-group", metavar="NAME", help="all links of a shared-risk group"
         )
+        if its is not add:
+            element.add_argument("--id", metavar="ID", help="just this drain, of those listed")
         its.add_argument("--cable", metavar="KEY", help="with --link: just this one of its cables")
 
 

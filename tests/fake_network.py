@@ -303,8 +303,9 @@ class FakeNetwork:
         return {link: now.totals.reserved(link) for link in now.substrate.edges}
 
     def status(self, name="net"):
+        """Without its availability, which changes as time passes."""
         with self.lock:
-            return views.describe(self.owner.snapshot(), name)
+            return timeless(views.describe(self.owner.snapshot(), name))
 
     def view(self, name="net"):
         return views.network(self.owner.snapshot(), name)
@@ -390,6 +391,10 @@ class FakeNetwork:
     def announce_hosts(self):
         for network, node in self.macs:
             self.send(self.port(network, node), self.frame(network, node))
+
+
+def timeless(network):
+    return {key: value for key, value in network.items() if key != "availability"}
 
 
 def tagged(frame, *vlans):

@@ -8,7 +8,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from ryu_apps.api.routes import create_api
 from ryu_apps.service.networks import Service
 from ryu_apps.settings import Access
-from tests.fake_network import FakeNetwork, here
+from tests.fake_network import FakeNetwork, here, timeless
 from tests.samples import request_data, substrate
 
 TOKEN = "0123456789abcdef"
@@ -56,8 +56,8 @@ def test_a_network_is_added_shown_and_removed(net, client, name):
     assert added.json["embedding"]["cost"] == 60
     assert len(net.switches["a"].rules) > 1
     assert {link["reserved"] for link in client.get("/v1/topology").json["links"]} == {10}
-    assert client.get(added.location).json == added.json
-    assert client.get("/v1/networks").json == {"networks": [net.status(name)]}
+    assert timeless(client.get(added.location).json) == timeless(added.json)
+    assert list(map(timeless, client.get("/v1/networks").json["networks"])) == [net.status(name)]
     assert client.get("/v1/events").json["events"][-1]["network"] == name
 
     assert client.delete(added.location).status_code == 204

@@ -20,6 +20,7 @@ from embedding.substrate import datapath_ids, link_between, links_along
 from mininet_topos.errors import wait_until
 from survnet.client import Refusal, Unreachable, network_path
 from tests.certificates import make_certificates
+from tests.fake_network import timeless
 from tests.samples import request_data, substrate
 
 # The hosts are on a and d, which carry none of their networks' paths.
@@ -126,7 +127,7 @@ def test_it_restarts_audits_rolls_back_and_shares_its_store_with_nobody(tmp_path
         controller.kill()
         controller.start()
         controller.wait_until_ready()
-        assert call("GET", "/v1/networks/lab") == before
+        assert timeless(call("GET", "/v1/networks/lab")) == timeless(before)
         assert (call("GET", "/v1/drains")["drains"], switches.changes) == ([drain], changes)
 
         switches.do(b.flows.clear)

@@ -107,7 +107,7 @@ def test_an_endpoint_with_one_link_left_has_all_the_rest_protected():
     status = net.status()
     assert (status["state"], status["exposed"]) == ("degraded", [["a", "s"]])
     assert "no backup can avoid link a - s" in status["reason"]
-    assert (status["restoring"], sum("stand-in" in m for m in net.messages())) == (False, 1)
+    assert (status["restoring"], sum("restoration" in m for m in net.messages())) == (False, 1)
     assert all(net.all_talk("net", net.dead | net.ports_of(tuple(e))) for e in RING.split())
     net.set_carrier(("b", "s"), up=True)
     net.run(HOLD_DOWN + 2)

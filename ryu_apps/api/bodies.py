@@ -17,6 +17,7 @@ from embedding.files.text import about, decode
 from embedding.request import Request
 from embedding.result import Element
 from embedding.substrate import link_between
+from ryu_apps.times import read_moment
 
 MAX_BYTES = 2**20
 MAX_DEPTH = 16
@@ -42,20 +43,22 @@ def posted_request(name: str | None = None) -> Request:
         return request
 
 
-def posted_drain() -> tuple[Element, bool]:
-    """The element, and whether to drain it by force."""
+def posted_drain() -> tuple[Element, bool, float | None, float | None]:
+    """The element, whether to drain it by force, and the start and the end."""
     with about("the body"):
-        record = Record(_document(), "the drain", ("link", "switch", "risk_group", "force"))
-        force = bool(record.optional("force", fields.flag))
+        keys = "link", "switch", "risk_group", "force", "start", "end"
+        record = Record(_document(), "the drain", keys)
+        start, end = (record.optional(key, read_moment) for key in ("start", "end"))
+        terms = bool(record.optional("force", fields.flag)), start, end
         if sum(key in record for key in ("link", "switch", "risk_group")) != 1:
             raise InputError("a drain has either 'link' or 'switch', or 'risk_group'; give one.")
         if "risk_group" in record:
-            return RiskGroup(record.required("risk_group", fields.identifier)), force
+            return RiskGroup(record.required("risk_group", fields.identifier)), *terms
         if "switch" in record:
-            return record.required("switch", fields.identifier), force
+            return record.required("switch", fields.identifier), *terms
         if len(ends := record.required("link", fields.identifiers)) not in (2, 3):
             raise InputError("'link' is not a pair of switches; write [a, b], or [a, b, key].")
-        return link_between(*ends), force
+        return link_between(*ends), *terms
 
 
 def posted_optimise() -> tuple[bool, float | None]:

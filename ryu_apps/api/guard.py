@@ -1,5 +1,6 @@
 """Who gets an answer. Listening on loopback does not keep out a page in the operator's browser."""
 
+from collections.abc import Callable
 from urllib.parse import urlsplit
 
 import flask
@@ -36,6 +37,12 @@ def guard(access: Access) -> None:
     if not (token.may_write or request.method in _READING or request.endpoint in _CHANGE_NOTHING):
         raise Forbidden(f"the token of {token.name} is read-only; use a read-write one.")
     author.set(token.name)
+
+
+def while_admitted(access: Access) -> Callable[[], bool]:
+    """Return a test of whether this request's token is still good, for an answer that lasts."""
+    sent = flask.request.headers.get("Authorization", "")
+    return lambda: not (access.token or access.named) or token_of(sent, access) is not None
 
 
 def token_of(authorization: str, access: Access) -> Token | None:

@@ -188,15 +188,17 @@ paths:
                 switch: &id {$ref: "#/components/schemas/Id"}
                 risk_group: *id
                 force: {type: boolean, description: Keep the drain though some networks cannot move}
+                start: {type: string, format: date-time, description: "With an offset; default: now"}
+                end: {type: string, format: date-time, description: Without it the drain stays}
             example: {link: [b, c]}
       responses:
         "200":
-          description: It was drained already
+          description: A drain of this element with these times exists
           headers: *location
           content: &drain
             application/json: {schema: {$ref: "#/components/schemas/Drain"}}
         "201":
-          description: It is drained
+          description: It is drained, or will be at its `start`
           headers: *location
           content: *drain
           links:
@@ -230,7 +232,7 @@ paths:
         "404": *unknown
     delete:
       operationId: remove_drain
-      summary: Undrain; the networks go back to their home embeddings
+      summary: End or cancel a drain; the networks go back to their nominal embeddings
       responses:
         "204": {description: It is in service again}
         "401": *unauthorized
@@ -253,7 +255,12 @@ paths:
   /v1/events:
     get:
       operationId: events
-      summary: The last 1,000 events
+      summary: "The last 1,000 events, or with `Accept: text/event-stream` a stream of them"
+      parameters:
+        - name: Last-Event-ID
+          in: header
+          description: The stream begins after this event, and without it with the next that happens
+          schema: {type: string, pattern: "^[0-9]{0,18}$"}
       responses:
         "200":
           description: The oldest first
@@ -264,6 +271,17 @@ paths:
                 required: [events]
                 properties:
                   events: &events {type: array, items: {$ref: "#/components/schemas/Event"}}
+            text/event-stream:
+              schema:
+                type: string
+                description: >
+                  Each message has an event's `id`, and the event as its `data`. One of the type
+                  `gap` says that some are missing, and has `message` and `next`.
+        "400": *bad
+        "503":
+          description: 64 clients are streaming already
+          content:
+            application/json: {schema: {type: object, required: [error]}}
         "401": *unauthorized
         "403": *forbidden
 
@@ -526,6 +544,35 @@ components:
         home:
           anyOf: [{$ref: "#/components/schemas/Result"}, {type: "null"}]
         history: *events
+        availability:
+          description: Totals since the network first worked
+          type: object
+          required: [since, ratio, watched_seconds, down_seconds, unwatched_seconds, outages, failovers]
+          properties:
+            since: &time_or_null {type: [string, "null"], format: date-time}
+            ratio: {type: [number, "null"], description: The share of the watched time that it was up}
+            watched_seconds: *amount
+            down_seconds: *amount
+            unwatched_seconds: *amount
+            outages: {type: integer}
+            failovers: {type: integer, description: They are too short to count as time down}
+        outages:
+          description: The last 20, the oldest first. The list of networks leaves them out.
+          type: array
+          items:
+            type: object
+            required: [start, end, seconds, unwatched_seconds, approximate, cause]
+            properties:
+              start: &time {type: string, format: date-time}
+              end: *time_or_null
+              seconds: *amount
+              unwatched_seconds: *amount
+              approximate: {type: boolean, description: Its start or end was not seen as it happened}
+              cause: *text
+        failovers:
+          description: The last 10, the oldest first. The list of networks leaves them out.
+          type: array
+          items: {type: object, required: [time, cause], properties: {time: *time, cause: *text}}
 
     Event:
       type: object
@@ -548,9 +595,14 @@ components:
 
     Drain:
       type: object
-      required: [id, networks]
+      required: [id, state, start, end, networks]
       properties:
         id: *text
+        state: {enum: [scheduled, active, failed]}
+        start: *time_or_null
+        end: *time_or_null
+        force: {type: boolean, description: Of a drain with times}
+        reason: {type: string, description: Why it has failed}
         link: {$ref: "#/components/schemas/Ends"}
         switch: *id
         risk_group: *id

@@ -16,8 +16,9 @@ from embedding.errors import InputError
 from ryu_apps import errors
 from ryu_apps.api import views
 from ryu_apps.api.bodies import posted_drain, posted_optimise, posted_request
-from ryu_apps.api.guard import guard
+from ryu_apps.api.guard import guard, while_admitted
 from ryu_apps.api.metrics import add_metrics
+from ryu_apps.api.stream import EventStreams, is_wanted
 from ryu_apps.api.web import web_view
 from ryu_apps.protections import PROTECTIONS
 from ryu_apps.service.networks import Service
@@ -56,6 +57,7 @@ def create_api(
     """`work` lays out the map for the web view."""
     api = flask.Flask(__name__, static_folder=None)
     owner, tasks = service.owner, supervisor or Supervisor()
+    streams = EventStreams(owner, service.writer)
     api.json.sort_keys = False  # type: ignore[attr-defined]
     api.url_map.converters["name"] = _AnyText
     api.url_map.merge_slashes = False
@@ -144,6 +146,8 @@ def create_api(
 
     @api.get("/v1/events")
     def events() -> ResponseReturnValue:
+        if is_wanted():
+            return streams.open(while_admitted(access or Access()))
         return {"events": [event._asdict() for event in owner.snapshot().events]}
 
     return api

@@ -23,7 +23,11 @@ _AT_A_TIME = 50
 
 
 def network(now: Snapshot, name: str) -> dict[str, Any]:
-    return {**describe(now, name), "history": [event._asdict() for event in now.histories[name]]}
+    return {
+        **describe(now, name),
+        **now.networks[name].uptime.incidents(now.watch),
+        "history": [event._asdict() for event in now.histories[name]],
+    }
 
 
 def describe(now: Snapshot, name: str) -> dict[str, Any]:
@@ -42,6 +46,7 @@ def describe(now: Snapshot, name: str) -> dict[str, Any]:
         "exposed": embedding["exposed"],
         "notices": list(_notices(now, network)),
         "tagged_frames_dropped": now.dropped_at(name),
+        "availability": network.uptime.availability(now.watch),
         "request": network.request.to_dict(),
         "embedding": embedding,
         "home": None if serving is nominal else _embedding(nominal.spec, now.health),

@@ -293,8 +293,8 @@ def _news(last: Reported, now: Reported, health: Health) -> list[tuple[str, str]
     elif last.serving.spec.is_outdated and not now.serving.spec.is_outdated:
         news.append(("moved", "has moved to rules that keep its frames' priority bits"))
     elif now.serving is not last.serving:
-        where = "back to its home embedding" if now.serving is now.nominal else "to a stand-in"
-        news.append(("moved", f"has moved {where}"))
+        where = "back to its nominal" if now.serving is now.nominal else "to a restoration"
+        news.append(("moved", f"has moved {where} embedding"))
     elif now.active != last.active:
         ways = "its primary and its backup" if now.active == "both" else f"its {now.active}"
         news.append(("moved", f"now sends on {ways}"))

@@ -12,6 +12,7 @@ from ryu_apps.compiler.ingress import Ingress
 from ryu_apps.compiler.lsps import ProtectionGroup
 from ryu_apps.compiler.program import FlowProgram
 from ryu_apps.networks.steering import steer, without_ports
+from ryu_apps.networks.uptime import NEW, Uptime
 from ryu_apps.openflow.rules import Rule, RulesBySwitch
 from ryu_apps.topology.health import Health
 
@@ -33,7 +34,7 @@ class RecoveryAction(Enum):
     REPAIR = "repair it within what it has reserved"
     RECONNECT = "find it new paths"
     PROTECT = "restore its full protection"
-    UPGRADE = "compile anew a stand-in that an earlier release has stored"
+    UPGRADE = "compile anew a restoration program that an earlier release has stored"
 
 
 class Recovery(NamedTuple):
@@ -74,6 +75,7 @@ class Network:
     crowded: Set[FlowProgram] = frozenset()  # Those whose shared backups others have taken.
     recovery: Recovery = field(default_factory=Recovery)
     reported: Reported | None = None
+    uptime: Uptime = NEW  # `Watch` keeps it.
     identity: object = field(default_factory=object)  # Another network may later take its name.
 
     @property

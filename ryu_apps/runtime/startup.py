@@ -45,6 +45,7 @@ class Runtime:
             self._shared = Worker(niceness=10, seconds=settings.solve_seconds)
             self._prompt = Overflow(self._shared)
             service = Service(owner, self._shared, self._writer)
+            self._drains = service.drains
             api = create_api(
                 service, framework.NAME, settings.access, self._supervisor, self._prompt
             )
@@ -66,6 +67,7 @@ class Runtime:
         spawn("api", partial(socketserver.BaseServer.serve_forever, self._server))
         spawn("clock", self._keep_time, _TICK_SECONDS)
         spawn("store", self._writer.try_to_flush, _TICK_SECONDS)
+        spawn("drains", self._drains.keep_schedule, _TICK_SECONDS)
         spawn("catch-up", self._catch_up)
         spawn("urgent recovery", partial(recover, self._owner, self._urgent, URGENT, 60))
         spawn("protection", partial(recover, self._owner, self._prompt, PATIENT, 60))

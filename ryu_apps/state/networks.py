@@ -13,6 +13,7 @@ from ryu_apps.networks.network import Network
 from ryu_apps.networks.reservations import Reservations
 from ryu_apps.networks.sharing import Sharing
 from ryu_apps.openflow.flow_manager import FlowManager
+from ryu_apps.state.watch import Watch
 from ryu_apps.topology.health import Health
 
 _AT_A_TIME = 10
@@ -22,7 +23,7 @@ class Networks:
     def __init__(self, flows: FlowManager, log: EventLog, clock: Callable[[], float]) -> None:
         self._flows, self._log, self._clock = flows, log, clock
         self.reservations, self.hosts = Reservations(flows.marks), HostPorts()
-        self.health = Health()
+        self.health, self.watch = Health(), Watch(clock)
         self.by_name: dict[str, Network] = {}
         self.diversity = Diversity(self.by_name)
         self.sharing = Sharing(self.reservations.ledger)
@@ -71,6 +72,7 @@ class Networks:
             return
         replugged = [] if has_same_ports else self._on_changed_ports(health)
         awaited, self.health = self.health.awaited, health
+        self.watch.follow(health)
         hit = {
             name: its for name, its in self.by_name.items() if changes and its.depends_on(changes)
         }
@@ -94,6 +96,7 @@ class Networks:
 
     def tick(self) -> None:
         now = self._clock()
+        self.watch.tick(self.by_name)
         for name in [name for name, network in self.by_name.items() if network.lingering]:
             if min(self.by_name[name].lingering.values()) <= now:
                 self.apply(name, Signal.PROCEED)
@@ -153,6 +156,8 @@ class Networks:
         troubles = [told for its in self._troubles.values() for told in its.get(name, ())]
         world = World(self._clock(), health, self._flows.waiting_for(name), troubles)
         network, actions = step(before, event, world)
+        if network.reported is not before.reported:
+            network = self.watch.observe(network)
         self.by_name[name] = network
         for action in actions:
             match action:

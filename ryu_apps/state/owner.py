@@ -20,12 +20,14 @@ from ryu_apps.networks import lifecycle, needs
 from ryu_apps.networks.lifecycle import Signal, SwitchAnswered
 from ryu_apps.networks.network import Network, RecoveryAction
 from ryu_apps.networks.reservations import Residual
+from ryu_apps.networks.uptime import Watched
 from ryu_apps.openflow.audit import Audit
 from ryu_apps.openflow.flow_manager import Channel, FlowManager
 from ryu_apps.openflow.rules import Counters
 from ryu_apps.openflow.switch_tables import Inventory
 from ryu_apps.protections import protection_of
 from ryu_apps.settings import Policy
+from ryu_apps.state.drains import Drain
 from ryu_apps.state.edge import Edge
 from ryu_apps.state.networks import Networks
 from ryu_apps.state.resources import Resources
@@ -76,6 +78,7 @@ class Owner:
         self._setup = SetupReport(self._probing.setup, self._discovery, self._networks, self._log)
         self._audit = Audit(self._flows, self._log, policy.audit_seconds)
         self._twins: dict[str, list[str]] = {}
+        self._drain_plan: Mapping[str, Drain] = {}
 
     # Events from the switches, and the clock.
 
@@ -238,6 +241,17 @@ class Owner:
         self._log.add(kind, f"{named(element)} is {text}")
         self._follow_health()
 
+    @_in_turn
+    def set_drain_plan(self, drains: Iterable[Drain], news: tuple[str, str] | None = None) -> None:
+        """Note the drains that clients have asked for, perhaps with an event's kind and text."""
+        self._drain_plan = {drain.id: drain for drain in drains}
+        if news:
+            self._log.add(*news)
+
+    @_in_turn
+    def resume_watch(self, stored: Watched) -> None:
+        self._networks.watch.resume(stored)
+
     # Recovery. It is planned elsewhere, so the network may have changed by the time that it ends.
 
     def begin_recovery(self, actions: Sequence[RecoveryAction], patience: float = 0) -> Job | None:
@@ -290,7 +304,17 @@ class Owner:
                 networks.sharing.borrowers,
                 self._edge.tagged_dropped,
                 self._audit.findings(takes_all=False),
+                watch=networks.watch.read(),
+                drain_plan=self._drain_plan,
             )
+
+    def drain_plan(self) -> Mapping[str, Drain]:
+        return self._drain_plan
+
+    def events_from(self, first: int | None) -> list[Event]:
+        """Return those that are kept from this id on, and at least the last one."""
+        with self._lock:
+            return self._log.since(first)
 
     def wait_until(self, holds: Callable[[Snapshot], object], seconds: float) -> Snapshot:
         """Return the first snapshot for which it holds, or the last one when the time is up."""

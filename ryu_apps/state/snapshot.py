@@ -13,7 +13,9 @@ from ryu_apps.networks.lifecycle import World
 from ryu_apps.networks.network import Network
 from ryu_apps.networks.sharing import Borrowers
 from ryu_apps.networks.status import state_of
+from ryu_apps.networks.uptime import Watched
 from ryu_apps.openflow.rules import Port
+from ryu_apps.state.drains import Drain
 from ryu_apps.topology.health import Health
 from ryu_apps.topology.setup_faults import SetupFaults
 
@@ -34,6 +36,8 @@ class Snapshot(NamedTuple):
     borrowers: Borrowers
     tagged_dropped: Mapping[Port, int]  # At the ports that take only untagged frames.
     outranked: Mapping[str, Sequence[str]]  # By network: others' rules that take some frames.
+    watch: Watched
+    drain_plan: Mapping[str, Drain]  # By id, with those that have yet to begin.
 
     @property
     def in_sync(self) -> bool:

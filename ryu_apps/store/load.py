@@ -14,6 +14,7 @@ from ryu_apps.protections import protection_of
 from ryu_apps.state.owner import Owner
 from ryu_apps.store import records
 from ryu_apps.store.database import Records, damaged
+from ryu_apps.store.drains import decode_drains
 
 log = logging.getLogger("survnet")
 
@@ -22,10 +23,13 @@ def load(owner: Owner, stored: Records) -> None:
     if (stored["network"] or stored["drain"]) and not stored["survey"]:
         raise damaged("its record of the switches and links is missing")
     try:
+        owner.set_drain_plan(drains := decode_drains(stored))
+        for record in stored["watch"].values():
+            owner.resume_watch(records.decode_watch(record))
         owner.resume(
             _networks(stored),
             next(map(records.decode_topology, stored["survey"].values()), None),
-            set(map(records.decode_element, stored["drain"].values())),
+            {drain.element for drain in drains if drain.is_active},
             sorted(Event(*event) for event in stored["event"].values()),
             {n: tuple(Event(*e) for e in stored["history"].get(n, ())) for n in stored["network"]},
         )

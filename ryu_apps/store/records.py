@@ -19,6 +19,7 @@ from ryu_apps.compiler.program import FlowProgram
 from ryu_apps.compiler.spec import NetworkSpec
 from ryu_apps.networks.addresses import is_learnable
 from ryu_apps.networks.network import Network
+from ryu_apps.networks.uptime import Reading, Uptime, Watched
 from ryu_apps.topology.discovery import TopologySnapshot
 from ryu_apps.topology.health import Health
 
@@ -33,6 +34,7 @@ class StoredNetwork(NamedTuple):
     installed: Sequence[FlowProgram]
     claims: Set[Attachment]
     macs: Mapping[str, str]
+    uptime: Uptime
 
     @classmethod
     def of(cls, network: Network) -> Self:
@@ -55,6 +57,7 @@ def encode_network(network: StoredNetwork) -> Record:
             for host in network.claims
         ],
         "macs": network.macs,
+        "uptime": network.uptime.to_record(),
     }
 
 
@@ -67,7 +70,12 @@ def decode_network(record: Record, programs: Sequence[FlowProgram]) -> Network:
         frozenset(Attachment(*host) for host in record["claims"]),
         lingering={program: 0 for program in programs if program not in (nominal, serving)},
         macs={mac: node for mac, node in record["macs"].items() if is_learnable(mac)},
+        uptime=Uptime.from_record(record.get("uptime")),
     )
+
+
+def decode_watch(record: list[Any]) -> Watched:
+    return Watched(record[0], Reading(*record[1]))
 
 
 def decode_program(record: Record) -> tuple[NetworkSpec, Ports, frozenset[Label]]:

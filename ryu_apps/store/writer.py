@@ -13,12 +13,14 @@ from contextlib import contextmanager, suppress
 from itertools import takewhile
 from typing import Any
 
-from embedding.result import Element
 from ryu_apps.errors import StoreFailure
 from ryu_apps.networks.network import Network
+from ryu_apps.networks.uptime import Watched
+from ryu_apps.state import watch
+from ryu_apps.state.drains import Drain
 from ryu_apps.state.owner import Owner
 from ryu_apps.state.snapshot import Snapshot
-from ryu_apps.store import records
+from ryu_apps.store import drains, records
 from ryu_apps.store.database import Database, Key
 from ryu_apps.store.load import load
 from ryu_apps.store.records import StoredNetwork
@@ -37,11 +39,17 @@ class StoreWriter:
         self._saved: dict[Key, object] = {}
         self._seen: Mapping[str, Network | None] = {}  # As they were at the last write.
         self._event_ids = range(1, 1)
+        self._watch: Watched | None = None  # As it was at the last write.
         if database:
             load(owner, stored := database.read())
             self._saved, self._seen = self._changes(now := owner.snapshot()), now.networks
             if ids := sorted(map(int, stored["event"])):
                 self._event_ids = range(ids[0], ids[-1] + 1)
+
+    @property
+    def last_event(self) -> int:
+        """The id of the newest event in the store."""
+        return self._event_ids.stop - 1
 
     def flush(self) -> None:
         with self._turn:
@@ -62,9 +70,9 @@ class StoreWriter:
             self._seen = {**self._seen, name: None}  # The next write finds out what became of it.
             yield
 
-    def set_drain(self, drain_id: str, element: Element | None) -> None:
+    def set_drain(self, drain: Drain, is_kept: bool = True) -> None:
         with self._turn:
-            self._write({("drain", drain_id): element and records.encode_element(element)})
+            self._write({drains.key_of(drain): drains.encode_drain(drain) if is_kept else None})
 
     def _write(self, ahead: Mapping[Key, object]) -> None:
         if self.database is None:
@@ -80,9 +88,12 @@ class StoreWriter:
         new = {
             ("event", str(e.id)): e for e in takewhile(lambda e: e.id >= saved.stop, events[::-1])
         }
+        if changes or new or watch.is_due(self._watch, now.watch):
+            changes["watch", ""] = now.watch
         try:
             if bodies := {key: _encode(its) for key, its in {**changes, **old, **new}.items()}:
                 self._work(self.database.write, bodies)
+                self._watch = now.watch
         except StoreFailure as error:
             if self.failure != str(error):
                 log.error("%s", error)
