@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence, Set
+from dataclasses import replace
 
 import networkx as nx
 
@@ -9,6 +10,7 @@ from embedding.cables import Link
 from embedding.elements import RiskGroup, in_order
 from embedding.request import Request, VirtualLink
 from embedding.result import BACKUP, COPIES, DETOUR, PRIMARY, Element, Embedding, Path
+from embedding.roles import REPAIR
 from embedding.verifier.claim import TOLERANCE, Claim, ends_of
 
 
@@ -21,6 +23,9 @@ def exposure(
     link. An endpoint's own switch is left out, as nothing can protect it. `site` has nothing
     exposed: its promise is about sites alone.
     """
+    # A local repair makes a failover quicker, and covers no failure that the backup does not.
+    kept = (replace(e, paths=(*(p for p in e.paths if p.role != REPAIR),)) for e in embedding.links)
+    embedding = replace(embedding, links=tuple(kept))
     keyed: dict[Element, Element] = {
         hop: (*hop[:2], key)
         for link in embedding.links
