@@ -2,7 +2,7 @@
 
 import random
 from dataclasses import replace
-from itertools import combinations
+from itertools import combinations, pairwise
 
 import networkx as nx
 import pytest
@@ -83,7 +83,7 @@ def random_case(seed):
     request = circuit(*ends, protection, vlan, partial=True)
     primary, walks = embed(graph, request).embedding.links[0].paths[0].nodes, []
     for way in (primary, primary[::-1]):
-        for here, there in zip(way, way[1:], strict=False):
+        for here, there in pairwise(way):
             rest = nx.restricted_view(graph, (), [(here, there)])
             if choices := list(nx.all_simple_paths(rest, here, way[-1], cutoff=6)):
                 walks += [rng.choice(choices)] * (rng.random() < 0.8)
