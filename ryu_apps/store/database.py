@@ -33,7 +33,7 @@ from ryu_apps.store.lock import lock
 
 log = logging.getLogger("survnet")
 
-__all__ = ["Database", "Key", "Records", "create", "damaged", "read_in_use"]
+__all__ = ["Database", "InUse", "Key", "Records", "create", "damaged", "read_in_use"]
 
 _Contents = tuple[int, list[Row]]  # The format, and the records.
 
@@ -49,6 +49,10 @@ _SCHEMA = f"""
 _PUT = """INSERT INTO records VALUES (?, ?, ?, ?)
     ON CONFLICT (kind, name) DO UPDATE SET body = excluded.body, checksum = excluded.checksum"""
 _DELETE = "DELETE FROM records WHERE kind = ? AND name = ?"
+
+
+class InUse(InputError):
+    """A controller has the file open."""
 
 
 class Database:
@@ -71,7 +75,7 @@ class Database:
                 raise PermissionError(0, "its folder is read-only")
             self._lock = lock(self.path)
         except BlockingIOError:
-            raise InputError(
+            raise InUse(
                 "another controller has this store open; stop it, or name another file."
             ) from None
         except (OSError, sqlite3.Error) as error:
