@@ -8,6 +8,7 @@ from embedding.algorithms import offered, takers
 from embedding.planning import PLANNED
 from embedding.plugins.discovery import installed
 from embedding.protections import REGISTRY
+from survnet.store_command import add_store
 from survnet.switch.arguments import add_switch
 
 _SUBSTRATE_HELP = "a map file, or att, zoo:NAME, sndlib:NAME or rocketfuel:AS"
@@ -150,7 +151,9 @@ def build_parser() -> argparse.ArgumentParser:
         metavar="FILE",
         help="as for ryu-manager; flags override it",
     )
-    controller.add_argument("--state", metavar="FILE", help="where it stores networks and drains")
+    controller.add_argument(
+        "--state", metavar="FILE|URL", help="its store: a file, or postgresql://HOST/DATABASE"
+    )
     controller.add_argument("--openflow", metavar="HOST:PORT", help="default: 127.0.0.1:6653")
     controller.add_argument("--api", metavar="HOST:PORT", help="default: 127.0.0.1:8080")
     controller.add_argument(
@@ -166,6 +169,7 @@ def build_parser() -> argparse.ArgumentParser:
     _add_drain(
         command("drain", "take a link, a switch or a duct out of service", "add --link NY54 CHCG")
     )
+    add_store(command("store", "move or back up the store", "copy state.db backup.db --live"))
     add_switch(command("switch", "set up or check an Open vSwitch", "check"))
     return parser
 
