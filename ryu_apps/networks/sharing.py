@@ -3,8 +3,7 @@
 All of it follows from the networks, the health and the map, so a restart finds the same.
 """
 
-from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence, Set
+from collections.abc import Iterator, Mapping, Sequence
 from weakref import WeakKeyDictionary
 
 import networkx as nx
@@ -14,8 +13,8 @@ from embedding.elements import named
 from embedding.ledger import Accounts, Usage, usage
 from embedding.ledger.accounts import Shortages
 from ryu_apps.compiler.program import FlowProgram
+from ryu_apps.networks.active_paths import spare_links_in_use
 from ryu_apps.networks.network import Network
-from ryu_apps.networks.steering import steer
 from ryu_apps.topology.health import Health
 
 Borrowers = Mapping[Link, Sequence[str]]  # The networks whose traffic is on its shared bandwidth.
@@ -111,12 +110,7 @@ def _on_backups(program: FlowProgram, health: Health) -> Usage | None:
         return None
     if health.is_whole(program) and health.has_waited_to_restore(program):
         return None
-    on_backup, failed = steer(program, health).on_backup, health.failed(program)
-    in_use: dict[frozenset[str], Set[Link]] = defaultdict(set)
-    for crossing in program.crossings:
-        for _, backup, group in crossing.sections:
-            if group and on_backup[group] and failed.isdisjoint(backup.links):
-                in_use[frozenset(crossing.segment.ends)] |= set(backup.links)
+    in_use = spare_links_in_use(program, health)
     return _usage(program).on_backups(in_use) if in_use else None
 
 
