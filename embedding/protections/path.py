@@ -1,4 +1,4 @@
-"""Path protection: each virtual link has a reserved backup that shares no link with it."""
+"""Path protection: each virtual link has `k` reserved backups, and no two paths share a link."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ from embedding.roles import BACKUP
 if TYPE_CHECKING:
     import networkx as nx
 
+    from embedding.request import Request
     from embedding.restoration.outcome import Damage, Restoration
     from embedding.solving.options import Options
     from embedding.verifier.claim import Claim
@@ -22,6 +23,7 @@ class PathProtection(Protection):
     promise = "It keeps its bandwidth in each of {count} single link failures."
     installed_as = "with a backup for each virtual link"
     covers_links = True
+    covers_k_links = True
 
     spare_role = BACKUP
     may_split = True
@@ -30,16 +32,29 @@ class PathProtection(Protection):
     reserves_bridges_once = True
 
     algorithms: ClassVar[Mapping[str, Algorithm]] = {
-        "auto": Algorithm("flows.auto:Backed.solve", AUTO_OPTIONS),
+        "auto": Algorithm("flows.backed:solve", AUTO_OPTIONS),
         "proactive-lp": Algorithm("svne.proactive:by_lp", SVNE_OPTIONS),
         "proactive-mip": Algorithm("svne.proactive:by_mip", SVNE_OPTIONS),
     }
-    around_risks = Algorithm("risks.flows:CarefulBacked.solve")
+    around_risks = Algorithm("flows.backed:around_risks")
+
+    def disjoint_paths(self, request: Request) -> int:
+        return request.k + 1 if self.covers_k_links else 2
+
+    def promise_kept(self, request: Request, verdict: Verdict) -> str:
+        if verdict.links_together == 1:
+            return super().promise_kept(request, verdict)
+        return (
+            f"It keeps its bandwidth in each of {verdict.failures_checked} ways for up to "
+            f"{verdict.links_together} links to fail."
+        )
 
     def check_promise(self, claim: Claim) -> Verdict:
         from embedding.verifier.promises import bandwidth_survives
+        from embedding.verifier.together import survives_together
 
-        return bandwidth_survives(claim)
+        alone = bandwidth_survives(claim)
+        return survives_together(claim, alone) if self.disjoint_paths(claim.request) > 2 else alone
 
     def restore(
         self, residual: nx.Graph, damaged: Sequence[Damage], options: Options

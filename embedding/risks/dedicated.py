@@ -12,7 +12,7 @@ from embedding.dedicated.pieces import InPieces
 from embedding.request import Request
 from embedding.risks.auto import Careful
 from embedding.risks.constraints import crossings, excuse, keep_apart, keep_to_bars
-from embedding.risks.disjoint import Found, cheapest_pair
+from embedding.risks.disjoint import Found, cheapest_apart
 from embedding.risks.negotiation import CarefulNegotiation, in_roles
 from embedding.risks.rules import FIRST, SPARE, Rules
 from embedding.solving.arcs import Floats
@@ -62,7 +62,7 @@ class CarefulDedicated(Careful, InPieces):
         weights = problem.wide_enough(link, problem.cost, free)
         if (key := (link, weights.tobytes())) not in self._pairs:
             source, target = (problem.candidates[end].item(0) for end in problem.ends[link])
-            self._pairs[key] = cheapest_pair(self.rules, link, weights, source, target)
+            self._pairs[key] = cheapest_apart(self.rules, link, weights, source, target)
         return self._pairs[key]
 
     def _two_copies(self, part: Problem) -> Layout | None:

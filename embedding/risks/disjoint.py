@@ -7,6 +7,7 @@ cheapest first. Of several such failures, it branches on the one that raises the
 
 import heapq
 import math
+from collections import Counter
 from collections.abc import Callable, Sequence
 from itertools import count
 from typing import NamedTuple
@@ -29,9 +30,12 @@ class Found(NamedTuple):
     proved: bool  # That none are cheaper, or that there are none.
 
 
-def cheapest_pair(rules: Rules, link: int, weights: Floats, source: int, target: int) -> Found:
-    """Return a primary and a backup with no link or group in common, nor for copies a switch."""
+def cheapest_apart(rules: Rules, link: int, weights: Floats, source: int, target: int) -> Found:
+    """Return a primary and its backups. No two share a link, nor as copies a switch, and no group
+    holds a link of them all.
+    """
     problem, arcs = rules.problem, rules.problem.arcs
+    paths = max(2, problem.paths)  # A problem of two copies counts the paths of one.
 
     def clashes(walks: Sequence[Walk]) -> list[Failure]:
         groups = sorted(set.intersection(*map(rules.groups_under, walks)))
@@ -39,10 +43,14 @@ def cheapest_pair(rules: Rules, link: int, weights: Floats, source: int, target:
         if problem.request.scheme.disjoint_copies:
             switches = set(walks[0]).intersection(*walks) - problem.common[link]
             return found + [frozenset(arc for arc, _ in arcs.leaving[s]) for s in sorted(switches)]
-        edges = set.intersection(*(set(arcs.links(walk)) for walk in walks)) - arcs.shared
+        uses = Counter(edge for walk in walks for edge in arcs.links(walk))
+        # While some paths are missing, what they would clash with counts too.
+        least = 2 if len(walks) == paths else 1
+        edges = {edge for edge, times in uses.items() if times >= least} - arcs.shared
         return found + [rules.failure_of(edge) for edge in sorted(edges) if problem.hops[edge]]
 
-    return Branching(rules, link, weights, (source, target), 2, clashes).run(link_disjoint=True)
+    search = Branching(rules, link, weights, (source, target), paths, clashes)
+    return search.run(link_disjoint=True)
 
 
 class Branching:
@@ -81,16 +89,18 @@ class Branching:
                 self._offer(walks)
                 continue
             self._complete(walks[0])
-            choices = (self._choices(bans, clash) for clash in clashes[:_CLASHES_COMPARED])
+            choices = (self._choices(bans, walks, clash) for clash in clashes[:_CLASHES_COMPARED])
             for child in max(choices, key=lambda children: sorted(map(self._bound, children))):
                 if child not in seen:
                     seen.add(child)
                     heapq.heappush(heap, (self._bound(child), next(order), child))
         return self._best._replace(proved=True)
 
-    def _choices(self, bans: _Bans, failure: Failure) -> list[_Bans]:
+    def _choices(self, bans: _Bans, walks: Sequence[Walk], failure: Failure) -> list[_Bans]:
         """Paths in one role can change places, so their bans are kept in one order."""
-        each = ([*bans[:n], closed | failure, *bans[n + 1 :]] for n, closed in enumerate(bans))
+        along = self._problem.arcs.along
+        hit = (n for n, walk in enumerate(walks) if not failure.isdisjoint(along(walk)))
+        each = ([*bans[:n], bans[n] | failure, *bans[n + 1 :]] for n in hit)
         fixed = 0 if self._are_alike else 1
         return list(dict.fromkeys((*its[:fixed], *sorted(its[fixed:], key=sorted)) for its in each))
 

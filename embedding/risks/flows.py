@@ -4,11 +4,11 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
-from itertools import combinations
+from itertools import chain, combinations, repeat
 
 from embedding.flows.auto import Backed, Detoured, Unprotected
 from embedding.request import VirtualLink
-from embedding.result import COPIES, Embedding
+from embedding.result import BACKUP, PRIMARY, Embedding
 from embedding.risks.auto import Careful
 from embedding.risks.bars import Bars, barred, joined
 from embedding.risks.constraints import crossings, excuse, keep_apart, keep_to_bars
@@ -94,7 +94,7 @@ class CarefulUnprotected(Careful, Unprotected):
                 is_barred = not all(self.rules.allows(link, FIRST, walk) for walk in walks)
                 return is_barred, model.weighed(flow, problem.cost).value()
 
-            in_roles = zip(sorted(its, key=rank), COPIES, strict=False)
+            in_roles = zip(sorted(its, key=rank), chain([PRIMARY], repeat(BACKUP)), strict=False)
             return [route for flow, role in in_roles for route in model.routes(flow, chosen, role)]
 
         return outcome, problem.layout(chosen, (routes_of(*its) for its in enumerate(flows)))

@@ -9,8 +9,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from numpy.random import Generator
 
-from embedding.result import COPIES
-from embedding.risks.disjoint import cheapest_pair
+from embedding.result import BACKUP, PRIMARY
+from embedding.risks.disjoint import cheapest_apart
 from embedding.risks.rules import FIRST, SPARE, Rules, closing
 from embedding.solving import limits
 from embedding.solving.arcs import Floats, Walk
@@ -57,7 +57,7 @@ class CarefulRouter(Router):
             weights = self.rules.open_to(link, self.role, weights, source)
             walk = limits.lightest(self.problem, link, weights, source, target)
             return [walk] if walk else None
-        found = cheapest_pair(self.rules, link, weights, source, target)
+        found = cheapest_apart(self.rules, link, weights, source, target)
         self.guessed |= not found.proved
         return found.walks
 
@@ -83,8 +83,8 @@ class CarefulSearch(Search):
         self.homes = self.homes + router.rules.homes(router.role)
 
     def _routes(self, link: int, walks: list[Walk]) -> Iterator[Route]:
-        for role, walk in zip(COPIES[self.router.role :], walks, strict=False):
-            yield Route(role, self.problem.links[link].bandwidth, walk)
+        for place, walk in enumerate(walks, self.router.role):
+            yield Route(BACKUP if place else PRIMARY, self.problem.links[link].bandwidth, walk)
 
     def _route_in_turn(self, places: Places) -> Walks | None:
         problem, router = self.problem, self.router

@@ -9,8 +9,7 @@ import networkx as nx
 from embedding.cables import Link
 from embedding.elements import RiskGroup, in_order
 from embedding.request import Request, VirtualLink
-from embedding.result import BACKUP, COPIES, DETOUR, PRIMARY, Element, Embedding, Path
-from embedding.roles import REPAIR
+from embedding.result import BACKUP, COPIES, DETOUR, PRIMARY, REPAIR, Element, Embedding, Path
 from embedding.verifier.claim import TOLERANCE, Claim, ends_of
 
 

@@ -11,8 +11,8 @@ from functools import partial
 from typing import Protocol
 
 from embedding.attachments import ANY, vlan_spans
+from embedding.backups import has_many_backups
 from embedding.cables import both_ways
-from embedding.circuits.backups import has_many_backups
 from embedding.request import Attachment
 from embedding.substrate import Link
 from ryu_apps.compiler.admission import BFD_ADDRESS

@@ -6,7 +6,7 @@ are tried as the next failure, each with the earlier ones known to be up. That m
 
 from collections.abc import Callable, Sequence, Set
 
-from embedding.circuits.backups import failures_survived
+from embedding.backups import failures_survived
 from embedding.substrate import Link
 from ryu_apps.compiler.spec import NetworkSpec
 

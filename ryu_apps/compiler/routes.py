@@ -12,8 +12,8 @@ from typing import TypeVar
 
 import networkx as nx
 
+from embedding.backups import chained_backups
 from embedding.cables import Walk as Walk
-from embedding.circuits.backups import chained_backups
 from embedding.request import Attachment, VirtualLink
 from embedding.result import BACKUP, DETOUR, PRIMARY, EmbeddedLink, Path
 from embedding.substrate import Link, link_between

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import networkx as nx
 
+from embedding.backups import fewer_backups
 from embedding.cables import has_link
 from embedding.elements import RiskGroup
 from embedding.ledger import usage
@@ -53,6 +54,13 @@ class NetworkSpec:
         """The Mbit/s that were asked for and are not carried."""
         short = short_links(self.request, self.embedding)
         return sum(link.bandwidth - carried for link, carried in short.items())
+
+    @property
+    def fewer_backups(self) -> tuple[str, ...]:
+        """A notice for each link with fewer than `k` backups, unless its degradation tells that."""
+        if self.degradation or self.protection != self.request.protection:
+            return ()
+        return fewer_backups(self.request, self.embedding, self.result.algorithm)
 
     @property
     def is_rerouted(self) -> bool:
@@ -131,7 +139,7 @@ class NetworkSpec:
     def to_dict(self) -> dict[str, Any]:
         """Return its result as the API shows it."""
         embedding = replace(self.embedding, exposed=self.exposed)
-        notices = unhonoured_keys(self.request)
+        notices = unhonoured_keys(self.request) + self.fewer_backups
         return replace(self.result, embedding=embedding, notices=notices).to_dict()
 
     def _access_links(self, nodes: Container[str]) -> set[Link]:
