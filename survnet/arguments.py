@@ -8,6 +8,7 @@ from embedding.algorithms import offered, takers
 from embedding.planning import PLANNED
 from embedding.plugins.discovery import installed
 from embedding.protections import REGISTRY
+from survnet.store_command import add_store
 from survnet.switch.arguments import add_switch
 
 _SUBSTRATE_HELP = "a map file, or att, zoo:NAME, sndlib:NAME or rocketfuel:AS"
@@ -121,6 +122,12 @@ def build_parser() -> argparse.ArgumentParser:
     demo.add_argument(
         "--protection", choices=tuple(REGISTRY), default="dedicated", help="default: dedicated"
     )
+    demo.add_argument(
+        "--max-outage-ms",
+        type=float,
+        metavar="MS",
+        help="the most that distance may add to an outage; measure it with --delays",
+    )
     _add_emulation(demo)
     demo.add_argument(
         "--live", action="store_true", help="stay up, and serve a map on which clicks fail things"
@@ -144,7 +151,9 @@ def build_parser() -> argparse.ArgumentParser:
         metavar="FILE",
         help="as for ryu-manager; flags override it",
     )
-    controller.add_argument("--state", metavar="FILE", help="where it stores networks and drains")
+    controller.add_argument(
+        "--state", metavar="FILE|URL", help="its store: a file, or postgresql://HOST/DATABASE"
+    )
     controller.add_argument("--openflow", metavar="HOST:PORT", help="default: 127.0.0.1:6653")
     controller.add_argument("--api", metavar="HOST:PORT", help="default: 127.0.0.1:8080")
     controller.add_argument(
@@ -160,6 +169,7 @@ def build_parser() -> argparse.ArgumentParser:
     _add_drain(
         command("drain", "take a link, a switch or a duct out of service", "add --link NY54 CHCG")
     )
+    add_store(command("store", "move or back up the store", "copy state.db backup.db --live"))
     add_switch(command("switch", "set up or check an Open vSwitch", "check"))
     return parser
 
@@ -233,7 +243,12 @@ def _add_drain(parser: argparse.ArgumentParser) -> None:
     action = _actions(parser)
     add = action("add", "move all traffic and backups off it", "--link NY54 CHCG")
     add.add_argument("--force", action="store_true", help="even if some networks cannot move")
-    action("list", "list what is drained", "--json")
+    for flag, summary in (
+        ("--start", "such as '2030-01-31 02:00', in local time unless a zone follows"),
+        ("--end", "when it goes back in service (default: when the drain is removed)"),
+    ):
+        add.add_argument(flag, metavar="TIME", help=summary)
+    action("list", "list what is drained, or will be", "--json")
     for its in (add, action("remove", "put it back in service", "--switch CHCG")):
         element = its.add_mutually_exclusive_group(required=True)
         element.add_argument("--link", nargs=2, metavar="SWITCH")
@@ -241,6 +256,8 @@ def _add_drain(parser: argparse.ArgumentParser) -> None:
         element.add_argument(
             "--risk-group", metavar="NAME", help="all links of a shared-risk group"
         )
+        if its is not add:
+            element.add_argument("--id", metavar="ID", help="just this drain, of those listed")
         its.add_argument("--cable", metavar="KEY", help="with --link: just this one of its cables")
 
 
@@ -290,6 +307,9 @@ def _add_emulation(parser: argparse.ArgumentParser) -> None:
         type=float,
         metavar="F",
         help="with --rates: multiply all bandwidths by F (default: what this machine can forward)",
+    )
+    parser.add_argument(
+        "--delays", action="store_true", help="have each link take its delay_ms to cross"
     )
     parser.add_argument("--report", metavar="DIR", help="write an HTML page and CSV there")
     parser.add_argument(

@@ -18,7 +18,7 @@ from embedding.files.text import about
 from embedding.protections import protection
 from embedding.sites import sites_of
 from embedding.substrate import check_names, describe
-from survnet import remote, summaries
+from survnet import remote, store_command, summaries
 from survnet.switch import commands as switch
 
 
@@ -67,7 +67,7 @@ def emulate(args: Namespace) -> int:
 
 
 def demo(args: Namespace) -> int:
-    from mininet_topos.demo import demo_request
+    from mininet_topos.demo import demo_request, with_outage_limit
     from survnet import emulations
 
     substrate = _substrate(args)
@@ -77,6 +77,11 @@ def demo(args: Namespace) -> int:
         raise embedding.InputError("--port is for the live view; add --live.")
     run = emulations.stay_up if args.live else emulations.measure
     request = demo_request(substrate, args.protection, through_a_group=args.fail == "groups")
+    if args.max_outage_ms is not None:
+        with about("--max-outage-ms"):
+            request = with_outage_limit(request, args.max_outage_ms)
+            check_names(substrate, request)
+        summaries.tell_of_keys(request)
     return run(args, substrate, [request])
 
 
@@ -116,6 +121,7 @@ def controller(args: Namespace) -> int:
 COMMANDS: dict[str, Callable[[Namespace], int]] = {
     **{its.__name__: its for its in (topology, embed, verify, emulate, demo, simulate, plan)},
     "controller": controller,
+    "store": store_command.run,
     "switch": switch.run,
     **dict.fromkeys(("network", "drain"), remote.run),
 }
