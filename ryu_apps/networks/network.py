@@ -10,9 +10,11 @@ from embedding.request import Attachment, Request
 from embedding.result import BACKUP, Element
 from ryu_apps.compiler.ingress import Ingress
 from ryu_apps.compiler.lsps import ProtectionGroup
+from ryu_apps.compiler.packing import packed
 from ryu_apps.compiler.program import FlowProgram
 from ryu_apps.networks.steering import steer, without_ports
-from ryu_apps.openflow.rules import Rule, RulesBySwitch
+from ryu_apps.openflow.packing import Lines, PackedRules, merged
+from ryu_apps.openflow.rules import Port, RulesBySwitch
 from ryu_apps.topology.health import Health
 
 
@@ -134,13 +136,22 @@ class Network:
 
     def rules(self, health: Health) -> RulesBySwitch:
         """Return its rules, with each protection group on its primary; see `directions`."""
-        parts = [without_ports(its.transit, steer(its, health).shut) for its in self.installed]
+        programs = {its: packed(its) for its in self.installed}
+        parts = [_open(its.transit, steer(its, health).shut) for its in programs.values()]
         for host, (program, ingress) in self.ingress().items():
             is_new = self.is_changing and program is self.incoming
             macs = self.macs_under(program) if is_new else self.macs
-            own = {host.switch: ingress.rules(macs, is_new or ingress.node not in self.overflowing)}
-            parts.append(without_ports(own, steer(program, health).shut))
-        rules: dict[str, frozenset[Rule]] = {}
-        for switch, held in (item for part in parts for item in part.items()):
-            rules[switch] = rules[switch] | held if switch in rules else held
-        return rules
+            wants_new = is_new or ingress.node not in self.overflowing
+            own = {host.switch: programs[program].ingress_lines(host, macs, wants_new)}
+            parts.append(_open(PackedRules(own), steer(program, health).shut))
+        return merged(parts)
+
+
+def _open(rules: RulesBySwitch, shut: Set[Port]) -> Mapping[str, Lines]:
+    """Return the rules as if these ports were down. Only their switches' are unpacked."""
+    lines = PackedRules.of(rules).lines
+    if not shut:
+        return lines
+    hit = {switch: rules[switch] for switch, _ in shut if switch in lines}
+    others = {switch: its for switch, its in lines.items() if switch not in hit}
+    return {**others, **PackedRules.of(without_ports(hit, shut)).lines}

@@ -4,30 +4,39 @@ The text that each is hashed from is a format, and must not follow a class or a 
 renamed. tests/test_upgrade.py pins the values.
 """
 
-import hashlib
 from collections.abc import Iterable
+from hashlib import blake2b
 
 from ryu_apps.openflow import rules
 
 
 def cookie(rule: rules.Rule, group_ids: Iterable[int], meter_id: int | None) -> int:
     """Return the cookie of a rule whose groups and meter have these ids on its switch."""
-    m, ids = rule.match, iter(group_ids)
-    match = m.in_port, m.vlan, m.pcp, m.eth_src, m.eth_dst, m.eth_type, m.dscp
-    actions = ", ".join(_action(action) or str(next(ids)) for action in rule.actions)
-    text = f"({rule.table}, {rule.priority}, {match!r}, [{actions}], {rule.goto}, {meter_id})"
-    later = m.vlan_mask, m.noted_vlan, m.noted_pcp, rule.note
-    if later != (None, None, None, None):
-        text += repr(later)
-    return rules.COOKIE_TAG | _number(text)
+    return rules.COOKIE_TAG | digest(rule_text(rule, group_ids, meter_id))
 
 
 def meter_key(meter: rules.Meter) -> int:
     """Return the number from which a meter's id is chosen."""
-    return _number(f"Meter(name={meter.name!r}, kbps={meter.kbps})")
+    return digest(meter_text(meter))
 
 
-def _action(action: rules.Action) -> str | None:
+def rule_text(rule: rules.Rule, group_ids: Iterable[object], meter_id: object) -> str:
+    """It has every field that a switch is sent. packing.py reads it back."""
+    m, ids = rule.match, iter(group_ids)
+    match = m.in_port, m.vlan, m.pcp, m.eth_src, m.eth_dst, m.eth_type, m.dscp
+    actions = ", ".join([action_text(action) or str(next(ids)) for action in rule.actions])
+    text = f"({rule.table}, {rule.priority}, {match!r}, [{actions}], {rule.goto}, {meter_id})"
+    later = m.vlan_mask, m.noted_vlan, m.noted_pcp, rule.note
+    if later != (None, None, None, None):
+        text += repr(later)
+    return text
+
+
+def meter_text(meter: rules.Meter) -> str:
+    return f"Meter(name={meter.name!r}, kbps={meter.kbps})"
+
+
+def action_text(action: rules.Action) -> str | None:
     """A group has no text of its own: its id stands for it."""
     match action:
         case rules.Output():
@@ -48,5 +57,5 @@ def _action(action: rules.Action) -> str | None:
             return None
 
 
-def _number(text: str) -> int:
-    return int.from_bytes(hashlib.blake2b(text.encode(), digest_size=6).digest())
+def digest(text: str) -> int:
+    return int.from_bytes(blake2b(text.encode(), digest_size=6).digest())

@@ -5,9 +5,9 @@ their numbers only in `switch_tables`, so compiled rules can be compared and wal
 """
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import Any
+from typing import Any, ClassVar
 
 Port = tuple[str, int]  # A switch, and the number of one of its ports.
 
@@ -26,10 +26,11 @@ NOTED_VLAN_BITS, NOTED_PCP_SHIFT = 0xFFF, 12  # Where a note is in the metadata.
 class _Common:
     """Many rules hold equal ones of these. As they arrive from a worker, equal ones become one."""
 
-    __slots__: tuple[str, ...] = ()
+    __slots__ = ()
+    __match_args__: ClassVar[tuple[str, ...]]
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _shared, (type(self), *(getattr(self, name) for name in self.__slots__))
+        return _shared, (type(self), *(getattr(self, name) for name in self.__match_args__))
 
 
 @lru_cache(maxsize=2**14)
@@ -85,6 +86,13 @@ class Failover(_Common):
     """A fast-failover group: the first bucket whose watched port is up gets a copy of the frame."""
 
     buckets: tuple[Bucket, ...]
+    _hash: int = field(default=0, init=False, compare=False, repr=False)
+
+    def __hash__(self) -> int:
+        """A repair looks thousands of groups up, each several times."""
+        if not self._hash:
+            object.__setattr__(self, "_hash", hash(self.buckets))
+        return self._hash
 
     def switched_over(self, first: int = 1) -> "Failover":
         """Return the group with this bucket first. Those before it go to the end."""

@@ -6,10 +6,12 @@ from dataclasses import dataclass, field
 from functools import partial
 from itertools import chain, count
 
-from ryu_apps.openflow.digests import cookie, meter_key
+from ryu_apps.openflow.digests import digest
 from ryu_apps.openflow.foreign import ForeignRule
+from ryu_apps.openflow.packing import Line, Parts, kbps_of, parts_of, unpack, unpack_meter
 from ryu_apps.openflow.rewriting import rewrite_group
 from ryu_apps.openflow.rules import (
+    COOKIE_TAG,
     GROUP_IDS,
     AddGroup,
     AddMeter,
@@ -21,9 +23,7 @@ from ryu_apps.openflow.rules import (
     DeleteRule,
     Failover,
     Group,
-    Meter,
     ModifyGroup,
-    Rule,
     chained,
 )
 
@@ -59,7 +59,6 @@ class SwitchTables:
         """The caller keeps `directions` up to date, and calls `switch_over` for each change."""
         self._cookies, self._edited = set(found.cookies) - found.edited.keys(), found.edited
         self._groups, self._meters = _Groups(found, directions), _Meters(found)
-        self._installed: dict[Rule, AddRule] = {}
 
     def agree_with(self, found: Inventory) -> bool:
         same = self._cookies == found.cookies and self._meters.agree_with(found)
@@ -68,40 +67,63 @@ class SwitchTables:
     def switch_over(self, group: Failover) -> list[Command]:
         return self._groups.switch_over(group)
 
-    def adopt(self, wanted: Iterable[Rule]) -> list[Command]:
+    def installed(self, line: Line) -> AddRule | None:
+        """Return the command with which a rule was sent, if the switch has it."""
+        parts = parts_of(line)
+        ids = tuple(filter(None, map(self._groups.ids.get, parts.groups)))
+        if len(ids) < len(parts.groups):
+            return None
+        cookie = _cookie(parts, ids, meter := self._meters.ids.get(parts.meter))
+        return AddRule(cookie, unpack(line), ids, meter) if cookie in self._cookies else None
+
+    def adopt(self, wanted: Iterable[Line]) -> list[Command]:
         """The first change after a connection: keep what is right, and remove all else of ours."""
-        stages = self._make(wanted)
+        stages, right = self._make(wanted)
         stages[0] += self._groups.switch_over_all()
-        # An edited rule is overwritten in one step, unless it is now a different match.
-        right = {c.cookie: (r.table, r.priority, r.match) for r, c in self._installed.items()}
-        stages[-1] += (DeleteRule(n) for n, key in self._edited.items() if right.get(n) != key)
-        stale = self._cookies - right.keys()
+        for cookie, key in self._edited.items():
+            # An edited rule is overwritten in one step, unless it is now a different match.
+            rule = unpack(right[cookie]) if cookie in right else None
+            if not rule or key != (rule.table, rule.priority, rule.match):
+                stages[-1].append(DeleteRule(cookie))
+        stale = self._cookies.difference(right)
         return self._break(stages, stale, self._groups.held(), self._meters.held())
 
-    def change(self, add: Iterable[Rule], remove: Iterable[Rule]) -> list[Command]:
-        stages = self._make(add)
-        removed = [self._installed.pop(rule) for rule in remove]
-        groups = [n for command in removed for n in self._groups.let_go(command.group_ids)]
-        meters = [command.meter_id for command in removed if command.meter_id]
+    def change(self, add: Iterable[Line], remove: Iterable[Line]) -> list[Command]:
+        stages, _ = self._make(add)
+        cookies, groups, meters = set(), [], []
+        for parts in map(parts_of, remove):
+            ids = [self._groups.ids[group] for group in parts.groups]
+            cookies.add(_cookie(parts, ids, meter := self._meters.ids.get(parts.meter)))
+            groups += self._groups.let_go(ids)
+            meters += [meter] if meter else []
         self._meters.users.subtract(meters)
-        return self._break(stages, {command.cookie for command in removed}, groups, meters)
+        return self._break(stages, cookies, groups, meters)
 
-    def _make(self, rules: Iterable[Rule]) -> Stages:
+    def _make(self, lines: Iterable[Line]) -> tuple[Stages, dict[int, Line]]:
+        """Also return the rules by their cookies. Only one that has to be sent is unpacked."""
         stages: Stages = defaultdict(list)
-        for rule in rules:
-            ids = tuple(self._groups.use(group, stages) for group in rule.groups)
-            meter = None
-            if rule.meter:
-                meter = self._meters.use(rule.meter, stages, partial(self._holds, rule, ids))
-            command = AddRule(cookie(rule, ids, meter), rule, ids, meter)
-            self._installed[rule] = command
-            if command.cookie not in self._cookies:
-                self._cookies.add(command.cookie)
-                stages[_ADD_RULES - rule.table].append(command)
-        return stages
+        made, held = {}, self._cookies
+        for line in lines:
+            if "\t" in line:
+                cookie, ids, meter = self._use(parts_of(line), stages)
+            else:
+                cookie, ids, meter = COOKIE_TAG | digest(line), (), None
+            made[cookie] = line
+            if cookie not in held:
+                held.add(cookie)
+                rule = unpack(line)
+                stages[_ADD_RULES - rule.table].append(AddRule(cookie, rule, ids, meter))
+        return stages, made
 
-    def _holds(self, rule: Rule, group_ids: tuple[int, ...], meter_id: int) -> bool:
-        return cookie(rule, group_ids, meter_id) in self._cookies
+    def _use(self, parts: Parts, stages: Stages) -> tuple[int, tuple[int, ...], int | None]:
+        """Return a rule's cookie, and the ids of its groups and of its meter."""
+        ids, meter = tuple([self._groups.use(group, stages) for group in parts.groups]), None
+        if parts.meter:
+            meter = self._meters.use(parts.meter, stages, partial(self._holds, parts, ids))
+        return _cookie(parts, ids, meter), ids, meter
+
+    def _holds(self, parts: Parts, group_ids: tuple[int, ...], meter_id: int) -> bool:
+        return _cookie(parts, group_ids, meter_id) in self._cookies
 
     def _break(
         self, stages: Stages, cookies: set[int], groups: list[int], meters: list[int]
@@ -113,6 +135,11 @@ class SwitchTables:
         # A switch may reorder commands unless a barrier stands between them.
         phases = (stages[n] for n in sorted(stages) if stages[n])
         return [command for phase in phases for command in (*phase, Barrier())][:-1]
+
+
+def _cookie(parts: Parts, group_ids: Sequence[int], meter_id: int | None) -> int:
+    ids = (*group_ids, meter_id) if parts.meter else tuple(group_ids)
+    return COOKIE_TAG | digest(parts.text % ids)
 
 
 # A group is added in the stage of its depth, and deleted that many stages before the last. A later
@@ -129,11 +156,11 @@ class _Groups:
         swapped = {turned: group for turned, (group, _) in turns.items()}
         self._held = {n: g and rewrite_group(g, swapped) for n, g in found.groups.items()}
         self._on_backup = {n: turns[g][1] for n, g in found.groups.items() if g in turns}
-        self._ids = {group: number for number, group in self._held.items() if group}
+        self.ids = {group: number for number, group in self._held.items() if group}
         # Of two equal groups on the switch, we cannot tell which one a third is chained to.
-        twice = {g for number, g in self._held.items() if g and self._ids[g] != number}
-        for group in [g for g in self._ids if twice and not twice.isdisjoint(_all_below(g))]:
-            del self._ids[group]
+        twice = {g for number, g in self._held.items() if g and self.ids[g] != number}
+        for group in [g for g in self.ids if twice and not twice.isdisjoint(_all_below(g))]:
+            del self.ids[group]
         self._users: Counter[int] = Counter()
         taken = set(found.groups)
         self._free_ids = (number for number in GROUP_IDS if number not in taken)
@@ -148,7 +175,7 @@ class _Groups:
         return found.groups == {n: g and rewrite_group(g, swapped) for n, g in self._held.items()}
 
     def switch_over(self, group: Failover) -> list[Command]:
-        number, wanted = self._ids.get(group), self._directions[group]
+        number, wanted = self.ids.get(group), self._directions[group]
         if number is None or self._on_backup.get(number, 0) == wanted:
             return []
         self._on_backup[number] = wanted
@@ -158,10 +185,14 @@ class _Groups:
         return [command for group in self._directions for command in self.switch_over(group)]
 
     def use(self, group: Group, stages: Stages) -> int:
-        below = tuple(self.use(inner, stages) for inner in chained(group))
-        if (number := self._ids.get(group)) is None:
+        """A group uses those that it is chained to once, however many use the group itself."""
+        if (number := self.ids.get(group)) and self._users.get(number):
+            self._users[number] += 1
+            return number
+        below = tuple([self.use(inner, stages) for inner in chained(group)])
+        if number is None:
             number = self._spare_ids.pop() if self._spare_ids else next(self._free_ids)
-            self._ids[group], self._held[number] = number, group
+            self.ids[group], self._held[number] = number, group
             if isinstance(group, Failover) and (first := self._directions.get(group)):
                 self._on_backup[number] = first
                 group = group.switched_over(first)
@@ -170,20 +201,20 @@ class _Groups:
         return number
 
     def let_go(self, numbers: Iterable[int]) -> list[int]:
-        """Undo a `use` of each, and return all groups that lost a user."""
+        """Undo a `use` of each, and return the groups that are left with no user."""
         released = []
         for number in numbers:
             self._users[number] -= 1
-            below = chained(group) if (group := self._held[number]) else ()
-            released += [number, *self.let_go(self._ids[inner] for inner in below)]
+            if not self._users[number] and (group := self._held[number]):
+                released += [number, *self.let_go(self.ids[inner] for inner in chained(group))]
         return released
 
     def delete_unused(self, numbers: Iterable[int], stages: Stages) -> None:
         for number in sorted({number for number in numbers if not self._users[number]}):
             group = self._held.pop(number)
             self._on_backup.pop(number, None)
-            if group and self._ids.get(group) == number:
-                del self._ids[group]
+            if group and self.ids.get(group) == number:
+                del self.ids[group]
             stages[_LAST - _depth(group) if group else _DELETE_RULES + 1].append(
                 DeleteGroup(number)
             )
@@ -196,8 +227,8 @@ class _Meters:
     def __init__(self, found: Inventory) -> None:
         self._range = found.meter_ids
         self._rates = {n: rate for n, rate in found.meters.items() if n in self._range}
-        self._ids: dict[Meter, int] = {}
-        self._owners: dict[int, Meter] = {}
+        self.ids: dict[str, int] = {}  # By the meter's text.
+        self._owners: dict[int, str] = {}
         self.users: Counter[int] = Counter()
 
     def held(self) -> list[int]:
@@ -206,15 +237,15 @@ class _Meters:
     def agree_with(self, found: Inventory) -> bool:
         return self._rates == {n: rate for n, rate in found.meters.items() if n in self._range}
 
-    def use(self, meter: Meter, stages: Stages, has_it: Callable[[int], bool]) -> int | None:
+    def use(self, meter: str, stages: Stages, has_it: Callable[[int], bool]) -> int | None:
         """`has_it` tells whether the rule is on the switch already, with a meter of that id."""
         if not self._range:
             return None
-        if (number := self._ids.get(meter)) is None:
-            number = self._place(meter, has_it)
+        if (number := self.ids.get(meter)) is None:
+            number = self._place(meter, kbps := kbps_of(meter), has_it)
             if number not in self._rates:
-                stages[0].append(AddMeter(number, meter))
-            self._ids[meter], self._owners[number], self._rates[number] = number, meter, meter.kbps
+                stages[0].append(AddMeter(number, unpack_meter(meter)))
+            self.ids[meter], self._owners[number], self._rates[number] = number, meter, kbps
         self.users[number] += 1
         return number
 
@@ -222,15 +253,16 @@ class _Meters:
         for number in sorted({number for number in numbers if not self.users[number]}):
             del self._rates[number]
             if meter := self._owners.pop(number, None):
-                del self._ids[meter]
+                del self.ids[meter]
             stages[_LAST].append(DeleteMeter(number))
 
-    def _place(self, meter: Meter, has_it: Callable[[int], bool]) -> int:
+    def _place(self, meter: str, kbps: int, has_it: Callable[[int], bool]) -> int:
         """With no id left it is one past the last, and the switch refuses it, as it should."""
-        first, size = meter_key(meter), len(self._range)
+        first, size = digest(meter), len(self._range)
         # Which of two meters with one first choice got it depends on the order in which they came.
-        for number in (self._range[(first + i) % size] for i in range(_METER_IDS_SEARCHED)):
-            free = number not in self._owners and self._rates.get(number) == meter.kbps
+        for step in range(_METER_IDS_SEARCHED):
+            number = self._range[(first + step) % size]
+            free = number not in self._owners and self._rates.get(number) == kbps
             if free and has_it(number):
                 return number
         tried = chain(
@@ -239,7 +271,7 @@ class _Meters:
         return next(
             n
             for n in tried
-            if n not in self._owners and self._rates.get(n, meter.kbps) == meter.kbps
+            if n not in self._owners and self._rates.get(n, kbps) == kbps
         )
 
 

@@ -1,4 +1,7 @@
-"""Our plain rules and commands as the framework's OpenFlow 1.3 messages."""
+"""Our plain rules and commands as OpenFlow 1.3 messages (OpenFlow 1.3.5, section 7).
+
+Commands are packed here, as the framework takes ten times as long, and a failure brings thousands.
+"""
 
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
@@ -9,16 +12,16 @@ from ryu_apps.openflow import rules, wrapping
 from ryu_apps.openflow.framework import ofproto, parser
 
 _ALL_BITS = 2**64 - 1
-_FIELD_NAMES = {"pcp": "vlan_pcp", "dscp": "ip_dscp"}
 _METER_FLAGS = ofproto.OFPMF_KBPS | ofproto.OFPMF_BURST
-_HEADER, _GROUP_MOD, _BUCKET = Struct("!BBHI"), Struct("!HBxI"), Struct("!H2xII4x")
-_ACTION = Struct("!HHIH6x")
+_HEADER, _FLOW_MOD = Struct("!BBHI"), Struct("!QQBB4xHIII4x")
+_GROUP_MOD, _BUCKET = Struct("!HBxI"), Struct("!HHII4x")
+_METER_MOD, _BAND = Struct("!HHI"), Struct("!HHII4x")
+_ITEM, _NOTE = Struct("!HHI"), Struct("!HH4xQQ")  # Most actions and instructions are an item.
 
 
 def encode(datapath: Any, command: rules.Command, xid: int) -> bytes:
-    if isinstance(command, rules.ModifyGroup):
-        return _switch_over(command, xid)
-    return serialized(_message(datapath, command), xid)
+    kind, body = _message(command)
+    return _HEADER.pack(ofproto.OFP_VERSION, kind, _HEADER.size + len(body), xid) + body
 
 
 def serialized(message: Any, xid: int) -> bytes:
@@ -27,64 +30,31 @@ def serialized(message: Any, xid: int) -> bytes:
     return bytes(message.buf)
 
 
-def _switch_over(command: rules.ModifyGroup, xid: int) -> bytes:
-    """One failure switches hundreds of groups over, and the framework takes ten times as long."""
-    body = _GROUP_MOD.pack(ofproto.OFPGC_MODIFY, ofproto.OFPGT_FF, command.id)
-    for bucket in command.group.buckets:
-        label, output = bucket.actions
-        assert isinstance(label, rules.SetVlan) and isinstance(output, rules.Output)
-        body += _BUCKET.pack(_BUCKET.size + 2 * _ACTION.size, bucket.watch, ofproto.OFPG_ANY)
-        vlan = label.vlan | ofproto.OFPVID_PRESENT
-        body += _ACTION.pack(ofproto.OFPAT_SET_FIELD, _ACTION.size, ofproto.OXM_OF_VLAN_VID, vlan)
-        body += _ACTION.pack(
-            ofproto.OFPAT_OUTPUT, _ACTION.size, output.port, ofproto.OFPCML_NO_BUFFER
-        )
-    return _HEADER.pack(ofproto.OFP_VERSION, ofproto.OFPT_GROUP_MOD, 8 + len(body), xid) + body
-
-
-def _message(datapath: Any, command: rules.Command) -> Any:
+def _message(command: rules.Command) -> tuple[int, bytes]:
     match command:
-        case rules.AddRule(cookie, rule, group_ids, meter_id):
-            steps = [] if meter_id is None else [parser.OFPInstructionMeter(meter_id)]
-            if actions := _actions(rule.actions, iter(group_ids)):
-                steps.append(parser.OFPInstructionActions(ofproto.OFPIT_APPLY_ACTIONS, actions))
-            if rule.note:
-                noted = rule.note[0] | rule.note[1] << rules.NOTED_PCP_SHIFT
-                steps.append(parser.OFPInstructionWriteMetadata(noted, _ALL_BITS))
-            if rule.goto is not None:
-                steps.append(parser.OFPInstructionGotoTable(rule.goto))
-            return parser.OFPFlowMod(
-                datapath,
-                cookie=cookie,
-                table_id=rule.table,
-                priority=rule.priority,
-                match=_match(rule.match),
-                instructions=steps,
-            )
+        case rules.ModifyGroup(number, group):
+            return ofproto.OFPT_GROUP_MOD, _group(ofproto.OFPGC_MODIFY, number, group, ())
+        case rules.AddRule(cookie, rule):
+            where = rule.table, ofproto.OFPFC_ADD, rule.priority, ofproto.OFP_NO_BUFFER
+            head = _FLOW_MOD.pack(cookie, 0, *where, 0, 0)
+            return ofproto.OFPT_FLOW_MOD, head + _match(rule.match) + _instructions(command)
         case rules.DeleteRule(cookie):
-            return parser.OFPFlowMod(
-                datapath,
-                command=ofproto.OFPFC_DELETE,
-                cookie=cookie,
-                cookie_mask=_ALL_BITS,
-                table_id=ofproto.OFPTT_ALL,
-                out_port=ofproto.OFPP_ANY,
-                out_group=ofproto.OFPG_ANY,
-            )
+            where = ofproto.OFPTT_ALL, ofproto.OFPFC_DELETE, 0, ofproto.OFP_NO_BUFFER
+            head = _FLOW_MOD.pack(cookie, _ALL_BITS, *where, ofproto.OFPP_ANY, ofproto.OFPG_ANY)
+            return ofproto.OFPT_FLOW_MOD, head + _ANY_FRAME
         case rules.AddGroup(number, group, group_ids):
-            ids = iter(group_ids)
-            buckets = [_bucket(bucket, ids) for bucket in group.buckets]
-            kind = ofproto.OFPGT_FF if isinstance(group, rules.Failover) else ofproto.OFPGT_SELECT
-            return parser.OFPGroupMod(datapath, ofproto.OFPGC_ADD, kind, number, buckets)
-        case rules.AddMeter(number, meter):
-            band = parser.OFPMeterBandDrop(meter.kbps, meter.burst_kbits)
-            return parser.OFPMeterMod(datapath, ofproto.OFPMC_ADD, _METER_FLAGS, number, [band])
-        case rules.DeleteMeter(number):
-            return parser.OFPMeterMod(datapath, ofproto.OFPMC_DELETE, meter_id=number)
+            return ofproto.OFPT_GROUP_MOD, _group(ofproto.OFPGC_ADD, number, group, group_ids)
         case rules.DeleteGroup(number):
-            return parser.OFPGroupMod(datapath, ofproto.OFPGC_DELETE, group_id=number)
+            return ofproto.OFPT_GROUP_MOD, _GROUP_MOD.pack(ofproto.OFPGC_DELETE, 0, number)
+        case rules.AddMeter(number, meter):
+            head = _METER_MOD.pack(ofproto.OFPMC_ADD, _METER_FLAGS, number)
+            band = _BAND.pack(ofproto.OFPMBT_DROP, _BAND.size, meter.kbps, meter.burst_kbits)
+            return ofproto.OFPT_METER_MOD, head + band
+        case rules.DeleteMeter(number):
+            flags = ofproto.OFPMF_KBPS
+            return ofproto.OFPT_METER_MOD, _METER_MOD.pack(ofproto.OFPMC_DELETE, flags, number)
         case rules.Barrier():
-            return parser.OFPBarrierRequest(datapath)
+            return ofproto.OFPT_BARRIER_REQUEST, b""
 
 
 def packet_out(datapath: Any, port: int, frame: bytes) -> Any:
@@ -123,55 +93,90 @@ def is_live(port: Any) -> bool:
     return bool(port.state & ofproto.OFPPS_LIVE)
 
 
-@lru_cache(maxsize=1024)  # Ports and labels recur from switch to switch.
-def _match(match: rules.Match) -> Any:
-    fields = {key: value for key in match.__slots__ if (value := getattr(match, key)) is not None}
-    if (vlan := fields.pop("vlan", None)) is not None:
-        tagged = vlan != rules.UNTAGGED
-        fields["vlan_vid"] = vlan | ofproto.OFPVID_PRESENT if tagged else ofproto.OFPVID_NONE
-    if (mask := fields.pop("vlan_mask", None)) is not None:
-        fields["vlan_vid"] = vlan | ofproto.OFPVID_PRESENT, mask | ofproto.OFPVID_PRESENT
-    if (noted := fields.pop("noted_vlan", None)) is not None:
-        pcp, shift = fields.pop("noted_pcp", None), rules.NOTED_PCP_SHIFT
-        fields["metadata"] = (noted, rules.NOTED_VLAN_BITS) if pcp is None else noted | pcp << shift
-    return parser.OFPMatch(**{_FIELD_NAMES.get(key, key): value for key, value in fields.items()})
+def _instructions(command: rules.AddRule) -> bytes:
+    rule, steps = command.rule, b""
+    if command.meter_id is not None:
+        steps += _ITEM.pack(ofproto.OFPIT_METER, _ITEM.size, command.meter_id)
+    if actions := _actions(rule.actions, iter(command.group_ids)):
+        steps += _ITEM.pack(ofproto.OFPIT_APPLY_ACTIONS, _ITEM.size + len(actions), 0) + actions
+    if rule.note:
+        noted = rule.note[0] | rule.note[1] << rules.NOTED_PCP_SHIFT
+        steps += _NOTE.pack(ofproto.OFPIT_WRITE_METADATA, _NOTE.size, noted, _ALL_BITS)
+    if rule.goto is not None:
+        steps += _ITEM.pack(ofproto.OFPIT_GOTO_TABLE, _ITEM.size, rule.goto << 24)
+    return steps
 
 
-def _bucket(bucket: rules.Bucket | rules.Share, group_ids: Iterator[int]) -> Any:
-    actions = _actions(bucket.actions, group_ids)
-    if isinstance(bucket, rules.Bucket):
-        return parser.OFPBucket(watch_port=bucket.watch, actions=actions)
-    return parser.OFPBucket(weight=bucket.weight, actions=actions)
+def _match(match: rules.Match) -> bytes:
+    """The fields go in the order of their numbers, which has each after those that it needs."""
+    fields = _field(ofproto.OXM_OF_IN_PORT, match.in_port)
+    if match.noted_vlan is not None and match.noted_pcp is None:
+        fields += _field(ofproto.OXM_OF_METADATA_W, match.noted_vlan << 64 | rules.NOTED_VLAN_BITS)
+    elif match.noted_vlan is not None and match.noted_pcp is not None:
+        noted = match.noted_vlan | match.noted_pcp << rules.NOTED_PCP_SHIFT
+        fields += _field(ofproto.OXM_OF_METADATA, noted)
+    if match.eth_dst:
+        fields += _field(ofproto.OXM_OF_ETH_DST, int(match.eth_dst.replace(":", ""), 16))
+    if match.eth_src:
+        fields += _field(ofproto.OXM_OF_ETH_SRC, int(match.eth_src.replace(":", ""), 16))
+    fields += _field(ofproto.OXM_OF_ETH_TYPE, match.eth_type)
+    tagged = ofproto.OFPVID_PRESENT
+    if match.vlan is not None and match.vlan_mask is not None:
+        mask = match.vlan_mask | tagged
+        fields += _field(ofproto.OXM_OF_VLAN_VID_W, ((match.vlan | tagged) & mask) << 16 | mask)
+    elif match.vlan is not None:
+        fields += _field(ofproto.OXM_OF_VLAN_VID, match.vlan and match.vlan | tagged)
+    fields += _field(ofproto.OXM_OF_VLAN_PCP, match.pcp)
+    fields += _field(ofproto.OXM_OF_IP_DSCP, match.dscp)
+    return _padded(ofproto.OFPMT_OXM, 4 + len(fields), fields)
 
 
-def _actions(actions: Iterable[rules.Action], group_ids: Iterator[int]) -> list[Any]:
-    return [_action(action, group_ids) for action in actions]
+def _field(header: int, value: int | None) -> bytes:
+    """The header's last byte is the length of the value."""
+    return b"" if value is None else header.to_bytes(4) + value.to_bytes(header & 0xFF)
 
 
-def _action(action: rules.Action, group_ids: Iterator[int]) -> Any:
+def _padded(kind: int, length: int, body: bytes) -> bytes:
+    return kind.to_bytes(2) + length.to_bytes(2) + body + bytes(-(4 + len(body)) % 8)
+
+
+_ANY_FRAME = _match(rules.Match())
+
+
+def _group(command: int, number: int, group: rules.Group, group_ids: Iterable[int]) -> bytes:
+    kind = ofproto.OFPGT_FF if isinstance(group, rules.Failover) else ofproto.OFPGT_SELECT
+    body, ids = _GROUP_MOD.pack(command, kind, number), iter(group_ids)
+    for its in group.buckets:
+        use = (0, its.watch) if isinstance(its, rules.Bucket) else (its.weight, ofproto.OFPP_ANY)
+        actions = _actions(its.actions, ids)
+        body += _BUCKET.pack(_BUCKET.size + len(actions), *use, ofproto.OFPG_ANY) + actions
+    return body
+
+
+def _actions(actions: Iterable[rules.Action], group_ids: Iterator[int]) -> bytes:
+    return b"".join(
+        [
+            _ITEM.pack(ofproto.OFPAT_GROUP, _ITEM.size, next(group_ids))
+            if isinstance(action, rules.Group)
+            else _plain_action(action)
+            for action in actions
+        ]
+    )
+
+
+@lru_cache(maxsize=8192)
+def _plain_action(action: rules.Action) -> bytes:
     match action:
         case rules.Output(port):
-            return parser.OFPActionOutput(port, ofproto.OFPCML_NO_BUFFER)
+            whole_frame = ofproto.OFPCML_NO_BUFFER.to_bytes(2)
+            return _padded(ofproto.OFPAT_OUTPUT, 16, port.to_bytes(4) + whole_frame)
         case rules.PushVlan():
-            return parser.OFPActionPushVlan()
+            return _ITEM.pack(ofproto.OFPAT_PUSH_VLAN, _ITEM.size, 0x8100 << 16)
         case rules.PopVlan():
-            return parser.OFPActionPopVlan()
+            return _ITEM.pack(ofproto.OFPAT_POP_VLAN, _ITEM.size, 0)
         case rules.SetVlan(vlan):
-            return parser.OFPActionSetField(vlan_vid=vlan | ofproto.OFPVID_PRESENT)
+            field = _field(ofproto.OXM_OF_VLAN_VID, vlan | ofproto.OFPVID_PRESENT)
+            return _padded(ofproto.OFPAT_SET_FIELD, 16, field)
         case rules.SetPcp(pcp):
-            return parser.OFPActionSetField(vlan_pcp=pcp)
-        case rules.Wrap() | rules.Unwrap():
-            return _Encoded(wrapping.BYTES[action])
-        case rules.Failover() | rules.Select():
-            return parser.OFPActionGroup(next(group_ids))
-
-
-class _Encoded(parser.OFPAction):
-    """Actions that the framework has no classes for."""
-
-    def __init__(self, data: bytes) -> None:
-        self._data, self.len = data, len(data)
-
-    def serialize(self, buffer: bytearray, offset: int) -> None:
-        buffer[len(buffer) :] = bytes(max(0, offset - len(buffer)))
-        buffer[offset : offset + self.len] = self._data
+            return _padded(ofproto.OFPAT_SET_FIELD, 16, _field(ofproto.OXM_OF_VLAN_PCP, pcp))
+    return wrapping.BYTES[action]
