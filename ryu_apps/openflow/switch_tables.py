@@ -268,11 +268,7 @@ class _Meters:
         tried = chain(
             (self._range[(first + i) % size] for i in range(size)), count(self._range.stop)
         )
-        return next(
-            n
-            for n in tried
-            if n not in self._owners and self._rates.get(n, kbps) == kbps
-        )
+        return next(n for n in tried if n not in self._owners and self._rates.get(n, kbps) == kbps)
 
 
 def _depth(group: Group) -> int:
