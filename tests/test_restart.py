@@ -3,6 +3,7 @@
 import pytest
 
 from ryu_apps.openflow import rules
+from ryu_apps.openflow.packing import pack
 from ryu_apps.openflow.switch_tables import SwitchTables
 from ryu_apps.recovery.runner import PATIENT, recover
 from ryu_apps.workers import here
@@ -105,9 +106,9 @@ def test_with_no_store_a_start_removes_the_rules_of_earlier_networks(net):
 def test_meters_that_wanted_the_same_id_are_found_again_in_any_order():
     limits = [rules.Meter(("net", str(number)), 1000) for number in range(20)]
     wanted = [rules.Rule(0, 1, rules.Match(port), meter=m) for port, m in enumerate(limits, 1)]
-    switch = FakeSwitch(meter_count=50)
-    switch.apply(SwitchTables(switch.inventory(), {}).adopt(wanted))
-    assert SwitchTables(switch.inventory(), {}).adopt(reversed(wanted)) == []
+    switch, lines = FakeSwitch(meter_count=50), list(map(pack, wanted))
+    switch.apply(SwitchTables(switch.inventory(), {}).adopt(lines))
+    assert SwitchTables(switch.inventory(), {}).adopt(reversed(lines)) == []
 
 
 def lose_a_rule(switch):

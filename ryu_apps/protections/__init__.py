@@ -5,6 +5,7 @@ from pkgutil import resolve_name
 from ryu_apps.compiler.check import check_program
 from ryu_apps.compiler.labels import Labeller
 from ryu_apps.compiler.lsps import Ports
+from ryu_apps.compiler.packing import packed
 from ryu_apps.compiler.program import FlowProgram, compile_program
 from ryu_apps.compiler.spec import NetworkSpec
 from ryu_apps.errors import ModelError
@@ -38,4 +39,4 @@ def build(spec: NetworkSpec, ports: Ports, labeller: Labeller) -> FlowProgram:
         protection.rehearse(program)
     except ModelError as error:
         raise ModelError(f"its rules failed the model's check, which is a bug: {error}") from None
-    return program
+    return packed(program)
