@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from benchmarks.peers import frr
-from benchmarks.peers.bench import FLOOR, FRR, STOPPED, SURVNET, Contest, Showing, run_contest
+from benchmarks.peers.bench import FLOOR, FRR, FRR_LFA, STOPPED, SURVNET, Contest, Showing, run_contest
 from embedding import load_substrate
 from mininet_topos import sandbox
 from mininet_topos.demo import demo_request
@@ -28,9 +28,12 @@ class _Case(NamedTuple):
 
 
 _CASES = {
-    "att": _Case("ATT", "att", "path", Conditions(), (SURVNET, FLOOR, FRR)),
+    "att": _Case("ATT", "att", "path", Conditions(), (SURVNET, FLOOR, FRR, FRR_LFA)),
     "silent": _Case(
         "ATT, silent", "att", "path", Conditions(silent=True, bfd=True), (SURVNET, FLOOR, FRR)
+    ),
+    "delays": _Case(
+        "ATT, real distances", "att", "path", Conditions(delays=True), (SURVNET, FLOOR, FRR)
     ),
     "rocketfuel": _Case(
         "AS6461", "rocketfuel:6461", "dedicated", Conditions(), (SURVNET, STOPPED, FLOOR), None
@@ -38,7 +41,7 @@ _CASES = {
 }
 
 
-def _run(case: _Case, trials: int, lfa: bool) -> float:
+def _run(case: _Case, trials: int) -> float:
     """Print a row for each contender, and return survnet's median as a ratio to the floor's."""
     medians = {}
 
@@ -53,7 +56,7 @@ def _run(case: _Case, trials: int, lfa: bool) -> float:
 
     substrate = load_substrate(case.substrate)
     plan = make_plan(substrate, [demo_request(substrate, case.protection)])
-    contest = Contest(trials, case.conditions, case.contenders, case.fail, lfa)
+    contest = Contest(trials, case.conditions, case.contenders, case.fail)
     sandbox.run(run_contest, plan, contest, on_event=show)
     return medians[SURVNET] / medians[FLOOR]
 
@@ -62,7 +65,6 @@ def main() -> int:
     parser = ArgumentParser(prog="benchmarks.peers", description=__doc__)
     parser.add_argument("--case", action="append", choices=_CASES, help="default: all")
     parser.add_argument("--trials", type=int, default=20, help="for each row; default: 20")
-    parser.add_argument("--no-lfa", action="store_true", help="FRR has no loop-free alternates")
     args = parser.parse_args()
 
     cases = [_CASES[name] for name in args.case or _CASES]
@@ -71,7 +73,7 @@ def main() -> int:
             frr.check_installed()
         print("| case | run by | outage | nothing failed | recovered | lost in repairs |")
         print("|---|---|---|---|---|---|")
-        ratios = {case.title: _run(case, args.trials, not args.no_lfa) for case in cases}
+        ratios = {case.title: _run(case, args.trials) for case in cases}
     except EmulationError as error:
         parser.exit(2, f"{error}\n")
     for title, ratio in ratios.items():

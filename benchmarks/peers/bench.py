@@ -22,7 +22,8 @@ from mininet_topos.targets import Target, find_targets
 from mininet_topos.testbed import Conditions, Testbed
 from mininet_topos.trials import run_baseline, run_trial
 
-SURVNET, STOPPED, FLOOR, FRR = "survnet", "survnet, controller stopped", "static rules", "FRR"
+SURVNET, STOPPED, FLOOR = "survnet", "survnet, controller stopped", "static rules"
+FRR, FRR_LFA = "FRR", "FRR with loop-free alternates"
 
 _TRUNKS = IPv4Address("172.16.0.0")
 _METRIC = 100  # A link of a primary has one less, which only breaks ties.
@@ -35,7 +36,6 @@ class Contest:
     conditions: Conditions
     contenders: Sequence[str]  # In the order above.
     fail: str | None = "links"
-    lfa: bool = True
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,9 @@ def run_contest(emit: Emit, plan: Plan, contest: Contest) -> None:
             static_rules.install(bench)
         elif contender == FRR:
             bench.fix_neighbours(routed=True)
-            bench.hand_over_to_frr(contest.lfa)
+            bench.hand_over_to_frr()
+        elif contender == FRR_LFA:
+            bench.use_alternates()
         emit(_showing(bench, contender, targets, contest.trials))
 
 
@@ -101,7 +103,7 @@ class _Bench(Testbed):
             entry = other.ip, "lladdr", mac, "dev", host.defaultIntf()
             run(*host.inside("ip", "neighbour", "replace", *entry))
 
-    def hand_over_to_frr(self, lfa: bool) -> None:
+    def hand_over_to_frr(self) -> None:
         frr.prepare_sandbox()
         trunks: dict[str, list[frr.Trunk]] = {name: [] for name in self.plan.wiring}
         for number, (link, _) in enumerate(all_links(self.plan.wiring)):
@@ -120,7 +122,9 @@ class _Bench(Testbed):
             self._routers = dict(zip(trunks, pool.map(start, trunks), strict=True))
         self.bfd_ms = frr.BFD_MS
         self.wait_until_settled()
-        for router in self._routers.values() if lfa else ():
+
+    def use_alternates(self) -> None:
+        for router in self._routers.values():
             router.use_alternates()
         self.wait_until_settled()
 

@@ -93,9 +93,10 @@ class Router:
         return len(fast) == len(self._trunks)
 
     def use_alternates(self) -> None:
-        """With loop-free alternates from the start, zebra 8.4 can crash as the routers meet."""
+        """One loop-free alternate for each route, as zebra 8.4 can crash on several."""
         each = ((f"interface {its.name}", "isis fast-reroute lfa", "exit") for its in self._trunks)
-        self.ask("isisd", "configure terminal", *chain.from_iterable(each))
+        one = "router isis backbone", "fast-reroute load-sharing disable", "exit"
+        self.ask("isisd", "configure terminal", *one, *chain.from_iterable(each))
 
     def ask(self, daemon: str, *commands: str) -> str:
         """Use the daemon's own socket, as `vtysh` takes a core for a moment to start."""
