@@ -22,13 +22,11 @@ Outcome = tuple[Any, str]  # For --json, and for people.
 
 def run(args: Namespace) -> int:
     try:
-        data, summary = _ACTIONS[args.command, args.action](_client(args), args)
+        data, summary = _ACTIONS[args.command, args.action](client_for(args), args)
     except (Unreachable, Refusal) as error:
         answer: Any = error.answer if isinstance(error, Refusal) else {"error": str(error)}
         status = error.status if isinstance(error, Refusal) else None
-        advice = "the token is missing or wrong; give --token-file, or set SURVNET_TOKEN."
-        message = advice if status == HTTPStatus.UNAUTHORIZED else str(error)
-        lines = [f"survnet: {message}", *listings.stuck(answer.get("networks", ()))]
+        lines = [f"survnet: {explain(error)}", *listings.stuck(answer.get("networks", ()))]
         print("\n".join(lines), file=sys.stderr)
         if args.json:
             print(json.dumps(answer))
@@ -36,6 +34,12 @@ def run(args: Namespace) -> int:
         return 1 if unmet or status == HTTPStatus.UNPROCESSABLE_ENTITY else 2
     print(json.dumps(data) if args.json else summary)
     return 1 if ("status" in data and "nodes" not in data) or data.get("stopped") else 0
+
+
+def explain(error: Unreachable | Refusal) -> str:
+    if isinstance(error, Refusal) and error.status == HTTPStatus.UNAUTHORIZED:
+        return "the token is missing or wrong; give --token-file, or set SURVNET_TOKEN."
+    return str(error)
 
 
 def _add(client: Client, args: Namespace) -> Outcome:
@@ -83,7 +87,7 @@ _ACTIONS: dict[tuple[str, str], Callable[[Client, Namespace], Outcome]] = {
 }
 
 
-def _client(args: Namespace) -> Client:
+def client_for(args: Namespace) -> Client:
     token = os.environ.get("SURVNET_TOKEN", "").strip()
     if args.token_file:
         token = read_token(args.token_file)

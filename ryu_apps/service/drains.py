@@ -51,12 +51,14 @@ class Drains:
             drain = Drain(element, start, end, force, by=author.get())
             old = _by_id(self._owner.snapshot()).get(drain.id)
             self._check_times(drain, is_new=old is None)
-            if start is not None and start > time.time() and not (old and old.is_active):
+            if old and old.is_active:
+                self._drain_now(old)
+            elif start is not None and start > time.time():
                 drain = drain._replace(state=DrainState.SCHEDULED)
                 is_news = old is None or old.force != force
                 self._keep(drain, ("drain-scheduled", f"{drain} is scheduled") if is_news else None)
             else:
-                self._drain_now(drain, may_refuse=not (force or (old and old.is_active)))
+                self._drain_now(drain)
             return self.one(drain.id), old is None
 
     def remove(self, wanted: str) -> None:
@@ -111,13 +113,13 @@ class Drains:
         failed = drain._replace(state=DrainState.FAILED, reason=reason)
         self._keep(failed, ("drain-failed", f"{drain} has failed: {reason}"))
 
-    def _drain_now(self, drain: Drain, may_refuse: bool) -> None:
+    def _drain_now(self, drain: Drain) -> None:
         element = drain.element
         if is_new := element not in self._owner.snapshot().drains:
             self._owner.set_drained(element, True)
         stuck = _stuck(self._await_moves(element), element)
         try:
-            if stuck and is_new and may_refuse:
+            if stuck and is_new and not drain.force:
                 raise CannotMove(
                     f"{named(element)} was not drained, as these networks cannot leave it: "
                     f"{', '.join(stuck)}; change them, or force the drain.",

@@ -1,0 +1,1 @@
+"""`survnet apply`: make the controller match a folder of requests."""
