@@ -113,7 +113,7 @@ def _service(shown: Answer) -> list[str]:
 
 
 def _length(outage: Answer) -> str:
-    text = "about " * outage["approximate"] + _span(outage["seconds"])
+    text: str = "about " * outage["approximate"] + _span(outage["seconds"])
     text += " so far" * (outage["end"] is None)
     unwatched = outage["unwatched_seconds"]
     return text + f", and {_span(unwatched)} unwatched" * bool(unwatched)

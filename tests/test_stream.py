@@ -74,7 +74,8 @@ def test_it_begins_now_or_after_the_last_event_id_and_keeps_alive(net, address):
         assert (next(old), int(event["id"])) == (event, known[-1]["id"] + 1)
 
 
-def test_it_says_when_events_are_gone_or_the_log_is_another(net, address):
+def test_it_says_when_events_are_gone_or_the_log_is_another(net, address, monkeypatch):
+    monkeypatch.setattr(stream, "_LAG_POLLS", 1)
     for n in range(EVENTS_KEPT):
         net.owner.set_drained("a", not n % 2)
     first = net.owner.snapshot().events[0].id

@@ -8,7 +8,7 @@ import re
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from itertools import takewhile
+from itertools import count, takewhile
 
 import flask
 from werkzeug.exceptions import ServiceUnavailable
@@ -21,6 +21,7 @@ from ryu_apps.store.writer import StoreWriter
 MOST_LISTENERS = 64
 KEEP_ALIVE_SECONDS = 5.0  # It is also how a listener that has gone is noticed.
 _POLL_SECONDS, _STORE_SECONDS = 0.1, 1
+_LAG_POLLS = 30  # A standby may not yet have the event that its client last had from the leader.
 _STALLED_SECONDS = 60  # The server gives up on a write before this.
 _STREAM = "text/event-stream"
 
@@ -85,9 +86,11 @@ class EventStreams:
     def _news(self, after: int) -> Iterator[str]:
         """Yield, for ever, what there is to send. Mostly that is nothing."""
         last: Event | None = None
-        while True:
+        for polls in count():
             events, text = self._owner.events_from(after), ""
-            if gap := _gap(events, after, last):
+            may_lag = self._writer.database is not None and polls < _LAG_POLLS
+            is_behind = not events or events[-1].id < after
+            if not (may_lag and is_behind) and (gap := _gap(events, after, last)):
                 events = self._owner.events_from(0)
                 after, last = events[0].id - 1 if events else 0, None
                 said = {"message": gap, "next": after + 1}

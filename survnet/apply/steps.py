@@ -15,7 +15,7 @@ def carry_out(client: Client, plan: Plan, tell: Callable[[Change], None]) -> Non
     """A request that is refused is tried again once later changes have freed some bandwidth."""
     batches, refused = plan.batches, list[list[Step]]()
     while batches:
-        again = []
+        again: list[list[Step]] = []
         for batch in batches:
             try:
                 is_done = _run(client, batch)
