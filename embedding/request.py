@@ -179,6 +179,15 @@ def confined(request: Request, places: Mapping[str, Iterable[str]]) -> Request:
     return replace(request, nodes=tuple(nodes))
 
 
+def has_outage_limits(request: Request) -> bool:
+    return any(link.max_outage_ms is not None for link in request.links)
+
+
+def without_outage_limits(request: Request) -> Request:
+    links = (replace(link, max_outage_ms=None) for link in request.links)
+    return replace(request, links=tuple(links))
+
+
 def endpoints(request: Request) -> dict[str, str]:
     """Return the switch of each endpoint, by the node's id."""
     return {node.id: node.own_switch for node in request.nodes if node.own_switch}

@@ -18,11 +18,12 @@ from embedding.files import fields
 from embedding.ledger import Ledger
 from embedding.notices import unhonoured_keys
 from embedding.outage import with_outages
+from embedding.outage.limits import within_outage_limits
 from embedding.pinned import along_its_paths
 from embedding.plugins.discovery import Plugin
 from embedding.protections import REGISTRY
 from embedding.protections.base import Algorithm
-from embedding.request import Request, endpoints
+from embedding.request import Request, endpoints, has_outage_limits
 from embedding.result import Result, with_cables
 from embedding.risks.course import around_risks, has_risks
 from embedding.scarcity import sparingly
@@ -125,6 +126,9 @@ class _Attempt:
 
     def __call__(self, residual: nx.Graph) -> Result:
         request, scheme = self._request, self._request.scheme
+        if has_outage_limits(request):
+            options = replace(self._options, deadline=self.started + self._seconds)
+            return within_outage_limits(self._draft, residual, request, self._name, options)
         if any(link.paths for link in request.links):
             return along_its_paths(residual, request, self._name)
         if not has_risks(residual, request):
@@ -133,6 +137,12 @@ class _Attempt:
             return around_risks(self._plainly, None, residual, request)
         draft, careful = partial(self._plainly, part=0.4), partial(self._auto, scheme.around_risks)
         return around_risks(draft, careful, residual, request, go_on=self._seconds < math.inf)
+
+    def _draft(self, residual: nx.Graph, request: Request) -> Result:
+        """Solve with no limit on the outage. `auto` keeps half of the time to meet the limit."""
+        left = max(0, self.started + self._seconds - time.monotonic())
+        seconds = left / 2 if self._name == "auto" else left
+        return _Attempt(request, self._name, self._options, seconds)(residual)
 
     def _plainly(self, residual: nx.Graph, request: Request, part: float = 1) -> Result:
         """Run the algorithm that was asked for, until this part of the time is over."""

@@ -15,7 +15,7 @@ from embedding.cables import Walk
 from embedding.elements import RiskGroup, read_element
 from embedding.notices import unhonoured_keys
 from embedding.protections import REGISTRY
-from embedding.result import BACKUP, DETOUR, PARALLEL, PRIMARY, Element
+from embedding.result import BACKUP, DETOUR, PARALLEL, PRIMARY, REPAIR, Element
 from embedding.sites import is_site
 from embedding.substrate import place_name
 from mininet_topos.report import Installed, Progress, Report, Serving, Trial, Window
@@ -24,6 +24,7 @@ _ROW = "  {:<44} {:>9} {:>15}  {}"
 _HEADINGS = {
     PRIMARY: "primary",
     BACKUP: "backup",
+    REPAIR: "local repairs, from the switch that sees a failure",
     PARALLEL: "parallel",
     DETOUR: "detours, out of the shared quota",
     "pair": "from each site to its standby",
@@ -63,9 +64,27 @@ def result(substrate: nx.Graph, request: Request, result: Result) -> str:
         f"{' (optimal)' if result.status == 'optimal' else quality}, "
         f"found by {result.algorithm} in {result.seconds:.2f} s and verified",
         paths(substrate, result.embedding),
+        outages(request, result.embedding),
         exposed(substrate, request.protection, result.embedding.exposed),
     ]
     return "\n".join(filter(None, lines))
+
+
+def outages(request: Request, embedding: Embedding) -> str:
+    """Return a line with what distance adds to an outage, or why that is not known."""
+    if not request.scheme.fails_over_alone:
+        return "Outage: not predicted, as it lasts until the controller has acted."
+    if all(link.outage_ms is None for link in embedding.links):
+        return "Outage: not predicted, as a delay is unknown or the controller has to act."
+    limits = {frozenset((e.source, e.target)): e.max_outage_ms for e in request.links}
+    figures = []
+    for link in embedding.links:
+        figure = "an unknown time" if link.outage_ms is None else f"{link.outage_ms:.10g} ms"
+        limit = limits[frozenset((link.source, link.target))]
+        figure += f" on {link.source} - {link.target}" * (len(limits) > 1)
+        figures.append(figure + ("" if limit is None else f" (limit {limit:g})"))
+    line = f"Outage: the time to detect the failure, plus at most {', '.join(figures)}."
+    return textwrap.fill(line, 100, subsequent_indent="  ", break_on_hyphens=False)
 
 
 def exposed(substrate: nx.Graph, protection: str, elements: Sequence[Element] | None) -> str:

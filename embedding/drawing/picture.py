@@ -19,7 +19,7 @@ from embedding.drawing import plain_text
 from embedding.elements import links_of
 from embedding.errors import InputError
 from embedding.layout import is_geographic, lay_out
-from embedding.result import BACKUP, DETOUR, PARALLEL, PRIMARY, Embedding, with_cables
+from embedding.result import BACKUP, DETOUR, PARALLEL, PRIMARY, REPAIR, Embedding, with_cables
 from embedding.solving.arcs import Floats
 from embedding.substrate import place_name
 
@@ -32,6 +32,7 @@ _STYLES = {
     PRIMARY: ("primary", _BLUE, 5, "solid"),
     BACKUP: ("backup", _ORANGE, 2.5, "dashed"),
     PARALLEL: ("parallel link", _ORANGE, 2.5, "dashed"),
+    REPAIR: ("local repair", _ORANGE, 1.5, "dashdot"),
     DETOUR: ("detour", _ORANGE, 2, "dotted"),
     "pair": ("site to standby", "#8250df", 2, "dotted"),
 }

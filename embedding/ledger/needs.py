@@ -11,7 +11,7 @@ from embedding.cables import Link, has_link, link_between, values_of
 from embedding.elements import RiskGroup
 from embedding.files.fields import tidy
 from embedding.request import Request
-from embedding.result import BACKUP, PRIMARY, EmbeddedLink, Embedding, Path
+from embedding.result import BACKUP, PRIMARY, REPAIR, EmbeddedLink, Embedding, Path
 
 Failure = Link | RiskGroup
 Groups = Mapping[Link, tuple[RiskGroup, ...]]  # Of each link that is in any.
@@ -26,6 +26,8 @@ class SharedBackup(NamedTuple):
     ends: frozenset[str]
     primaries: tuple[tuple[frozenset[Link], float], ...]
     bandwidth: Mapping[Link, float]
+    # For a link that only local repairs cross: the links of the primary that those go round.
+    repairing: Mapping[Link, frozenset[Link]] | None = None
 
     def moves(self, groups: Groups) -> Iterator[Move]:
         broken: dict[Failure, float] = defaultdict(int)
@@ -34,9 +36,9 @@ class SharedBackup(NamedTuple):
                 broken[failure] += amount
         for link, most in self.bandwidth.items():
             with_it = (link, *groups.get(link, ()))
-            yield from (
-                (link, f, min(most, lost)) for f, lost in broken.items() if f not in with_it
-            )
+            around = self.repairing.get(link) if self.repairing else None
+            causes = failures_of(around, groups) if around else broken
+            yield from ((link, f, min(most, broken[f])) for f in causes if f not in with_it)
 
 
 class Detour(NamedTuple):
@@ -93,13 +95,17 @@ def usage(request: Request, embedding: Embedding) -> Usage:
     """What an embedding takes: its paths, its access links, and CPU for each copy of a node.
 
     A virtual link's primary and backup never carry its traffic together. So on a bridge that both
-    have to cross, the primary's bandwidth serves both.
+    have to cross, the primary's bandwidth serves both. In the same way, its local repairs take only
+    the links that neither of the two has, and each of those once.
     """
     bandwidth: dict[Link, float] = defaultdict(int)
     cpu: dict[str, float] = defaultdict(int)
     backup: dict[Link, float] = defaultdict(int)
     detours, shared, scheme = [], [], request.scheme
     for link in embedding.links:
+        repairing, rate = _repair_links(link)
+        if rate:
+            link = replace(link, paths=tuple(path for path in link.paths if path.role != REPAIR))
         bridges = _common_bridges(request, embedding, link)
         standing_by: dict[Link, float] = defaultdict(int)
         for path in link.paths:
@@ -111,11 +117,15 @@ def usage(request: Request, embedding: Embedding) -> Usage:
                     backup[hop] += path.bandwidth
             if path.borrows:
                 detours.append(Detour(frozenset(_gone_round(link, path)), (*hops,), path.borrows))
+        for hop in repairing:
+            (standing_by if scheme.shares_backups else bandwidth)[hop] += rate
+            if scheme.backups_use_quota and not scheme.shares_backups:
+                backup[hop] += rate
         if standing_by:
             own = (path for path in link.paths if path.role == PRIMARY)
             primaries = tuple((frozenset(path.links) - bridges, path.bandwidth) for path in own)
             ends = frozenset((link.source, link.target))
-            shared.append(SharedBackup(ends, primaries, dict(standing_by)))
+            shared.append(SharedBackup(ends, primaries, dict(standing_by), repairing))
     for pair in embedding.pairs:
         for hop in pair.links:
             bandwidth[hop] += pair.bandwidth
@@ -146,6 +156,21 @@ def summed(
         onto = moved.setdefault(link, {})
         onto[failure] = onto.get(failure, 0) + amount
     return moved
+
+
+def _repair_links(link: EmbeddedLink) -> tuple[dict[Link, frozenset[Link]], float]:
+    """Return the links that only repairs cross, with those that they go round, and their rate."""
+    if not (repairs := [path for path in link.paths if path.role == REPAIR]):
+        return {}, 0
+    held = {hop for path in link.paths if path.role != REPAIR for hop in path.links}
+    primary = next(path.walk for path in link.paths if path.role == PRIMARY)
+    around: dict[Link, frozenset[Link]] = defaultdict(frozenset)
+    for repair in repairs:
+        onward = primary.leaving(repair.nodes[-1])[::-1]
+        failed = onward.links[onward.nodes.index(repair.nodes[0])]
+        for hop in set(repair.links) - held:
+            around[hop] |= {failed}
+    return dict(around), repairs[0].bandwidth
 
 
 def _gone_round(link: EmbeddedLink, detour: Path) -> set[Link]:

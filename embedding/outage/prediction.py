@@ -82,7 +82,7 @@ class Prediction:
         if self._scheme.in_sites:
             sites = {hop for end in ends for hop in links_of(self._substrate, self._home(end))}
             return max(self._to_standbys(route, sites) for route in (ends, ends[::-1]))
-        if not self._scheme.covers_links or self._scheme.reroutes_over_virtual_links:
+        if not self._scheme.fails_over_alone:
             return NO_WAY
         failures, worst = list(self._promised(link)), 0.0
         for route in self._routes_over(link):

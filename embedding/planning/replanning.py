@@ -15,7 +15,7 @@ from embedding.planning.core import Core, Kind, Route
 from embedding.planning.legs import Legs
 from embedding.planning.optimiser import optimise
 from embedding.planning.problem import Problem
-from embedding.request import Request, VirtualLink, endpoints
+from embedding.request import Request, VirtualLink, endpoints, has_outage_limits
 from embedding.result import BACKUP, PRIMARY, EmbeddedLink, Embedding, Path, with_cables
 from embedding.solving.options import Options
 from embedding.steering import avoided_links
@@ -34,7 +34,7 @@ def can_replan(request: Request, embedding: Embedding) -> bool:
         or embedding.protected_share not in (None, 1)
     ):
         return False
-    if any(link.paths or link.diverse_from for link in request.links):
+    if any(link.paths or link.diverse_from for link in request.links) or has_outage_limits(request):
         return False
     if scheme.disjoint_copies and len(endpoints(request)) < len(request.nodes):
         return False

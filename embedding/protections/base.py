@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING, ClassVar, NamedTuple, cast
 
-from embedding.roles import DETOUR, PRIMARY
+from embedding.roles import BACKUP, DETOUR, PRIMARY
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -113,6 +113,16 @@ class Protection(ABC):
     def title(self) -> str:
         """Its name in a sentence."""
         return f"{self.name} protection"
+
+    @property
+    def fails_over_alone(self) -> bool:
+        """Whether the switches end an outage with no controller, so that it can be predicted."""
+        return self.spare_role in (BACKUP, DETOUR)
+
+    @property
+    def takes_repairs(self) -> bool:
+        """Whether it fails over by crankback, which a local repair can cut short."""
+        return self.covers_links and self.spare_role == BACKUP
 
     @property
     def uses_detours(self) -> bool:

@@ -81,6 +81,15 @@ class Room:
         softly_added = bandwidth * math.log1p((math.e - 1) * share)
         return float(self.values[link]["cost"] * (added + _SOFTNESS * (softly_added - added)))
 
+    def growth_price(self, link: Link, bandwidth: float, failures: Iterable[Failure]) -> float:
+        """Return the cost of just what such a backup adds to the link's reservation now."""
+        held, moved, _, _ = self._pool(link, bandwidth)
+        added = bandwidth + max([moved.get(failure, 0) for failure in failures], default=0) - held
+        if added <= DUST:
+            return 0
+        fits = added <= max(0, self.free(link)) + DUST
+        return float(self.values[link]["cost"] * added) if fits else math.inf
+
     def _pool(self, link: Link, bandwidth: float) -> _Pool:
         if (link, bandwidth) not in self._known:
             held, moved = self._pools.get(link, NO_POOL)

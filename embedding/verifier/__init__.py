@@ -18,6 +18,7 @@ from embedding.steering import check_steering, unknown_networks
 from embedding.substrate import HELD, as_substrate, check_names
 from embedding.verifier.claim import Claim
 from embedding.verifier.form import check_form
+from embedding.verifier.outages import check_outages
 from embedding.verifier.pins import check_pins
 from embedding.verifier.resources import check_resources
 from embedding.verifier.steering import steering_breaches
@@ -49,7 +50,7 @@ def verify_checked(
         return Verdict(malformed)
     verdict, exposed = request.scheme.check_promise(claim), in_order(request.scheme.exposed(claim))
     verdict = verdict.adding(check_resources(claim, set(exposed)))
-    verdict = verdict.adding(check_pins(claim))
+    verdict = verdict.adding(check_pins(claim)).adding(check_outages(claim))
     if risks:
         primaries = substrate.graph.get(HELD, {}).get("primaries", {})
         verdict = verdict.adding(steering_breaches(request, claim.embedding, groups, primaries))

@@ -9,7 +9,7 @@ import networkx as nx
 from embedding.cables import Link, all_links, in_full
 from embedding.elements import Element, RiskGroup, named
 from embedding.request import Request, VirtualLink
-from embedding.result import PRIMARY, Embedding, Path
+from embedding.result import PRIMARY, REPAIR, Embedding, Path
 
 TOLERANCE = 1e-6
 
@@ -50,9 +50,21 @@ class Claim:
         return sum(e.bandwidth for e in self.request.links if node in (e.source, e.target))
 
     def links(self) -> Iterator[tuple[VirtualLink, tuple[Path, ...]]]:
+        """Yield each virtual link with its paths. Its local repairs are not among them."""
         asked = {frozenset((link.source, link.target)): link for link in self.request.links}
         for link in self.embedding.links:
-            yield asked[frozenset((link.source, link.target))], link.paths
+            paths = tuple(path for path in link.paths if path.role != REPAIR)
+            yield asked[frozenset((link.source, link.target))], paths
+
+    def repairs(self, link: VirtualLink) -> list[Path]:
+        return self._repairs.get(frozenset((link.source, link.target)), [])
+
+    @cached_property
+    def _repairs(self) -> dict[frozenset[str], list[Path]]:
+        return {
+            frozenset((link.source, link.target)): [p for p in link.paths if p.role == REPAIR]
+            for link in self.embedding.links
+        }
 
     def access_paths(self, only: Collection[str] | None = None) -> Iterator[Path]:
         """Yield the access links of all placed nodes, or `only` of these."""

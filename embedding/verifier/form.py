@@ -5,8 +5,9 @@ from collections.abc import Iterator, Sequence
 
 from embedding.cables import Walk, has_link, link_between
 from embedding.protections import Protection
-from embedding.result import BACKUP, COPIES, DETOUR, PRIMARY, EmbeddedLink, Path
+from embedding.result import BACKUP, COPIES, DETOUR, PRIMARY, REPAIR, EmbeddedLink, Path
 from embedding.verifier.claim import Claim, ends_of
+from embedding.verifier.repairs import check_repair_form
 
 
 def check_form(claim: Claim) -> Iterator[str]:
@@ -17,8 +18,9 @@ def check_form(claim: Claim) -> Iterator[str]:
         if not unseen.pop(frozenset((link.source, link.target)), None):
             yield f"{title} is not in the request, or is listed twice"
         yield from _check_roles(claim.request.scheme, link.paths, title)
+        yield from check_repair_form(link, title)
         for path in link.paths:
-            if not path.nodes or not _joins_its_ends(claim, link, path):
+            if path.role != REPAIR and not (path.nodes and _joins_its_ends(claim, link, path)):
                 ends = "a link of a primary path" if path.role == DETOUR else "its nodes"
                 yield f"the {path.role} path of {title} does not join the switches of {ends}"
             yield from _check_walk(claim, path.walk, f"the {path.role} path of {title}")
@@ -52,6 +54,8 @@ def _check_nodes(claim: Claim) -> Iterator[str]:
 
 def _check_roles(scheme: Protection, paths: Sequence[Path], title: str) -> Iterator[str]:
     roles = Counter(path.role for path in paths)
+    if scheme.takes_repairs:
+        del roles[REPAIR]
     if scheme.disjoint_copies:
         if roles != Counter(COPIES):
             yield f"{title} needs one primary and one backup path"

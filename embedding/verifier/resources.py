@@ -11,6 +11,7 @@ from embedding.sites import is_site
 from embedding.substrate import detour_room
 from embedding.verifier.claim import TOLERANCE, Claim
 from embedding.verifier.exposure import detours_taken
+from embedding.verifier.repairs import check_repairs, links_of_repairs
 from embedding.verifier.sharing import check_shared_bandwidth
 
 
@@ -18,6 +19,7 @@ def check_resources(claim: Claim, exposed: Set[Element]) -> Iterator[str]:
     yield from _check_nodes(claim)
     for link, paths in claim.links():
         yield from _check_amounts(claim, link, paths)
+        yield from check_repairs(claim, link, paths)
         for path in paths:
             title = f"the {path.role} path of virtual link {link}"
             if path.role != DETOUR:
@@ -109,6 +111,8 @@ def _check_bandwidth(claim: Claim, exposed: Set[Element]) -> Iterator[str]:
     borrowed: dict[Element, Counter[Link]] = defaultdict(Counter)
     for path in paths:
         load.update(dict.fromkeys(path.links, path.bandwidth))
+    for link, own in claim.links():
+        load.update(dict.fromkeys(links_of_repairs(claim, link, own), link.bandwidth))
     for _, own in claim.links() if claim.request.scheme.uses_detours else ():
         crossed = {hop for path in own if path.role == PRIMARY for hop in path.links}
         for failed in claim.failures_of(crossed):

@@ -13,6 +13,7 @@ from embedding.request import Request
 from embedding.result import BACKUP, PRIMARY, Embedding, with_cables
 from embedding.substrate import HELD
 from embedding.verifier.claim import TOLERANCE, Claim
+from embedding.verifier.repairs import links_of_repairs
 
 Key = TypeVar("Key")
 
@@ -36,7 +37,7 @@ class _Loads:
             _put(self.always, access.links, access.bandwidth)
         for pair in claim.embedding.pairs:
             _put(self.always, pair.links, pair.bandwidth)
-        for _, paths in claim.links():
+        for asked, paths in claim.links():
             crossed = [set(path.links) for path in paths]
             on_all = set.intersection(*crossed) if paths and scheme.reserves_bridges_once else set()
             primaries, standing_by = [], dict[Link, float]()
@@ -52,6 +53,12 @@ class _Loads:
                 lost = sum(amount for links, amount in primaries if links & down)
                 for link in standing_by.keys() - down:
                     _put(self.after[link], [failure], min(lost, standing_by[link]))
+            for link, around in links_of_repairs(claim, asked, paths).items():
+                if scheme.shares_backups:
+                    needing = (f for f, down in self._failures([(around, 0)]) if link not in down)
+                    _put(self.after[link], needing, asked.bandwidth)
+                else:
+                    _put(self.always, [link], asked.bandwidth)
 
     def overloads(self) -> Iterator[str]:
         """In a residual, the backups may also use what each link holds for those of others."""

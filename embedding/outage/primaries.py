@@ -1,0 +1,116 @@
+"""The primaries that could keep to a limit on the outage, cheap ones and unlike ones first."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from heapq import heappop, heappush
+from typing import NamedTuple
+
+from embedding.outage.ground import DUST, Arcs, Ground, backwards
+
+# A large map has very many paths that differ only within a city. So a path waits for the next round
+# if so many like it have reached its switch, with about the same delay and the same needs.
+_ALIKE_IN_A_ROUND = 3
+_GRADES = 4  # Delays are alike if they are within this part of the first limit.
+
+
+class _Partial(NamedTuple):
+    round: int
+    least_price: float  # With the cheapest way on to the target.
+    least_delay: float
+    price: float
+    delays: tuple[float, ...]  # From the source to each of its switches.
+    arcs: Arcs
+    gap_back: float  # The least that its failures leave in the frames for the source.
+    arrival: float  # The least delay of a frame for the target that has to go round one of them.
+
+
+class Primaries:
+    """Yields each in turn. `limit` and `below`, on the price, may be lowered along the way."""
+
+    def __init__(self, ground: Ground, prices: Sequence[float], limit: float, seed: Arcs) -> None:
+        self._ground, self._prices, self._grade = ground, prices, max(limit, 0.01) / _GRADES
+        self.limit, self.below = limit, math.inf
+        last_gaps = self._last_gaps(seed, ground.target)
+        first_gaps = self._last_gaps(backwards(seed), ground.source)
+        self.least_gap = max(min(its.values(), default=0) for its in (first_gaps, last_gaps))
+        self._last_gaps_by_arc = last_gaps
+        too_slow = (arc for arc, gap in last_gaps.items() if gap > limit + DUST)
+        self._closed = ground.barred_to_primary.union(too_slow)
+        self._ahead = ground.distances(ground.target, prices, self._closed)
+
+    def _last_gaps(self, seed: Arcs, end: int) -> dict[int, float]:
+        """Return the gap for each arc that could be the last before the end, or its bridges."""
+        ground = self._ground
+        if (last := next((a for a in reversed(seed) if a not in ground.bridges), None)) is None:
+            return {}
+        there = ground.heads[last]
+        return {
+            arc ^ 1: ground.quickest(here, end, _both(arc)) - ground.delay_to[end][there]
+            for arc, here, _ in ground.leaving[there]
+            if arc not in ground.bridges and here not in ground.no_transit
+        }
+
+    def __iter__(self) -> Iterator[Arcs | None]:
+        """None is a pause, in which the caller may stop."""
+        ground, seen = self._ground, Counter[tuple[int, int, int]]()
+        queue = [_Partial(0, 0, 0, 0, (0,), (), 0, 0)] * (self.least_gap <= self.limit + DUST)
+        while queue and self.least_gap <= self.limit + DUST:
+            path = heappop(queue)
+            if path.least_price >= self.below or path.gap_back > self.limit + DUST:
+                continue
+            here = ground.heads[path.arcs[-1]] if path.arcs else ground.source
+            if here == ground.target:
+                if path.arrival - path.delays[-1] <= self.limit + DUST:
+                    yield path.arcs
+                continue
+            if not path.round:
+                lacking = max(0, path.arrival - path.least_delay - self.limit)
+                kind = here, int(path.delays[-1] / self._grade), math.ceil(lacking / self._grade)
+                seen[kind] += 1
+                if later := (seen[kind] - 1) // _ALIKE_IN_A_ROUND:
+                    heappush(queue, path._replace(round=later))
+                    continue
+            for longer in self._extensions(path, here):
+                heappush(queue, longer)
+            yield None
+
+    def _extensions(self, path: _Partial, here: int) -> Iterator[_Partial]:
+        ground, asked = self._ground, self._ground.asked
+        passed = {ground.source, *(ground.heads[arc] for arc in path.arcs)}
+        if len(path.arcs) == asked.max_hops:
+            return
+        most_delay = math.inf if asked.max_delay_ms is None else asked.max_delay_ms + DUST
+        for arc, there, step in ground.leaving[here]:
+            if there in passed or there in ground.no_transit or arc in self._closed:
+                continue
+            price, delay = path.price + self._prices[arc >> 1], path.delays[-1] + step
+            least = price + self._ahead[there], delay + ground.delay_to[ground.target][there]
+            if least[0] >= self.below or least[1] > most_delay:
+                continue
+            if self._last_gaps_by_arc.get(arc, 0) > self.limit + DUST:
+                continue
+            ground.work += 8
+            gap_back, arrival = path.gap_back, path.arrival
+            for before, reached, closed in self._failures_behind(path, here, arc):
+                gap_back = max(gap_back, ground.quickest(there, ground.source, closed) - reached)
+                arrival = max(arrival, delay + ground.quickest(before, ground.target, closed))
+            if gap_back <= self.limit + DUST and arrival < math.inf:
+                delays, arcs = (*path.delays, delay), (*path.arcs, arc)
+                yield _Partial(0, *least, price, delays, arcs, gap_back, arrival)
+
+    def _failures_behind(
+        self, path: _Partial, here: int, arc: int
+    ) -> Iterator[tuple[int, float, frozenset[int]]]:
+        """Yield the failures that a path passes with this arc: the switch before each, the delay
+        to that switch, and the arcs that go down.
+        """
+        ground = self._ground
+        if arc not in ground.bridges:
+            yield here, path.delays[-1], _both(arc)
+        if here in ground.fallible:
+            yield ground.heads[path.arcs[-1] ^ 1], path.delays[-2], ground.arcs_at(here)
+
+
+def _both(arc: int) -> frozenset[int]:
+    return frozenset((arc, arc ^ 1))
