@@ -21,6 +21,9 @@ def _notes(request: Request) -> Iterator[str]:
         yield f"'max_pair_hops' {here}; it is for {_quoted(lambda other: other.in_sites)}"
     if request.partial and not scheme.covers_links:
         yield f"'partial' {here}, which promises nothing about links"
+    for key in ("max_hops", "max_delay_ms") if scheme.takes_repairs else ():
+        if any(None not in (getattr(link, key), link.max_outage_ms) for link in request.links):
+            yield f"{key!r} limits a virtual link's primary and backup, and not its local repairs"
     is_tree = len(request.links) < len(request.nodes)
     if not scheme.exempt_from_limits or (scheme.reroutes_over_virtual_links and is_tree):
         return

@@ -24,7 +24,7 @@ from embedding.cables import links_along as links_along
 from embedding.errors import InputError, closest, suggest
 from embedding.files import fields
 from embedding.files.fields import Record
-from embedding.request import Request
+from embedding.request import Request, has_outage_limits
 from embedding.sites import check_sites, hang_sites, sites_of
 
 HELD = "held_by_networks"  # In a residual's `graph`: what solvers must know of other networks.
@@ -147,11 +147,13 @@ def check_names(substrate: nx.Graph, request: Request) -> None:
                     f"node {node.id!r} names the unknown switch {switch!r}; "
                     + _suggest_switch(switch, substrate)
                 )
-    if any(link.max_delay_ms is not None for link in request.links):
+    limits_delay = any(link.max_delay_ms is not None for link in request.links)
+    if limits_delay or has_outage_limits(request):
         for (a, b, *_), values in all_links(substrate):
             if "delay_ms" not in values:
                 raise InputError(
-                    f"the request limits delay, but the delay of link {a} - {b} is unknown; "
+                    f"the request limits {'delay' if limits_delay else 'the outage'}, "
+                    f"but the delay of link {a} - {b} is unknown; "
                     "give the map's links a delay_ms, or pass --default-delay-ms."
                 )
 

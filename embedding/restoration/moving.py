@@ -10,7 +10,7 @@ from dataclasses import replace
 import networkx as nx
 
 from embedding.cables import has_link, link_between
-from embedding.request import Request, confined, endpoints
+from embedding.request import Request, confined, endpoints, without_outage_limits
 from embedding.restoration.embedding_again import as_placed, route_again
 from embedding.result import PRIMARY, EmbeddedLink, Embedding, Result, short_links
 from embedding.risks.flows import CarefulStandby
@@ -46,7 +46,8 @@ def embed_in_place_of(
 def reconnect(residual: nx.Graph, request: Request, running: Embedding) -> Embedding:
     """Paths with no protection, for as much of each virtual link as can be carried."""
     request = as_placed(residual, request, running)
-    alive, bare = _alive(residual, request, running), replace(request, protection="none")
+    alive = _alive(residual, request, running)
+    bare = replace(without_outage_limits(request), protection="none")
     places = {node: (homes or [running.nodes[node][PRIMARY]])[0] for node, homes in alive.items()}
     routed = route_again(residual, bare, list(places.values()), Options())
     links = (

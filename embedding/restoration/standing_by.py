@@ -33,7 +33,7 @@ def path(damage: Damage) -> Restoration:
 
     def carrying(link: VirtualLink, paths: Sequence[Path]) -> Iterator[Path]:
         wanted = link.bandwidth
-        for path in sorted(paths, key=lambda path: path.role != PRIMARY):
+        for path in sorted((p for p in paths if p.role in COPIES), key=lambda p: p.role != PRIMARY):
             if wanted > 1e-7 and damage.whole(path):
                 yield replace(path, bandwidth=tidy(min(wanted, path.bandwidth)))
                 wanted -= path.bandwidth
