@@ -170,6 +170,7 @@ def build_parser() -> argparse.ArgumentParser:
         command("drain", "take a link, a switch or a duct out of service", "add --link NY54 CHCG")
     )
     add_store(command("store", "move or back up the store", "copy state.db backup.db --live"))
+    _add_apply(command("apply", "make a controller match a folder of requests", "lab --dry-run"))
     add_switch(command("switch", "set up or check an Open vSwitch", "check"))
     return parser
 
@@ -239,6 +240,17 @@ def _add_network(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def _add_apply(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("folder", metavar="DIR", help="it has a JSON or YAML file for each network")
+    for flag, summary in (
+        ("--dry-run", "only show the difference"),
+        ("--prune", "remove the networks that are not in the folder"),
+        ("--force", "with --prune: even if that is all of them, or most"),
+    ):
+        parser.add_argument(flag, action="store_true", help=summary)
+    _add_api(parser)
+
+
 def _add_drain(parser: argparse.ArgumentParser) -> None:
     action = _actions(parser)
     add = action("add", "move all traffic and backups off it", "--link NY54 CHCG")
@@ -268,22 +280,24 @@ def _actions(parser: argparse.ArgumentParser) -> Callable[[str, str, str], argpa
     def action(name: str, summary: str, example: str) -> argparse.ArgumentParser:
         epilog = f"example:\n  {parser.prog} {name} {example}"
         its = actions.add_parser(name, help=summary, description=summary, epilog=epilog)
-        its.add_argument(
-            "--api",
-            action="append",
-            metavar="HOST:PORT|URL",
-            help="repeat it for standby controllers (default: $SURVNET_API, or 127.0.0.1:8080)",
-        )
-        its.add_argument(
-            "--ca-file", metavar="FILE", help="who signed an https:// API (or $SURVNET_CA_FILE)"
-        )
-        its.add_argument(
-            "--token-file", metavar="FILE", help="default: the token in $SURVNET_TOKEN"
-        )
-        its.add_argument("--json", action="store_true", help="print one JSON object")
+        _add_api(its)
         return its
 
     return action
+
+
+def _add_api(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--api",
+        action="append",
+        metavar="HOST:PORT|URL",
+        help="repeat it for standby controllers (default: $SURVNET_API, or 127.0.0.1:8080)",
+    )
+    parser.add_argument(
+        "--ca-file", metavar="FILE", help="who signed an https:// API (or $SURVNET_CA_FILE)"
+    )
+    parser.add_argument("--token-file", metavar="FILE", help="default: the token in $SURVNET_TOKEN")
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
 
 
 def _add_locations(parser: argparse.ArgumentParser) -> None:

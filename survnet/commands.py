@@ -19,6 +19,7 @@ from embedding.protections import protection
 from embedding.sites import sites_of
 from embedding.substrate import check_names, describe
 from survnet import remote, store_command, summaries
+from survnet.apply import command as apply
 from survnet.switch import commands as switch
 
 
@@ -123,6 +124,7 @@ COMMANDS: dict[str, Callable[[Namespace], int]] = {
     "controller": controller,
     "store": store_command.run,
     "switch": switch.run,
+    "apply": apply.run,
     **dict.fromkeys(("network", "drain"), remote.run),
 }
 
