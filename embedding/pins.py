@@ -19,7 +19,7 @@ def role_at(place: int, scheme: Protection) -> str:
     return (scheme.spare_role if place else None) or PRIMARY
 
 
-def read_pins(link: Record, scheme: Protection) -> tuple[Walk, ...]:
+def read_pins(link: Record, scheme: Protection, k: int) -> tuple[Walk, ...]:
     """Read each path as a list of switches, or as an embedding has it."""
     if (paths := link.optional("paths", fields.items)) is None:
         return ()
@@ -29,8 +29,10 @@ def read_pins(link: Record, scheme: Protection) -> tuple[Walk, ...]:
             f"drop them, or use one of {', '.join(names_where(can_be_pinned))}."
         )
     least = 2 if scheme.spare_role else 1
-    if not paths or (len(paths) != least and not scheme.covers_k_links):
-        wanted = "the primary and then the backup" if least == 2 else "one"
+    most = k + 1 if scheme.covers_k_links else least
+    if not (paths and (scheme.reroutes_over_virtual_links or least <= len(paths) <= most)):
+        backups = "the backup" if most == 2 else f"its {k} backups"
+        wanted = f"the primary and then {backups}" if least == 2 else "one"
         raise InputError(
             f"{link.where} has {len(paths)} in 'paths'; with {scheme.title}, give {wanted}."
         )

@@ -99,7 +99,7 @@ class Request:
         k = record.optional("k", fields.whole(1, 100)) or 1
         nodes = tuple(_node(n, i) for i, n in enumerate(record.required("nodes", fields.items), 1))
         numbered = enumerate(record.required("links", fields.items), 1)
-        links = tuple(_link(n, i, scheme) for i, n in numbered)
+        links = tuple(_link(n, i, scheme, k) for i, n in numbered)
         _check_graph(nodes, links)
         check_ports([(f"node {node.id!r}", node.attach) for node in nodes if node.attach])
         check_ends([(n.id, end) for n in nodes if (end := n.attach or n.site_attach)])
@@ -234,7 +234,7 @@ def _node(data: object, position: int) -> VirtualNode:
     )
 
 
-def _link(data: object, position: int, scheme: Protection) -> VirtualLink:
+def _link(data: object, position: int, scheme: Protection, k: int) -> VirtualLink:
     keys = ("source", "target", "bandwidth", "max_hops", "max_delay_ms", "penalty", "paths")
     record = Record(data, f"link {position}", (*keys, "max_outage_ms", *_STEERING_KEYS))
     source, target = (record.required(end, fields.identifier) for end in ("source", "target"))
@@ -247,7 +247,7 @@ def _link(data: object, position: int, scheme: Protection) -> VirtualLink:
         record.optional("max_delay_ms", fields.amount),
         record.optional("penalty", fields.amount),
         *_steering(record),
-        read_pins(record, scheme),
+        read_pins(record, scheme, k),
         record.optional("max_outage_ms", fields.amount),
     )
 

@@ -85,6 +85,8 @@ class EmbeddedLink:
     paths: tuple[Path, ...]
     # The most that distance adds to an outage. None: a delay is unknown, or the controller acts.
     outage_ms: float | None = field(default=None, compare=False)
+    # With `partial`: so few links part its ends on the map that it has fewer than `k` backups.
+    exposed_cut: tuple[Link, ...] = field(default=(), compare=False)
 
     def repairs_to(self, switch: str) -> dict[str, Walk]:
         """Return the local repairs of the frames for this end, by the switch that starts each."""
@@ -133,6 +135,7 @@ class Embedding:
                     "source": link.source,
                     "target": link.target,
                     "outage_ms": link.outage_ms,
+                    **({"exposed_cut": listed(link.exposed_cut)} if link.exposed_cut else {}),
                     "paths": [path.to_dict() for path in link.paths],
                 }
                 for link in self.links
@@ -229,7 +232,8 @@ def _placements(data: object, where: str) -> dict[str, dict[str, str]]:
 
 
 def _link(data: object, position: int) -> EmbeddedLink:
-    record = Record(data, f"link {position}", ("source", "target", "paths", "outage_ms"))
+    keys = ("source", "target", "paths", "outage_ms", "exposed_cut")
+    record = Record(data, f"link {position}", keys)
     paths = (
         Record(
             path, f"a path of link {position}", ("role", "bandwidth", "nodes", "borrows", "cables")
@@ -250,6 +254,9 @@ def _link(data: object, position: int) -> EmbeddedLink:
             for path in paths
         ),
         record.optional("outage_ms", fields.total),
+        tuple(
+            e for e in record.optional("exposed_cut", read_elements) or () if isinstance(e, tuple)
+        ),
     )
 
 

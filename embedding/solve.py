@@ -11,6 +11,7 @@ import networkx as nx
 
 from embedding.algorithms import find_algorithm as find_algorithm
 from embedding.algorithms import offered, takers
+from embedding.backups import fewer_backups, has_many_backups, with_cuts
 from embedding.circuits.direct import solve_directly
 from embedding.circuits.papers import by_a_paper
 from embedding.errors import InputError, suggest
@@ -106,7 +107,9 @@ def embed(
     check_names(residual, request)
     check_steering(residual, request, None if ledger is None else known_primaries(residual))
     notices = unhonoured_keys(request) + unknown_networks(residual, request)
-    residual = with_names_checked(residual, request)
+    residual, asked = with_names_checked(residual, request), request
+    if algorithm != "auto" and has_many_backups(request):
+        request = replace(request, k=1)
 
     attempt = _Attempt(request, algorithm, Options(seed, **given), time_limit or math.inf)
     if sparing and ledger:
@@ -114,7 +117,9 @@ def embed(
     else:
         result = attempt(residual)
     result = replace(result, algorithm=algorithm, seconds=time.monotonic() - attempt.started)
-    return verified(residual, request, replace(result, notices=notices))
+    if (result := verified(residual, request, result)).embedding:
+        notices += fewer_backups(asked, result.embedding, algorithm)
+    return replace(result, notices=notices)
 
 
 class _Attempt:
@@ -199,6 +204,7 @@ def verified(residual: nx.Graph, request: Request, result: Result) -> Result:
         fault = verdict.violations[0]
         raise AssertionError(f"{result.algorithm} made a bad embedding, which is a bug: {fault}")
     embedding = with_outages(residual, request, with_cables(residual, result.embedding))
+    embedding = with_cuts(embedding, verdict.cuts)
     return replace(result, embedding=replace(embedding, exposed=verdict.exposed))
 
 

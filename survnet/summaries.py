@@ -124,7 +124,7 @@ def shortfall(share: float | None) -> str | None:
 def verdict(request: Request, verdict: Verdict) -> str:
     if not verdict.valid:
         return "\n  ".join([f"{request.name}: NOT valid", *verdict.violations])
-    promise = request.scheme.promise.format(count=verdict.failures_checked, k=request.k)
+    promise = request.scheme.promise_kept(request, verdict)
     if verdict.groups_checked:
         promise += f" In {verdict.groups_checked} of those, a whole risk group fails."
     judgement = f"valid. {promise}"

@@ -239,7 +239,7 @@ class TestTheCommandLine:
     @pytest.mark.parametrize(
         ("protection", "keys", "link_keys", "noted"),
         [
-            ("path", {"k": 2}, {}, "'k'"),
+            ("shared", {"k": 2}, {}, "'k'"),
             ("dedicated", {"max_pair_hops": 5}, {}, "'max_pair_hops'"),
             ("none", {"partial": True}, {}, "'partial'"),
             ("detour", {}, {"max_hops": 3}, "'max_hops'"),

@@ -110,7 +110,7 @@ def test_it_imports_only_the_model():
     )
     ours = {node.module.split(".")[1] for node in imports if node.module.startswith("embedding")}
     model = {"cables", "elements", "notices", "protections", "request", "result", "sites"}
-    assert ours == model | {"steering", "substrate", "verifier"}
+    assert ours == model | {"backups", "steering", "substrate", "verifier"}
 
 
 def parts_run_by(function, *args):

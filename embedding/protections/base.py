@@ -133,6 +133,10 @@ class Protection(ABC):
         """Return the number of link-disjoint paths that a circuit needs between its ends."""
         return 2 if self.covers_links else 1
 
+    def promise_kept(self, request: Request, verdict: Verdict) -> str:
+        """Return the sentence for a valid embedding."""
+        return self.promise.format(count=verdict.failures_checked, k=request.k)
+
     @abstractmethod
     def check_promise(self, claim: Claim) -> Verdict:
         """Put a well-formed embedding through the failures. Use no solver's or ledger's code."""

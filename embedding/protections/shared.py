@@ -19,6 +19,7 @@ class SharedProtection(PathProtection):
     name = "shared"
     installed_as = "with a shared backup for each virtual link"
 
+    covers_k_links = False  # The links have room for the worst single failure alone.
     shares_backups = True
 
     algorithms: ClassVar[Mapping[str, Algorithm]] = {

@@ -85,7 +85,7 @@ def _drafted(room: nx.Graph, request: Request, options: Options) -> Result:
     """It leaves half of the time for what comes after it."""
     return embed(
         room,
-        replace(request, protection=request.scheme.drafted_as),
+        replace(request, protection=request.scheme.drafted_as, k=1),
         time_limit=max(_LEAST_SECONDS, options.seconds_left / 2) if options.timed else None,
         seed=options.seed,
         quick=options.quick,

@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import networkx as nx
 
+from embedding.backups import fewer_backups, with_cuts
 from embedding.cables import meant_by, risk_groups
 from embedding.elements import Element, in_order
 from embedding.notices import unhonoured_keys
@@ -33,7 +34,10 @@ def verify(substrate: nx.Graph, request: Request, embedding: Embedding) -> Verdi
     check_names(substrate, request)
     check_steering(substrate, request, None)
     notices = unhonoured_keys(request) + unknown_networks(substrate, request)
-    return replace(verify_checked(substrate, request, embedding), notices=notices)
+    verdict = verify_checked(substrate, request, embedding)
+    if verdict.cuts and verdict.valid:
+        notices += fewer_backups(request, with_cuts(embedding, verdict.cuts))
+    return replace(verdict, notices=notices)
 
 
 def verify_checked(

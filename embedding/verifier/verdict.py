@@ -1,9 +1,10 @@
 """What the verifier found."""
 
-from collections.abc import Iterable, Set
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping, Set
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
+from embedding.cables import Link
 from embedding.elements import Element, RiskGroup, listed
 
 
@@ -17,6 +18,9 @@ class Verdict:
     exposed: tuple[Element, ...] = ()  # The loss of any one of these cuts a customer off.
     notices: tuple[str, ...] = ()  # On keys of the request that its protection does not honour.
     groups_checked: int = 0  # So many of the failures checked were of whole risk groups.
+    links_together: int = 1  # For `path`: the most links that fail together in those checked.
+    # By the ends of each virtual link that survives fewer than `k`: the links that part those ends.
+    cuts: Mapping[frozenset[str], tuple[Link, ...]] = field(default_factory=dict, hash=False)
 
     @property
     def valid(self) -> bool:

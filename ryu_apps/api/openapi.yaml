@@ -495,6 +495,12 @@ components:
             properties:
               source: *id
               target: *id
+              exposed_cut:
+                description: >-
+                  The links that together part its ends, where `partial` has granted it fewer
+                  backups than `k`.
+                type: array
+                items: {type: array, items: *text}
               paths:
                 type: array
                 items:

@@ -137,6 +137,7 @@ def _notices(now: Snapshot, network: Network) -> Iterator[str]:
         )
     yield from map(str, concerning(network.serving, now.setup_faults))
     yield from unhonoured_keys(request)
+    yield from spec.fewer_backups
     if network.name not in now.troubles:
         yield from sharing.notices(network, now.borrowers)
     if misplaced := misplaced_endpoints(request, network.nominal.spec.embedding):

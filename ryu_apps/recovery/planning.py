@@ -9,6 +9,7 @@ from functools import partial
 
 import networkx as nx
 
+from embedding.backups import has_many_backups
 from embedding.cables import has_link, risk_groups, values_of
 from embedding.errors import CapacityError
 from embedding.files.fields import tidy
@@ -20,6 +21,7 @@ from embedding.verifier.steering import steering_breaches
 from ryu_apps.compiler.spec import NetworkSpec
 from ryu_apps.networks.reservations import Residual
 from ryu_apps.protections import PROTECTIONS, protection_of
+from ryu_apps.recovery.backups import with_most_backups
 
 
 def admit(free: Residual, request: Request, running: NetworkSpec | None, algorithm: str) -> Result:
@@ -78,6 +80,15 @@ def protect(
     A failure can make new bridges. A damaged network then gets as much protection as it can have,
     even at the price of its diversity.
     """
+    attempt = partial(_protect, free, nominal=nominal, is_damaged=is_damaged)
+    if not has_many_backups(running.request):
+        return attempt(running)
+    return with_most_backups(attempt, running, nominal, running.missing_from(free.graph()))
+
+
+def _protect(
+    free: Residual, running: NetworkSpec, nominal: NetworkSpec, is_damaged: bool
+) -> NetworkSpec:
     from embedding.restoration import moving
 
     request = running.request

@@ -211,7 +211,12 @@ def _embedding(record: Record) -> Embedding:
         return {**keys, "nodes": tuple(keys["nodes"]), "cables": tuple(keys.get("cables", ()))}
 
     links = (
-        EmbeddedLink(e["source"], e["target"], tuple(Path(**walked(p)) for p in e["paths"]))
+        EmbeddedLink(
+            e["source"],
+            e["target"],
+            tuple(Path(**walked(p)) for p in e["paths"]),
+            exposed_cut=tuple(map(tuple, e.get("exposed_cut", ()))),
+        )
         for e in record["links"]
     )
     pairs = tuple(Pair(**walked(pair)) for pair in record.get("pairs", ()))

@@ -109,7 +109,9 @@ def test_just_the_links_that_are_named_cut_a_customer_off():
     assert (status, "link c - d" in reason, "partial" in reason) == (1, True, True)
     for said in told.values():
         assert "link a - s, link c - d." in said
-        assert ("Note: 'k' has no effect" in said, "survnet: note on" in said) == (True, True)
+    for name, said in told.items():
+        note = "survives 1 link failure and not" if name == "path" else "Note: 'k' has no effect"
+        assert (note in said, "survnet: note on" in said) == (True, name != "path")
     assert {link: its for link, its in lost.items() if its} == {
         link: list(IN_THE_SWITCHES) for link in ("sa", "cd")
     }
