@@ -1,6 +1,6 @@
 """The web view, in a browser, over a controller with fake switches."""
 
-import threading
+import time
 from contextlib import contextmanager
 from dataclasses import replace
 from itertools import combinations
@@ -9,7 +9,6 @@ from math import dist
 import networkx as nx
 import pytest
 from playwright.sync_api import expect
-from werkzeug.serving import make_server
 
 from embedding import add_sites, load_request
 from embedding.request import PROTECTIONS
@@ -17,9 +16,12 @@ from embedding.substrate import as_substrate
 from mininet_topos.demo import demo_request
 from ryu_apps.api.routes import create_api
 from ryu_apps.settings import Access
+from ryu_apps.tokens import NamedTokens
 from tests.browser import page_at
 from tests.fake_network import FakeNetwork
 from tests.samples import ACME, circuit, request, substrate
+from tests.serving import served
+from tests.test_access import ADA, TOKENS, VIEWER
 from tests.test_api import TOKEN
 
 HTML = """<img src=x onerror="alert('&1')">"""
@@ -27,14 +29,9 @@ HTML = """<img src=x onerror="alert('&1')">"""
 
 @contextmanager
 def viewing(net, access=None):
-    with net.answering() as service:
-        server = make_server("127.0.0.1", 0, create_api(service, "fake", access), threaded=True)
-        threading.Thread(target=server.serve_forever, args=(0.01,)).start()
-        try:
-            with page_at(f"http://127.0.0.1:{server.port}/") as page:
-                yield page, service, server
-        finally:
-            server.shutdown()
+    with served(net, access) as (service, server):
+        with page_at(f"http://127.0.0.1:{server.port}/") as page:
+            yield page, service, server
 
 
 def places(page):
@@ -215,6 +212,70 @@ def test_it_asks_for_the_token_and_says_when_the_controller_is_away(att):
         server.shutdown()
         server.server_close()
         expect(page.locator("#trouble")).to_contain_text("does not answer")
+
+
+def test_a_circuit_is_made_by_clicks_and_then_by_keys_and_shows_its_record(write):
+    def switch(name):
+        return page.locator("#map .switch", has_text=f"switch {name}")
+
+    def give(token):
+        page.fill("#token", token)
+        page.press("#token", "Enter")
+
+    net = FakeNetwork(substrate("ab bc cd da", bandwidth=200, delay_ms=2))
+    for port in (("a", 1), ("a", 2), ("c", 7), ("c", 8)):
+        net.customers.add(port)
+        net.set_port(port, True)
+    access = Access(named=NamedTokens(write("tokens", TOKENS)))
+    with viewing(net, access) as (page, service, _):
+        form, verdict = page.locator("#circuit"), page.locator("#verdict")
+        preview, confirm = (form.get_by_role("button", name=its) for its in ("Preview", "Confirm"))
+        give(VIEWER)
+        page.get_by_role("button", name="New circuit").click()
+        for name in "ac":
+            switch(name).click()
+        expect(page.locator("#a-note")).to_have_text("Free ports: 1, 2.")
+        expect(form.get_by_label("Port").last).to_have_value("7")
+        form.get_by_label("Name").fill(HTML)
+        form.get_by_label("Protection").select_option("path")
+        for bandwidth, told in (("ten", "positive number"), ("1G", "cannot be made"), ("50", HTML)):
+            form.get_by_label("Bandwidth").fill(bandwidth)
+            expect(confirm).to_be_disabled()
+            preview.click()
+            expect(verdict).to_contain_text(told)
+        assert sorted(walks(page, "primary") + walks(page, "backup")) == [[*"abc"], [*"adc"]]
+        confirm.click()
+        expect(verdict).to_contain_text("Nothing was made. The token of grafana is read-only")
+        assert not net.networks
+        give(ADA)
+        confirm.click()
+        expect(page.locator("#networks [aria-pressed=true]")).to_have_text(f"{HTML}protected")
+        expect(page.locator("#events")).to_contain_text("was added (by ada)")
+        (link,) = net.status(HTML)["embedding"]["links"]
+        expect(page.locator("#detail .outage")).to_contain_text(f"at most {link['outage_ms']:g} ms")
+        assert (net.networks[HTML].request.links[0].bandwidth, net.port(HTML, "z")) == (50, ("c", 7))
+
+        expect(page.locator("#new")).to_be_focused()
+        page.keyboard.press("Enter")
+        for name in "ca":
+            switch(name).press("Enter")
+        expect(page.locator("#z-note")).to_have_text("Free ports: 2. In use: 1.")
+        for port, told in (("7", "choose another port"), ("8", "c-a would cost")):
+            form.get_by_label("Port").first.fill(port)
+            page.keyboard.press("Enter")
+            expect(verdict).to_contain_text(told)
+        confirm.press("Enter")
+        expect(page.locator("#networks [aria-pressed=true] bdi")).to_have_text("c-a")
+
+        expect(page.locator("#availability")).to_contain_text("Availability 100% since")
+        with net.lock:
+            net.set_port(("a", 2), False)
+        expect(page.locator("#outages")).to_contain_text("so far")
+        expect(page.locator("#outages")).to_contain_text("port 2 of a is down")
+        expect(page.locator("#availability")).to_contain_text("in 1 outage")
+        service.drains.add(("a", "b"), False, time.time() + 3600, time.time() + 7200)
+        expect(page.locator("#drains")).to_contain_text("scheduled link a - b from")
+        assert page.locator("img").count() == 0
 
 
 @pytest.mark.parametrize("path", ["/view/__init__.py", "/view/..%2Fcore.py"])

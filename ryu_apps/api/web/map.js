@@ -5,6 +5,7 @@ import { cablesOf, idOf, named, takes } from "./elements.js";
 
 const MOST_NAMED = 60; // On a larger map only cities are named, until it is zoomed.
 const LANE_PIXELS = 13; // Between parallel cables.
+const DRAG_PIXELS = 5;
 
 // An access switch or a site, as against a switch of the backbone.
 const isEdge = (node) => node.transit === false || node.id.startsWith("site:");
@@ -17,7 +18,8 @@ export const sharesBackups = (network) =>
   network.embedding.links.some((link) => link.paths.some((path) => path.role === "backup"));
 
 export class Picture {
-  constructor(root) {
+  // `pick` is given each switch that the user clicks, while the page asks for some.
+  constructor(root, pick) {
     this.root = root;
     this.layers = Object.fromEntries(
       ["paths", "links", "traffic", "switches", "labels"].map((name) => [name, svg("g")]),
@@ -29,10 +31,22 @@ export class Picture {
     root.addEventListener("pointermove", (event) => {
       if (event.buttons) this.move(this.view.zoom, event.movementX, event.movementY);
     });
+    let pressed = { x: 0, y: 0 };
+    root.addEventListener("pointerdown", (event) => (pressed = event));
+    const offer = (event) => {
+      if (!this.picked) return;
+      event.stopPropagation(); // In the live demo, a click would fail what it hits.
+      event.preventDefault();
+      const target = event.target.closest(".switch");
+      const isDrag = event.detail > 0 && Math.hypot(event.x - pressed.x, event.y - pressed.y) > DRAG_PIXELS;
+      if (target && !isDrag) pick(JSON.parse(target.dataset.element));
+    };
+    root.addEventListener("click", offer);
+    root.addEventListener("keydown", (event) => ["Enter", " "].includes(event.key) && offer(event));
   }
 
-  update({ topology, layout, network }) {
-    Object.assign(this, { topology, layout, network, cables: cablesOf(topology) });
+  update({ topology, layout, network, picked }) {
+    Object.assign(this, { topology, layout, network, picked, cables: cablesOf(topology) });
     this.lanes = new Map(this.cables.map(({ element, lane }) => [idOf(element), lane]));
     const shape = JSON.stringify([topology.nodes.map((n) => n.id), [...this.lanes.keys()]]);
     if (shape === this.shape) return this.draw();
@@ -63,7 +77,7 @@ export class Picture {
         const body = isEdge(node) ? svg("rect", square) : svg("circle", { r: radius });
         body.classList.add("body");
         const attributes = { class: "switch", "data-element": JSON.stringify(node.id) };
-        return svg("g", attributes, body, cross(), svg("title"));
+        return svg("g", attributes, svg("circle", { class: "halo", r: radius + 6 }), body, cross(), svg("title"));
       }),
     );
   }
@@ -121,6 +135,10 @@ export class Picture {
       const has = (role) => homes.some((its) => its[role] === node.id);
       set(element, { transform: `translate(${this.at(node.id)})` });
       mark(element, { primary: has("primary"), backup: has("backup"), noted: node.notices.length });
+      mark(element, { picked: this.picked?.includes(node.id) });
+      for (const [name, value] of Object.entries({ tabindex: 0, role: "button" })) {
+        this.picked ? element.setAttribute(name, value) : element.removeAttribute(name);
+      }
       const exposed = this.network?.exposed.includes(node.id);
       describe(element, { ...node, exposed }, node.connected, [named(node.id), node.city], node.notices);
     });

@@ -1,20 +1,45 @@
 // Polls the controller, and keeps the page up to date.
 
+import { CircuitForm } from "./circuit.js";
+import { call, token } from "./client.js";
+import { showDetail, URGENCY } from "./detail.js";
 import { byId, html, show } from "./dom.js";
 import { cablesOf, groupsOf, idOf, named } from "./elements.js";
 import { Picture, sharesBackups } from "./map.js";
+import { counted, dated } from "./words.js";
 
 const POLL_MS = 250;
 const MOST_LISTED = 200;
-const URGENCY = ["down", "degraded"];
-const SHARING = "Its backup shares bandwidth with backups that no one failure needs at the same time.";
 
-const picture = new Picture(byId("map"));
+const picture = new Picture(byId("map"), (id) => form.pick(id));
+const form = new CircuitForm({ changed: draw, added: choose, needsToken: askForToken });
+let latest; // The controller's last answer.
+let wantsToken = false; // The one that was given may read, but not write.
 let chosen = new URLSearchParams(location.hash.slice(1)).get("network");
 let pinned; // The risk group that stays lit.
 let wake = () => {};
 
-const counted = (count, one, many = `${one}s`) => `${count} ${count === 1 ? one : many}`;
+function choose(name) {
+  chosen = name;
+  history.replaceState(null, "", `#${new URLSearchParams({ network: name })}`);
+  wake();
+}
+
+function askForToken() {
+  wantsToken = true;
+  byId("login").hidden = false;
+  byId("token").focus();
+}
+
+// While a circuit is being made, the map has its preview in place of the chosen network.
+function draw() {
+  if (!latest) return;
+  const network = form.isOpen ? form.previewed : latest.network;
+  byId("legend-shared").hidden = !sharesBackups(network);
+  byId("legend-repair").hidden = !network?.embedding.links.some((e) => e.paths.some((p) => p.role === "repair"));
+  byId("chosen").hidden = byId("new").hidden = form.isOpen;
+  picture.update({ ...latest, network, picked: form.isOpen ? form.switches : null });
+}
 
 function summary({ topology: { nodes, links }, networks }, cables) {
   const failed = nodes.filter((n) => !n.connected).length + cables.filter((e) => !e.up).length;
@@ -42,11 +67,7 @@ function networkRows([networks, more, current]) {
   const rows = networks.map(({ name, state }) => {
     const badge = html("span", { class: `state ${state}` }, state);
     const button = html("button", { "aria-pressed": name === current }, html("bdi", {}, name), badge);
-    button.onclick = () => {
-      chosen = name;
-      history.replaceState(null, "", `#${new URLSearchParams({ network: name })}`);
-      wake();
-    };
+    button.onclick = () => choose(name);
     return html("li", {}, button);
   });
   const note = more > 0 ? `and ${more} more` : rows.length ? null : "None.";
@@ -87,26 +108,22 @@ function showSection(id, rows, draw) {
   show(byId(id), rows, (all) => all.map(draw));
 }
 
-function detail(network) {
-  if (!network) return [];
-  const { request, embedding, active, home, state, reason, exposed, notices } = network;
-  const protection = request.protection === "none" ? "no" : request.protection;
-  const way = active === "both" ? "primary and backup" : active;
-  const text =
-    `It has ${protection} protection at cost ${embedding.cost}, and sends on ` +
-    (home ? `the ${way} of a restoration embedding until its nominal one is whole.` : `its ${way}.`);
-  return [
-    html("p", {}, text),
-    ...(sharesBackups(network) ? [html("p", { class: "hint" }, SHARING)] : []),
-    ...(reason ? [html("p", { class: URGENCY.includes(state) ? "bad" : "hint" }, reason)] : []),
-    ...(exposed.length ? [html("p", { class: "exposed" }, `Exposed: ${exposed.map(named).join(", ")}.`)] : []),
-    ...notices.map((notice) => html("p", { class: "hint" }, notice)),
-  ];
+function drainRow({ state, start, end, reason, link, switch: id, risk_group }) {
+  const zoned = (word, time) => (time ? [` ${word} `, dated(time, { timeZoneName: "short" })] : []);
+  const tone = { active: "drained", failed: "down" }[state] ?? "";
+  return html(
+    "li",
+    {},
+    html("span", { class: `state ${tone}` }, state),
+    ` ${named(link ?? id ?? { risk_group })}`,
+    html("div", { class: "hint" }, ...zoned("from", start), ...zoned("until", end)),
+    ...(reason ? [html("div", { class: "bad" }, reason)] : []),
+  );
 }
 
-function eventRow({ time, message }) {
+function eventRow({ time, message, by }) {
   const when = new Date(time).toLocaleTimeString([], { hour12: false });
-  return html("li", {}, html("time", { datetime: time }, when), html("span", {}, message));
+  return html("li", {}, html("time", { datetime: time }, when), html("span", {}, by ? `${message} (by ${by})` : message));
 }
 
 function render(state) {
@@ -117,31 +134,24 @@ function render(state) {
   show(byId("summary"), summary(state, cables), (text) => [text]);
   showSection("faults", faults(state.topology, cables), (text) => html("li", {}, text));
   showSection("groups", groups, groupRow);
-  byId("legend-shared").hidden = !sharesBackups(state.network);
+  showSection("drains", state.drains, drainRow);
   byId("filter").hidden = state.networks.length < 10 && !byId("filter").value;
   show(byId("networks"), list, networkRows);
-  show(byId("detail"), state.network, detail);
+  showDetail(state.network);
   show(byId("events"), state.events, (events) => events.map(eventRow).reverse());
-  picture.update(state);
+  form.update((latest = state));
+  draw();
 }
 
 // What is wrong, if anything.
 async function poll() {
-  const token = sessionStorage.getItem("token");
-  let answer, state;
-  try {
-    answer = await fetch(`view/state?${new URLSearchParams(chosen ? { network: chosen } : {})}`, {
-      headers: token ? { Authorization: `Bearer ${encodeURI(token)}` } : {},
-      signal: AbortSignal.timeout(5000),
-    });
-    state = await answer.json();
-  } catch {
-    return "The controller does not answer, so this is out of date.";
-  }
-  byId("login").hidden = answer.status !== 401;
-  if (answer.status === 401) return token ? "That token is wrong." : "This controller needs its token.";
-  if (!answer.ok) return state.error;
-  render(state);
+  const query = new URLSearchParams(chosen ? { network: chosen } : {});
+  const answer = await call(`view/state?${query}`, 5).catch(() => null);
+  if (!answer) return "The controller does not answer, so this is out of date.";
+  byId("login").hidden = answer.status !== 401 && !(wantsToken &&= form.isOpen);
+  if (answer.status === 401) return token() ? "That token is wrong." : "This controller needs its token.";
+  if (!answer.ok) return answer.body.error;
+  render(answer.body);
 }
 
 byId("groups").onpointerleave = () => picture.light(pinned);
@@ -149,6 +159,9 @@ byId("filter").oninput = () => wake();
 byId("login").onsubmit = (event) => {
   event.preventDefault();
   sessionStorage.setItem("token", byId("token").value.trim());
+  if (wantsToken) byId("confirm").focus();
+  wantsToken = false;
+  byId("token").value = "";
   wake();
 };
 document.addEventListener("visibilitychange", () => wake());
