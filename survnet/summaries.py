@@ -64,23 +64,24 @@ def result(substrate: nx.Graph, request: Request, result: Result) -> str:
         f"{' (optimal)' if result.status == 'optimal' else quality}, "
         f"found by {result.algorithm} in {result.seconds:.2f} s and verified",
         paths(substrate, result.embedding),
-        outages(request, result.embedding),
+        outages(request.to_dict(), result.embedding),
         exposed(substrate, request.protection, result.embedding.exposed),
     ]
     return "\n".join(filter(None, lines))
 
 
-def outages(request: Request, embedding: Embedding) -> str:
-    """Return a line with what distance adds to an outage, or why that is not known."""
-    if not request.scheme.fails_over_alone:
-        return "Outage: not predicted, as it lasts until the controller has acted."
+def outages(request: Mapping[str, Any], embedding: Embedding) -> str:
+    """Return a line with what distance adds to an outage. The request is as JSON has it."""
+    spares = (p for e in embedding.links for p in e.paths if p.role in (BACKUP, DETOUR))
     if all(link.outage_ms is None for link in embedding.links):
-        return "Outage: not predicted, as a delay is unknown or the controller has to act."
-    limits = {frozenset((e.source, e.target)): e.max_outage_ms for e in request.links}
+        if embedding.pairs or any(spares):
+            return "Outage: not predicted, as a link's delay is unknown or it has no way round."
+        return "Outage: not predicted, as it lasts until the controller has acted."
+    limits = {frozenset((e["source"], e["target"])): e.get("max_outage_ms") for e in request["links"]}
     figures = []
     for link in embedding.links:
-        figure = "an unknown time" if link.outage_ms is None else f"{link.outage_ms:.10g} ms"
-        limit = limits[frozenset((link.source, link.target))]
+        figure = "an unknown time" if link.outage_ms is None else f"{round(link.outage_ms, 3):.10g} ms"
+        limit = limits.get(frozenset((link.source, link.target)))
         figure += f" on {link.source} - {link.target}" * (len(limits) > 1)
         figures.append(figure + ("" if limit is None else f" (limit {limit:g})"))
     line = f"Outage: the time to detect the failure, plus at most {', '.join(figures)}."

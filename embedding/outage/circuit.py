@@ -42,7 +42,12 @@ class Circuit:
             for role in (PRIMARY, BACKUP)
         }
         ways = self._own[PRIMARY] + ([] if link.paths else self._own[BACKUP])
-        self._seeds = [way for way in ways if ground.barred_to_primary.isdisjoint(way)]
+        self._seeds = [
+            way
+            for way in ways
+            if link.paths
+            or (ground.barred_to_primary.isdisjoint(way) and ground.delay_of(way) <= ground.longest_primary)
+        ]
 
     def solve(self, floor: float, options: Options) -> tuple[EmbeddedLink, bool] | Refusal:
         """Return the link, and whether none is cheaper. None costs less than `floor`."""

@@ -23,11 +23,13 @@ NO_WAY = math.inf  # The gap where the switches alone do not close it, or a dela
 class Delays(dict[Link, float]):
     """The delay of each link that is asked for. One that is not known is infinite."""
 
-    def __init__(self, substrate: nx.Graph) -> None:
-        self._substrate = substrate
+    def __init__(self, known: nx.Graph | Mapping[Link, float]) -> None:
+        self._known = known
 
     def __missing__(self, link: Link) -> float:
-        values = values_of(self._substrate, link) if has_link(self._substrate, link) else {}
+        if isinstance(known := self._known, Mapping):
+            return known.get(link, math.inf)
+        values = values_of(known, link) if has_link(known, link) else {}
         return self.setdefault(link, values.get("delay_ms", math.inf))
 
     def of(self, links: Iterable[Link]) -> float:

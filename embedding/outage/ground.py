@@ -15,8 +15,11 @@ from embedding.elements import RiskGroup
 from embedding.request import Request, VirtualLink, endpoints
 from embedding.result import BACKUP, PRIMARY, EmbeddedLink
 from embedding.risks.bars import barred
+from embedding.substrate import HELD
 
 DUST = 1e-7
+# In a residual's `graph[HELD]`: the most delay for each virtual link's primary, by its ends.
+LONGEST_PRIMARIES = "longest_primaries"
 Arcs = tuple[int, ...]
 
 
@@ -46,6 +49,7 @@ class Ground:
     ) -> None:
         self.residual, self.asked, self.work = residual, link, 0
         self.limit = math.inf if link.max_outage_ms is None else link.max_outage_ms
+        self.longest_primary = longest_primary(residual, link)
         self.fails_over_whole = link.limited and bool(request.partial or endpoints(request))
         self.switches = list(residual)
         self._place = place = {switch: number for number, switch in enumerate(self.switches)}
@@ -69,6 +73,7 @@ class Ground:
             *(self.arcs_at(place[s]) for s in bars.switches - {*ends} if s in place)
         )
 
+        self.drafted_primary = self.arcs_along(own[0].walk)
         self.bridges = self.arcs_of(set.intersection(*(set(path.links) for path in own)))
         on_all = {place[s] for s in set.intersection(*(set(path.nodes) for path in own))}
         covers_switches = request.scheme.disjoint_copies
@@ -174,6 +179,13 @@ class Ground:
                         continue
                 heappush(queue, (total, later + ahead[there], hops + 1, later, there, (*arcs, arc)))
         return None
+
+
+def longest_primary(residual: nx.Graph, link: VirtualLink) -> float:
+    """Return the most delay that a virtual link's primary may have."""
+    given: Mapping[frozenset[str], float] = residual.graph.get(HELD, {}).get(LONGEST_PRIMARIES, {})
+    own = math.inf if link.max_delay_ms is None else link.max_delay_ms
+    return min(own, given.get(frozenset((link.source, link.target)), math.inf)) + DUST
 
 
 def backwards(arcs: Arcs) -> Arcs:

@@ -5,19 +5,20 @@ Each virtual link that is too slow then gets new paths, and local repairs.
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Set
 from dataclasses import replace
 
 import networkx as nx
 
-from embedding.cables import all_links, update_link
+from embedding.cables import all_links, risk_groups, update_link
 from embedding.ledger import usage
 from embedding.ledger.book import pools_of
 from embedding.outage.circuit import Circuit, Refusal
-from embedding.outage.ground import DUST
-from embedding.outage.prediction import Prediction
+from embedding.outage.ground import DUST, longest_primary
+from embedding.outage.prediction import outages_of, over_the_limits
+from embedding.outage.gaps import Delays
 from embedding.request import Request, VirtualLink, endpoints, without_outage_limits
-from embedding.result import EmbeddedLink, Result, with_cables
+from embedding.result import PRIMARY, EmbeddedLink, Result, with_cables
 from embedding.sharing.room import Room
 from embedding.solving.options import Options, OutOfTime
 
@@ -40,7 +41,7 @@ def within_outage_limits(
     network = _Network(residual, request, first, options)
     if algorithm != "auto" and network.too_slow:
         hint = "use --algorithm auto, which plans for that"
-        reason = f"on the paths that the algorithm chose, {network.excess()}; {hint}"
+        reason = f"on the paths that the algorithm chose, {network.excess}; {hint}"
         return Result("not-found", reason=reason)
     result = network.repaired()
     if result.status != "not-found" or not network.could_be_drafted_quicker or options.expired:
@@ -64,30 +65,24 @@ class _Network:
         self._residual, self._request, self._options = residual, request, options
         self._draft, self._embedding = draft, with_cables(residual, draft.embedding)
         self._is_placed = len(endpoints(request)) < len(request.nodes)
-        self.too_slow = list(self._slow_links())
+        outages = outages_of(residual, risk_groups(residual), request, self._embedding)
+        excesses = over_the_limits(request, self._embedding, outages)
+        self.excess = next(iter(excesses), "the move to them would take too long")
+        self.too_slow = list(self._slow_links(set(excesses.values())))
 
-    def _slow_links(self) -> Iterator[tuple[VirtualLink, EmbeddedLink, float]]:
+    def _slow_links(self, over: Set[VirtualLink]) -> Iterator[tuple[VirtualLink, EmbeddedLink]]:
         asked = {frozenset((link.source, link.target)): link for link in self._request.links}
-        prediction = Prediction(self._residual, self._request, self._embedding)
+        delays = Delays(self._residual)
         for drafted in self._embedding.links:
             link = asked[frozenset((drafted.source, drafted.target))]
-            limit = link.max_outage_ms
-            if limit is not None and (outage := prediction.outage(drafted)) > limit + DUST:
-                yield link, drafted, outage
+            primaries = (delays.of(path.links) for path in drafted.paths if path.role == PRIMARY)
+            if link in over or max(primaries) > longest_primary(self._residual, link):
+                yield link, drafted
 
     @property
     def could_be_drafted_quicker(self) -> bool:
         is_pinned = any(link.paths for link in self._request.links)
         return not is_pinned and (self._is_placed or bool(self._why_no_repairs()))
-
-    def excess(self) -> str:
-        link, _, outage = self.too_slow[0]
-        if outage == math.inf:
-            return f"virtual link {link} has a failure that the switches cannot mend by themselves"
-        return (
-            f"virtual link {link} has an outage of {round(outage, 3):g} ms, "
-            f"over its 'max_outage_ms' of {link.max_outage_ms:g}"
-        )
 
     def _why_no_repairs(self) -> str | None:
         request, homes = self._request, self._embedding.nodes
@@ -95,7 +90,7 @@ class _Network:
             return f"{request.scheme.title} has no local repairs"
         if request.scheme.disjoint_paths(request) > 2:
             return "local repairs are only for 'k: 1'"
-        ends = (end for link, *_ in self.too_slow for end in (link.source, link.target))
+        ends = (end for link, _ in self.too_slow for end in (link.source, link.target))
         if any(len(set(homes[end].values())) > 1 for end in ends):
             return f"{request.scheme.title} has local repairs only between endpoints"
         return None
@@ -104,11 +99,11 @@ class _Network:
         if not self.too_slow:
             return self._draft
         if why := self._why_no_repairs():
-            return Result("not-found", reason=f"on the paths found, {self.excess()}, and {why}")
+            return Result("not-found", reason=f"on the paths found, {self.excess}, and {why}")
         residual, request, embedding = self._residual, self._request, self._embedding
         room, is_proved = Room(residual), self._are_links_independent()
         room.take(usage(request, embedding))
-        for done, (link, drafted, _) in enumerate(self.too_slow):
+        for done, (link, drafted) in enumerate(self.too_slow):
             room.take(usage(request, embedding), -1)
             others = replace(embedding, links=tuple(e for e in embedding.links if e is not drafted))
             room.take(usage(request, others))

@@ -1,9 +1,10 @@
 """Predict what distance adds to an outage, from the way that the switches' rules fail over."""
 
-from collections.abc import Iterable, Iterator, Sequence, Set
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
 from dataclasses import replace
 from functools import cached_property
-from itertools import accumulate, pairwise, permutations
+from itertools import accumulate, chain, pairwise, permutations
 
 import networkx as nx
 
@@ -14,7 +15,7 @@ from embedding.request import Request, VirtualLink, endpoints
 from embedding.result import BACKUP, PRIMARY, EmbeddedLink, Embedding, Path, with_cables
 
 Leg = Sequence[Stretch | Detoured]  # One for each part of the traffic, where that is split.
-DIGITS = 3
+Groups = Mapping[str, Set[Link]]
 
 
 def predicted_gap(
@@ -31,7 +32,7 @@ def predicted_gap(
     It is 0 if they do not break the frames' way. It is None if a delay is unknown, or if the
     switches cannot close the gap by themselves. Gaps on different virtual links are added up.
     """
-    network = Prediction(substrate, request, with_cables(substrate, embedding))
+    network = _Prediction(Delays(substrate), {}, request, with_cables(substrate, embedding))
     down = {link for element in failed for link in links_of(substrate, element)}
     route = network.route(source, target)
     return _figure(network.gap(route, down)) if route else None
@@ -39,17 +40,41 @@ def predicted_gap(
 
 def with_outages(substrate: nx.Graph, request: Request, embedding: Embedding) -> Embedding:
     """Return the embedding with each link's `outage_ms`. Its paths have this map's `cables`."""
-    network = Prediction(substrate, request, embedding)
-    links = (replace(link, outage_ms=_figure(network.outage(link))) for link in embedding.links)
+    outages = outages_of(substrate, risk_groups(substrate), request, embedding)
+    links = (replace(e, outage_ms=ms) for e, ms in zip(embedding.links, outages, strict=True))
     return replace(embedding, links=tuple(links))
 
 
-class Prediction:
+def outages_of(
+    delays: nx.Graph | Mapping[Link, float], groups: Groups, request: Request, embedding: Embedding
+) -> list[float | None]:
+    """Return the `outage_ms` of each of an embedding's links."""
+    network = _Prediction(Delays(delays), groups, request, embedding)
+    return [_figure(network.outage(link)) for link in embedding.links]
+
+
+def over_the_limits(
+    request: Request, embedding: Embedding, outages: Iterable[float | None]
+) -> dict[str, VirtualLink]:
+    """Return the links whose outages break their `max_outage_ms`, by a sentence that says so."""
+    asked, found = {frozenset((link.source, link.target)): link for link in request.links}, {}
+    for embedded, outage in zip(embedding.links, outages, strict=True):
+        link = asked[frozenset((embedded.source, embedded.target))]
+        if (limit := link.max_outage_ms) is not None and (outage is None or outage > limit):
+            has = "no known outage, in spite of"
+            has = has if outage is None else f"an outage of {outage:.10g} ms, over"
+            found[f"virtual link {link} has {has} its 'max_outage_ms' of {limit:.10g}"] = link
+    return found
+
+
+class _Prediction:
     """The gaps of one network. A route is the virtual nodes that a frame passes."""
 
-    def __init__(self, substrate: nx.Graph, request: Request, embedding: Embedding) -> None:
-        self._substrate, self._request, self._embedding = substrate, request, embedding
-        self._scheme, self._delays = request.scheme, Delays(substrate)
+    def __init__(
+        self, delays: Delays, groups: Groups, request: Request, embedding: Embedding
+    ) -> None:
+        self._delays, self._groups = delays, groups
+        self._request, self._scheme, self._embedding = request, request.scheme, embedding
         self._asked = {frozenset((e.source, e.target)): e for e in request.links}
         self._embedded = {frozenset((e.source, e.target)): e for e in embedding.links}
         self._access = {
@@ -80,7 +105,7 @@ class Prediction:
         if not _carries(link) or self._delays.of(used) == NO_WAY:
             return NO_WAY
         if self._scheme.in_sites:
-            sites = {hop for end in ends for hop in links_of(self._substrate, self._home(end))}
+            sites = {hop for end in ends for hop in self._links_at[self._home(end)]}
             return max(self._to_standbys(route, sites) for route in (ends, ends[::-1]))
         if not self._scheme.fails_over_alone:
             return NO_WAY
@@ -100,8 +125,16 @@ class Prediction:
         return dict(nx.all_pairs_shortest_path(nx.Graph((e.source, e.target) for e in links)))
 
     @cached_property
-    def _groups(self) -> list[frozenset[Link]]:
-        return list(risk_groups(self._substrate).values())
+    def _links_at(self) -> dict[str, set[Link]]:
+        """Those of each switch that the network uses."""
+        used = [path.links for link in self._embedding.links for path in link.paths]
+        for node, access in self._access.items():
+            used.append([link_between(access, s) for s in self._embedding.nodes[node].values()])
+        found = defaultdict(set)
+        for link in chain(*used):
+            for switch in link[:2]:
+                found[switch].add(link)
+        return found
 
     def _home(self, node: str, role: str = PRIMARY) -> str:
         homes = self._embedding.nodes[node]
@@ -128,9 +161,9 @@ class Prediction:
             ends = (end for end in (link.source, link.target) if end in self._access)
             crossed.update(link_between(self._access[end], self._home(end)) for end in ends)
             passed = {switch for path in primaries for switch in path.nodes}
-            yield from (links_of(self._substrate, switch) for switch in passed)
+            yield from (self._links_at[switch] for switch in passed)
         yield from ({hop} for hop in crossed)
-        yield from (group for group in self._groups if not group.isdisjoint(crossed))
+        yield from (group for group in self._groups.values() if not group.isdisjoint(crossed))
 
     def _together(self, legs: Sequence[Leg]) -> Iterator[Set[Link]]:
         """Yield the worst sets of `k` links: each path that is tried fails at its last link."""
@@ -213,7 +246,7 @@ class Prediction:
 
 
 def _figure(gap: float) -> float | None:
-    return None if gap == NO_WAY else round(gap, DIGITS)
+    return None if gap == NO_WAY else round(gap, 6)
 
 
 def _carries(link: EmbeddedLink) -> bool:

@@ -28,21 +28,21 @@ class _Partial(NamedTuple):
 class Primaries:
     """Yields each in turn. `limit` and `below`, on the price, may be lowered along the way."""
 
-    def __init__(self, ground: Ground, prices: Sequence[float], limit: float, seed: Arcs) -> None:
+    def __init__(self, ground: Ground, prices: Sequence[float], limit: float) -> None:
         self._ground, self._prices, self._grade = ground, prices, max(limit, 0.01) / _GRADES
         self.limit, self.below = limit, math.inf
-        last_gaps = self._last_gaps(seed, ground.target)
-        first_gaps = self._last_gaps(backwards(seed), ground.source)
+        last_gaps = self._last_gaps(ground.drafted_primary, ground.target)
+        first_gaps = self._last_gaps(backwards(ground.drafted_primary), ground.source)
         self.least_gap = max(min(its.values(), default=0) for its in (first_gaps, last_gaps))
         self._last_gaps_by_arc = last_gaps
         too_slow = (arc for arc, gap in last_gaps.items() if gap > limit + DUST)
         self._closed = ground.barred_to_primary.union(too_slow)
         self._ahead = ground.distances(ground.target, prices, self._closed)
 
-    def _last_gaps(self, seed: Arcs, end: int) -> dict[int, float]:
+    def _last_gaps(self, path: Arcs, end: int) -> dict[int, float]:
         """Return the gap for each arc that could be the last before the end, or its bridges."""
         ground = self._ground
-        if (last := next((a for a in reversed(seed) if a not in ground.bridges), None)) is None:
+        if (last := next((a for a in reversed(path) if a not in ground.bridges), None)) is None:
             return {}
         there = ground.heads[last]
         return {
@@ -80,13 +80,12 @@ class Primaries:
         passed = {ground.source, *(ground.heads[arc] for arc in path.arcs)}
         if len(path.arcs) == asked.max_hops:
             return
-        most_delay = math.inf if asked.max_delay_ms is None else asked.max_delay_ms + DUST
         for arc, there, step in ground.leaving[here]:
             if there in passed or there in ground.no_transit or arc in self._closed:
                 continue
             price, delay = path.price + self._prices[arc >> 1], path.delays[-1] + step
             least = price + self._ahead[there], delay + ground.delay_to[ground.target][there]
-            if least[0] >= self.below or least[1] > most_delay:
+            if least[0] >= self.below or least[1] > ground.longest_primary:
                 continue
             if self._last_gaps_by_arc.get(arc, 0) > self.limit + DUST:
                 continue

@@ -98,7 +98,7 @@ def cheapest(
 ) -> Found:
     """Choose the primary too, beginning with `seeds`. No layout costs less than `floor`."""
     tree = _Tree(effort := _Effort(ground, options, patient=True))
-    primaries = Primaries(ground, prices.primary, ground.limit, seeds[0])
+    primaries = Primaries(ground, prices.primary, ground.limit)
     least_backup = ground.distances(ground.target, prices.least_spare)[ground.source]
     coming: Iterator[Arcs | None] | None = _after(seeds, primaries, ground)
     is_exact, on_primaries, on_choices = True, 0, 0
@@ -137,7 +137,7 @@ def least_outage(
 
     for seed in seeds:
         attempt(seed)
-    primaries = Primaries(ground, prices.primary, min(best.gap, _EVER) - _STEP, seeds[0])
+    primaries = Primaries(ground, prices.primary, min(best.gap, _EVER) - _STEP)
     for primary in () if fixed else primaries:
         if best.gap <= ground.limit + DUST or effort.is_spent:
             is_exact = False
