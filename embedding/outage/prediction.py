@@ -16,6 +16,7 @@ from embedding.result import BACKUP, PRIMARY, EmbeddedLink, Embedding, Path, wit
 
 Leg = Sequence[Stretch | Detoured]  # One for each part of the traffic, where that is split.
 Groups = Mapping[str, Set[Link]]
+_DIGITS = 6
 
 
 def predicted_gap(
@@ -60,7 +61,8 @@ def over_the_limits(
     asked, found = {frozenset((link.source, link.target)): link for link in request.links}, {}
     for embedded, outage in zip(embedding.links, outages, strict=True):
         link = asked[frozenset((embedded.source, embedded.target))]
-        if (limit := link.max_outage_ms) is not None and (outage is None or outage > limit):
+        limit = link.max_outage_ms
+        if limit is not None and (outage is None or outage > round(limit, _DIGITS)):
             has = "no known outage, in spite of"
             has = has if outage is None else f"an outage of {outage:.10g} ms, over"
             found[f"virtual link {link} has {has} its 'max_outage_ms' of {limit:.10g}"] = link
@@ -246,7 +248,7 @@ class _Prediction:
 
 
 def _figure(gap: float) -> float | None:
-    return None if gap == NO_WAY else round(gap, 6)
+    return None if gap == NO_WAY else round(gap, _DIGITS)
 
 
 def _carries(link: EmbeddedLink) -> bool:
