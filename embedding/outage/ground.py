@@ -115,7 +115,7 @@ class Ground:
     ) -> list[float]:
         """Return the least weight of a way from each switch to this end."""
         least, queue = [math.inf] * len(self.switches), [(0.0, end)]
-        while queue:
+        while queue and queue[0][0] < math.inf:
             distance, here = heappop(queue)
             if least[here] < math.inf:
                 continue
