@@ -1,0 +1,1 @@
+"""Operations and maintenance: probes through the networks' own rules, and their counters."""
