@@ -3,19 +3,21 @@
 import time
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, cast
 
 import flask
 import prometheus_client as prometheus
-from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric, Sample
 from prometheus_client.registry import Collector
 
 from ryu_apps.api import views
 from ryu_apps.networks.status import STATES
 from ryu_apps.service.networks import Service
+from ryu_apps.state.snapshot import Snapshot
 from ryu_apps.supervisor import Supervisor
 
 _MBIT = 125_000  # Bytes.
+_AT_A_TIME = 50
 
 
 def add_metrics(api: flask.Flask, service: Service, tasks: Supervisor) -> None:
@@ -69,12 +71,15 @@ class _Controller(Collector):
             for node, count in now.dropped_at(name).items():
                 dropped.add_metric([name, node], count)
         yield dropped
+        yield from _observed(now)
 
     def _substrate(self) -> Iterator[Metric]:
         topology = views.topology(self._owner.map())
         for key, meaning in (("connected", "1 if connected"), ("drained", "1 if drained")):
             rows = ([node["id"], node[key]] for node in topology["nodes"])
             yield _gauge(f"switch_{key}", meaning, ["switch"], rows)
+        delays = ([*sorted((e["source"], e["target"])), e["delay_ms"] / 1000] for e in topology["links"] if "delay_ms" in e)
+        yield _gauge("link_delay_seconds", "From the map, or measured", ["source", "target"], delays)
         for name, key, meaning, unit in (
             ("up", "up", "1 if up", 1),
             ("drained", "drained", "1 if drained", 1),
@@ -107,6 +112,35 @@ class _Controller(Collector):
         in_sync, failing = now.in_sync, bool(self._writer.failure)
         yield _gauge("in_sync", "1 if the switches have confirmed all rules", [], [[in_sync]])
         yield _gauge("store_failing", "1 if the last write to the store failed", [], [[failing]])
+
+
+def _observed(now: Snapshot) -> Iterator[Metric]:
+    """What has not been probed or read yet is left out, and so is never taken for 0."""
+    verdicts = ((name, now.observed.verdicts.of(its)[0]) for name, its in now.networks.items())
+    rows = ([name, state == "failing"] for name, state in verdicts if state != "unknown")
+    yield _gauge("network_probes_failing", "1 if a path fails its probes", ["network"], rows)
+    for unit in ("packets", "bytes"):
+        both = {f"{way}_{unit}": {"direction": way} for way in ("in", "out")}
+        yield _traffic(now, unit, "From (in) and to (out) the customer at each end", both)
+        meaning = "Dropped by meters, for the node that sent them"
+        yield _traffic(now, f"meter_dropped_{unit}", meaning, {f"dropped_{unit}": {}})
+
+
+def _traffic(now: Snapshot, name: str, meaning: str, labels: Mapping[str, dict[str, str]]) -> Metric:
+    """`labels` has more labels for each of the counts to show. They are made as they are written."""
+    family = CounterMetricFamily(f"survnet_network_{name}", meaning)
+
+    def samples() -> Iterator[Sample]:
+        for count, (network, its) in enumerate(now.networks.items()):
+            if not count % _AT_A_TIME:
+                time.sleep(0)
+            for node, totals in (now.observed.counters(its) or {}).items():
+                for key, more in labels.items():
+                    all_labels = {"network": network, "node": node, **more}
+                    yield Sample(f"{family.name}_total", all_labels, getattr(totals, key))
+
+    family.samples = cast(list[Sample], samples())
+    return family
 
 
 def _of_link(link: Mapping[str, Any], key: str) -> Any:

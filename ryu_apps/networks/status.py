@@ -14,6 +14,12 @@ from ryu_apps.topology.health import Health
 STATES = ("protected", "unprotected", "installing", "degraded", "down")
 
 
+class Loss(str):
+    """A trouble that stops some of a network's traffic, and not only its protection."""
+
+    __slots__ = ()
+
+
 def state_of(
     network: Network, health: Health, unconfirmed: Set[str], troubles: Sequence[str] = ()
 ) -> tuple[str, str | None]:
@@ -41,6 +47,8 @@ def state_of(
         return "down", f"{pairs[0][0]} cannot reach {pairs[0][1]}: {'; '.join(causes)}"
     if unplugged:
         return "down", f"{unplugged[0]} cannot be reached: {'; '.join(dict.fromkeys(causes))}"
+    if any(isinstance(its, Loss) for its in troubles):
+        return "down", "; ".join(causes)
     if causes:
         return "degraded", "; ".join(causes)
     if awaited := serving.switches & health.awaited:

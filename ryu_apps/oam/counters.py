@@ -13,6 +13,7 @@ from typing import NamedTuple
 from ryu_apps.networks.network import Network
 from ryu_apps.oam.taps import Kind, Tap, meter_taps, taps
 from ryu_apps.openflow.flow_manager import FlowManager
+from ryu_apps.openflow.packing import Line, parts_of, unpack
 from ryu_apps.openflow.rules import Meter, Port, Rule
 from ryu_apps.openflow.statistics import Count, Reading
 
@@ -96,7 +97,7 @@ class Counters:
                 continue
             index, size = _Index(switch), 0
             for name in self._flows.networks_on(switch):
-                if rules := name in self._networks and self._flows.rules_on(switch, name):
+                if rules := self._flows.lines_on(switch, name):
                     self._list(index, self._networks[name], rules)
                     size += len(rules)
                     yield len(rules)
@@ -113,9 +114,11 @@ class Counters:
             else:
                 self._take_all(index, Reading(()))
 
-    def _list(self, index: _Index, network: Network, rules: Iterable[Rule]) -> None:
+    def _list(self, index: _Index, network: Network, lines: Iterable[Line]) -> None:
+        if all(host.switch != index.switch for host in network.claims):
+            lines = (line for line in lines if parts_of(line).meter)
         users: dict[tuple[int, Meter], list[list[Tap]]] = defaultdict(list)
-        for rule, found in taps(network, index.switch, rules):
+        for rule, found in taps(network, index.switch, map(unpack, lines)):
             if installed := self._flows.installed(index.switch, rule):
                 if found:
                     counter = _Counter(network.identity, _key(rule), found, rule.match.in_port)
@@ -126,12 +129,12 @@ class Counters:
             if found := meter_taps(meter, its):
                 index.meters[number] = _Counter(network.identity, meter, found)
 
-    def _read_once_more(self, switch: str, name: str, removed: Set[Rule], kept: Set[Rule]) -> None:
+    def _read_once_more(self, switch: str, name: str, removed: Set[Line], kept: Set[Line]) -> None:
         if not (network := self._networks.get(name)):
             return
         self._list(index := _Index(switch), network, removed)
         if index.rules or index.meters:
-            staying = {key for rule in kept for key in (_key(rule), rule.meter)}
+            staying = {key for rule in map(unpack, kept) for key in (_key(rule), rule.meter)}
             index.meters = {n: its for n, its in index.meters.items() if its.key not in staying}
             then = partial(self._take_last, index, staying)
             self._flows.read_statistics(switch, Reading(index.rules, index.meters, then=then))

@@ -32,8 +32,7 @@ class Tap(NamedTuple):
 
 def taps(network: Network, switch: str, rules: Iterable[Rule]) -> Iterator[tuple[Rule, list[Tap]]]:
     """Yield those of its rules on a switch that count something. All metered ones are among them."""
-    ends = [(n, h) for n, its in network.serving.spec.hosts.items() for h in its]
-    here = [(node, host) for node, host in ends if host.switch == switch]
+    here = [(its.node, host) for host, its in network.serving.ingress.items() if host.switch == switch]
     ports = {host.port for _, host in here}
     for rule in rules:
         found = []

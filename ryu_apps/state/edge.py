@@ -1,15 +1,12 @@
-"""What the customers' ports tell the controller: new addresses, silent ones, and dropped frames.
+"""What the customers' ports tell the controller: new addresses, and silent ones.
 
-The last two are read from the counters of the ingress rules, so they cost the traffic nothing.
+Silence is read from the counters of the ingress rules, so it costs the traffic nothing.
 """
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from embedding.attachments import Attachment
-from ryu_apps.compiler.admission import tagged_at
-from ryu_apps.compiler.lsps import ENTRY_TABLE
 from ryu_apps.networks.lifecycle import AddressesSilent, AddressSeen
 from ryu_apps.networks.network import Network
 from ryu_apps.openflow.flow_manager import FlowManager
@@ -17,8 +14,7 @@ from ryu_apps.openflow.rules import Counters, Port
 from ryu_apps.settings import Policy
 from ryu_apps.state.networks import Networks
 
-_ROUND_SECONDS, _READINGS_PER_TICK = 2, 10
-_READINGS_PER_LIFETIME = 10
+_READINGS_PER_TICK = _READINGS_PER_LIFETIME = 10
 
 
 class _Reading(NamedTuple):
@@ -39,10 +35,9 @@ class Edge:
     def __init__(self, networks: Networks, flows: FlowManager, policy: Policy) -> None:
         self._networks, self._flows = networks, flows
         self._most, self._lifetime = policy.max_addresses, policy.address_seconds
-        self.tagged_dropped: Mapping[Port, int] = {}  # It is replaced, and never changed.
         self._activity: dict[object, _Activity] = {}  # By a network's identity.
         self._due: dict[_Reading, None] = {}
-        self._drops_at = self._addresses_at = 0.0
+        self._addresses_at = 0.0
 
     def receive(self, at: Port, frame: bytes) -> bool:
         """Learn from the copy of a frame, and tell whether it was a network's."""
@@ -54,11 +49,6 @@ class Edge:
     def tick(self, now: float) -> None:
         """A few readings at a time, as a whole round at once would hold up port events."""
         networks = self._networks.by_name.values()
-        if now >= self._drops_at:
-            self._drops_at = now + _ROUND_SECONDS
-            plain = {(h.switch, h.port) for n in networks for h in n.serving.ingress if not h.vlan}
-            self.tagged_dropped = {p: n for p, n in self.tagged_dropped.items() if p in plain}
-            self._due |= {_Reading(switch, ENTRY_TABLE, port): None for switch, port in plain}
         if now >= self._addresses_at and self._lifetime:
             self._addresses_at = now + max(self._lifetime / _READINGS_PER_LIFETIME, 0.5)
             bridges, known = [its for its in networks if its.macs], self._activity
@@ -72,10 +62,6 @@ class Edge:
                 self._flows.read_counters(*reading)
 
     def counters_read(self, at: Port, table: int, counters: Counters, now: float) -> None:
-        if table == ENTRY_TABLE:
-            if (dropped := counters.get(tagged_at(at[1]), 0)) != self.tagged_dropped.get(at, 0):
-                self.tagged_dropped = {**self.tagged_dropped, at: dropped}
-            return
         for host, name in self._networks.hosts.at(at).items():
             network = self._networks.by_name[name]
             ingress = network.serving.ingress.get(host)

@@ -18,7 +18,7 @@ class Cable(NamedTuple):
 
 
 class Cabling:
-    """`ports`, `keys` and `groups` are replaced and never changed, so a reader can keep them."""
+    """`ports`, `keys`, `groups` and `delays` are replaced, never changed: a reader can keep them."""
 
     def __init__(self, known: nx.Graph) -> None:
         self._known = known
@@ -28,6 +28,7 @@ class Cabling:
         self.ports: Mapping[Link, int] = {}
         self.keys: Mapping[Link, str] = {}  # Of the cables that have others beside them.
         self.groups: Mapping[str, frozenset[Link]] = {}
+        self.delays: Mapping[Link, float] = {}  # Measured, in ms, where the map has none.
 
     def between(self, a: str, b: str) -> list[Cable]:
         """Return the cables that join two switches, the first one first."""
@@ -67,12 +68,14 @@ class Cabling:
             del self.at[end], self.far_ends[end]
         ways = both_ways(cable.link)
         self.ports = {way: port for way, port in self.ports.items() if way not in ways}
+        self.delays = {link: ms for link, ms in self.delays.items() if link != cable.link}
         self._update(cable)
 
     def draw(self, graph: nx.Graph) -> None:
         """Add each pair of switches to a graph, with its cables as `as_substrate` reads them."""
         for link, cable in sorted(self.cables.items()):
             values = {**cable.values, "key": cable.key, "extra": bool(link[2:]) or None}
+            values |= {"delay_ms": self.delays[link]} if link in self.delays else {}
             graph.add_edge(*link[:2])
             graph.edges[link[:2]].setdefault("cables", []).append(values)
 

@@ -33,6 +33,7 @@ class TopologySnapshot(NamedTuple):
     dpids: Mapping[str, int]  # Of the switches that have ever connected.
     links: Set[Link]
     health: Health
+    delays: Mapping[Link, float] = {}  # Those that were measured.
 
 
 class _Drawn(Checked):
@@ -86,7 +87,7 @@ class Discovery:
         down, away = frozenset(self.links.down), frozenset(self._unreachable)
         lasting = Health(down, away, lossy=self.links.lossy, ports=self.ports)
         links = frozenset(self._cabling.cables)
-        return TopologySnapshot({s: self._dpids[s] for s in seen}, links, lasting)
+        return TopologySnapshot({s: self._dpids[s] for s in seen}, links, lasting, self._cabling.delays)
 
     def resume(self, topology: TopologySnapshot, in_use: Set[Element], now: float) -> None:
         """Take all to be as it was, until the switches say otherwise or their time is up.
@@ -115,6 +116,8 @@ class Discovery:
                 # A cable that a network uses keeps its key, even if the map now has another.
                 name = link if is_used or len(link) == 2 else None
                 self.links.recall(near, far, name, is_down, link in health.lossy)
+                if link in topology.delays and "delay_ms" not in (cable := self._cabling.at[near]).values:
+                    self.set_delay(cable.link, topology.delays[link])
         self._substrate, self._awaited_until = None, now + self._policy.reconnect_seconds
 
     def connect(self, dpid: int, ports: Mapping[int, PortState], now: float) -> None:
@@ -142,6 +145,9 @@ class Discovery:
     def probe_crossed(self, near: Port, far: Port, now: float) -> bool:
         """A probe that left by `near` has arrived at `far`. Tell whether one should go back."""
         return self.links.probe_crossed(near, far, now)
+
+    def set_delay(self, link: Link, ms: float) -> None:
+        self._cabling.delays, self._substrate = {**self._cabling.delays, link: ms}, None
 
     def probes_lost(self, port: Port) -> None:
         self.links.probes_lost(port)

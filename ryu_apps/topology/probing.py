@@ -12,6 +12,7 @@ from collections.abc import Callable, Container, Iterable
 from dataclasses import replace
 
 from embedding.cables import Link, both_ways
+from ryu_apps.compiler.probes import catch
 from ryu_apps.openflow.flow_manager import OWN, FlowManager
 from ryu_apps.openflow.rules import Port, Rule, packet_in_meter
 from ryu_apps.topology.discovery import Discovery
@@ -51,7 +52,14 @@ class Probing:
         self._limited: dict[Port, float] = {}  # Until when.
         self._queued: Counter[str] = Counter()  # Each switch's frames that came ahead of answers.
         self._queued_at_probe: dict[Port, int] = {}  # The far switch's count.
+        self._catches: dict[str, frozenset[Rule]] = {}  # For the probes of the networks' paths.
         self.setup = SetupChecks(discovery, flows)
+
+    def expect(self, switch: str) -> None:
+        """Give a switch its own rules. Call this before its tables are compared with ours."""
+        if switch not in self._catches:
+            self._catches[switch] = frozenset([catch(switch)])
+            self._limit(self._limited)
 
     def probe(self, ports: Iterable[Port]) -> None:
         for switch, number in ports:
@@ -86,7 +94,8 @@ class Probing:
         if now >= self._watch_at and not self._watched:
             self._watch_at = now + WATCH_SECONDS
             self._strays.clear()
-            self._limit({port: until for port, until in self._limited.items() if until > now})
+            if min(self._limited.values(), default=math.inf) <= now:
+                self._limit({port: until for port, until in self._limited.items() if until > now})
             ends = (way for link in links_in_use() for way in both_ways(link))
             in_use = {(way[0], discovery.ports[way]) for way in ends if way in discovery.ports}
             self._watched = sorted(in_use.union(self._unanswered, discovery.awaiting_probe()))
@@ -101,14 +110,14 @@ class Probing:
 
     def _limit(self, ports: dict[Port, float]) -> None:
         self._limited = ports
-        rules: dict[str, frozenset[Rule]] = defaultdict(frozenset)
+        rules: dict[str, frozenset[Rule]] = defaultdict(frozenset, self._catches)
         for switch, port in ports:
             meter = packet_in_meter(f" {port}")
             rules[switch] |= {
                 Rule(
                     0, its.priority + 1, replace(its.match, in_port=port), its.actions, meter=meter
                 )
-                for its in ON_EVERY_SWITCH
+                for its in (*ON_EVERY_SWITCH, catch(switch))
             }
         self._flows.set_rules(OWN, rules)
 

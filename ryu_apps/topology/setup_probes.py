@@ -18,6 +18,7 @@ EXTRA_BYTES = (LABEL_BYTES, 8, 30)
 
 _VLAN, _EXPERIMENTAL, _IP, _SHORTEST = 1, 0x88B5, 0x0800, 64
 _TO, _FROM, _FROM_FOR_TAGS = "02:53:56:00:00:02", "02:53:56:00:00:03", "02:53:56:00:00:04"
+_TIMING = bytes.fromhex(("02:53:56:00:00:05" + _FROM).replace(":", ""))
 _TAG = pack("!HH", 0x8100, _VLAN)
 
 # A switch that reads only one tag takes the second for the frame's type.
@@ -36,6 +37,15 @@ PLAIN, BFD, TWO_TAGS = "plain", "bfd", "two tags"
 def _frame(source: str, rest: bytes, size: int, token: bytes) -> bytes:
     head = bytes.fromhex((_TO + source).replace(":", "")) + _TAG + rest
     return head.ljust(size - TOKEN_BYTES, b"\0") + token
+
+
+def timing_frame(token: bytes) -> bytes:
+    """Return a frame that the same rule catches, but that is told from these by its address."""
+    return _TIMING + _of_size(_SHORTEST)(token)[len(_TIMING) :]
+
+
+def is_timing_frame(frame: bytes) -> bool:
+    return frame.startswith(_TIMING)
 
 
 def _like_bfd() -> bytes:

@@ -1,0 +1,51 @@
+"""`survnet network ping` and `trace`."""
+
+from argparse import Namespace
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+from survnet.client import Client, network_path
+from survnet.listings import route
+
+Answer = Mapping[str, Any]
+
+
+def ping(client: Client, args: Namespace) -> tuple[Answer, str]:
+    query = "" if args.count is None else f"?count={args.count}"
+    answer = client.call("POST", f"{network_path(args.name)}/ping{query}")
+    return answer, _listing(answer, _losses)
+
+
+def trace(client: Client, args: Namespace) -> tuple[Answer, str]:
+    answer = client.call("POST", f"{network_path(args.name)}/trace")
+    return answer, _listing(answer, _hops)
+
+
+def _listing(answer: Answer, details: Callable[[Answer], Iterator[str]]) -> str:
+    lines, paths = [], [path for link in answer["links"] for path in link["paths"]]
+    width = max((len(path["role"]) for path in paths), default=0)
+    for link in answer["links"]:
+        lines.append(f"{link['source']} - {link['target']}")
+        lines += [] if link["paths"] else ["  No frame crosses a link for it, so nothing is probed."]
+        for path in link["paths"]:
+            use = "in use" if path["active"] else "idle"
+            lines.append(f"  {path['role']:{width}}  {route(path)}  ({use})")
+            verdict = [f"{path['status'].upper()}: {path['reason']}"] if path["reason"] else []
+            lines += (f"  {'':{width}}  {line}" for line in (*details(path), *verdict))
+    passing = sum(path["status"] == "ok" for path in paths)
+    return "\n".join([*lines, f"{answer['name']}: {passing} of {len(paths)} paths pass."])
+
+
+def _losses(path: Answer) -> Iterator[str]:
+    if path["sent"]:
+        line = f"{path['sent']} sent, {path['received']} received, {path['loss']:.0%} loss"
+        rtt = path["rtt_ms"]
+        yield line + (", round trip min/avg/max {min}/{avg}/{max} ms".format(**rtt) if rtt else "")
+
+
+def _hops(path: Answer) -> Iterator[str]:
+    for key in ("there", "back") if path["status"] != "unknown" else ():
+        if hops := path[key]:
+            crossed = (f" > {hop['switch']} {hop['ms']:.1f} ms" for hop in hops[1:])
+            rest = "" if len(hops) == len(path["nodes"]) else " > *"
+            yield f"{key + ':':6} {hops[0]['switch']}{''.join(crossed)}{rest}"
