@@ -26,7 +26,9 @@ def _listing(answer: Answer, details: Callable[[Answer], Iterator[str]]) -> str:
     width = max((len(path["role"]) for path in paths), default=0)
     for link in answer["links"]:
         lines.append(f"{link['source']} - {link['target']}")
-        lines += [] if link["paths"] else ["  No frame crosses a link for it, so nothing is probed."]
+        lines += (
+            [] if link["paths"] else ["  No frame crosses a link for it, so nothing is probed."]
+        )
         for path in link["paths"]:
             use = "in use" if path["active"] else "idle"
             lines.append(f"  {path['role']:{width}}  {route(path)}  ({use})")

@@ -78,8 +78,14 @@ class _Controller(Collector):
         for key, meaning in (("connected", "1 if connected"), ("drained", "1 if drained")):
             rows = ([node["id"], node[key]] for node in topology["nodes"])
             yield _gauge(f"switch_{key}", meaning, ["switch"], rows)
-        delays = ([*sorted((e["source"], e["target"])), e["delay_ms"] / 1000] for e in topology["links"] if "delay_ms" in e)
-        yield _gauge("link_delay_seconds", "From the map, or measured", ["source", "target"], delays)
+        delays = (
+            [*sorted((e["source"], e["target"])), e["delay_ms"] / 1000]
+            for e in topology["links"]
+            if "delay_ms" in e
+        )
+        yield _gauge(
+            "link_delay_seconds", "From the map, or measured", ["source", "target"], delays
+        )
         for name, key, meaning, unit in (
             ("up", "up", "1 if up", 1),
             ("drained", "drained", "1 if drained", 1),
@@ -126,8 +132,10 @@ def _observed(now: Snapshot) -> Iterator[Metric]:
         yield _traffic(now, f"meter_dropped_{unit}", meaning, {f"dropped_{unit}": {}})
 
 
-def _traffic(now: Snapshot, name: str, meaning: str, labels: Mapping[str, dict[str, str]]) -> Metric:
-    """`labels` has more labels for each of the counts to show. They are made as they are written."""
+def _traffic(
+    now: Snapshot, name: str, meaning: str, labels: Mapping[str, dict[str, str]]
+) -> Metric:
+    """`labels` has the further labels of each count to show. Samples are made as they go out."""
     family = CounterMetricFamily(f"survnet_network_{name}", meaning)
 
     def samples() -> Iterator[Sample]:

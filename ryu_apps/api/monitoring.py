@@ -40,7 +40,9 @@ def observed(now: Snapshot, name: str) -> dict[str, Any]:
 
 def _query(*allowed: str) -> dict[str, Any]:
     for key in sorted(flask.request.args.keys() - allowed):
-        raise InputError(f"the address has {key[:200]!r}, which this route does not take; remove it.")
+        raise InputError(
+            f"the address has {key[:200]!r}, which this route does not take; remove it."
+        )
     if flask.request.stream.read(16).strip() not in (b"", b"{}"):
         raise InputError("this route takes no body; give a ping's 'count' in the address.")
     return flask.request.args.to_dict()

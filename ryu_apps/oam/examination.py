@@ -95,7 +95,9 @@ class Fault(NamedTuple):
 
 
 class Examination:
-    def __init__(self, means: Means, network: Network, allowance: Allowance, thorough: bool) -> None:
+    def __init__(
+        self, means: Means, network: Network, allowance: Allowance, thorough: bool
+    ) -> None:
         """A switch tells all its groups or none, so a full one is asked only if `thorough`."""
         self._means, self._allowance, self._thorough = means, allowance, thorough
         self._name, self.health = network.name, means.networks.health
@@ -124,9 +126,16 @@ class Examination:
         while True:
             yield
             network, health = networks.by_name.get(self._name), networks.health
-            if not network or network.serving is not self.program or network.phase is not Phase.STEADY:
+            if (
+                not network
+                or network.serving is not self.program
+                or network.phase is not Phase.STEADY
+            ):
                 raise Interrupted
-            if health is not self.health and health.changes_since(self.health) & self.program.elements:
+            if (
+                health is not self.health
+                and health.changes_since(self.health) & self.program.elements
+            ):
                 raise Interrupted
             self.health = health
             if until() or self._means.clock() >= deadline:
@@ -204,7 +213,7 @@ class Examination:
         missed = [p for p in checkpoints(leg) if not self.has_reached(leg, p)]
         if not missed:
             last = leg[-1]
-            cause = last.rule and self._wrong.get((last.at[0], last.rule))
+            cause = self._wrong.get((last.at[0], last.rule)) if last.rule else None
             return Fault(last, last.at[0], cause, is_loss=True) if cause else None
         place = leg.index(missed[0])
         while place and (leg, leg[place - 1]) in self.probes:

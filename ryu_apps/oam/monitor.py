@@ -150,11 +150,15 @@ class Monitor:
         self._conclude(network.name, exam.program, faults, is_proven)
 
     def _conclude(self, name: str, program: FlowProgram, faults: Faults, is_proven: bool) -> None:
-        (self.verdicts.passed.add if is_proven and not faults else self.verdicts.passed.discard)(program)
+        (self.verdicts.passed.add if is_proven and not faults else self.verdicts.passed.discard)(
+            program
+        )
         known = self._faults.get(name, (None, {}))[1]
         for key, (path, fault) in faults.items():
             if key not in known:
-                self._log.add("probe-failed", f"network {name}: {reports.sentence(path, fault)}", name)
+                self._log.add(
+                    "probe-failed", f"network {name}: {reports.sentence(path, fault)}", name
+                )
         if known and is_proven and not faults:
             self._log.add("probe-passed", f"network {name} passes its probes again", name)
         if faults:
@@ -217,15 +221,15 @@ class Monitor:
         return reports.report(exam, paths, unprobed, partial(reports.losses, count))
 
     def _plan(self, exam: Examination) -> Steps[list[ProbedPath]]:
-        if (paths := self._plans.get(exam.program)) is not None:
-            return paths
+        if exam.program in self._plans:
+            return self._plans[exam.program]
         steps = plan(exam.program)
         try:
             while True:
                 next(steps)
                 yield from exam.spend(1 / _POINTS_PER_MESSAGE)
         except StopIteration as end:
-            paths = end.value
+            paths: list[ProbedPath] = end.value
         if len(self._plans) < _PLANS_KEPT or len(exam.program.labels) > _LABELS_OF_A_LARGE_PLAN:
             self._plans[exam.program] = paths
         return paths
@@ -238,7 +242,7 @@ class Monitor:
         return network.serving if network else None
 
     def _at_rest(self, name: str) -> Network | None:
-        """Return the network if it is not on the move, and its switches have confirmed its rules."""
+        """Return the network if it is not moving, and its switches have confirmed its rules."""
         network = self._networks.by_name.get(name)
         is_busy = name in self._networks.pending or self._means.flows.waiting_for(name)
         if not network or is_busy or network.phase is not Phase.STEADY:

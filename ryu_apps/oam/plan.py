@@ -136,7 +136,9 @@ def _place(route: Route, chain: Sequence[Point]) -> tuple[Pair, str]:
     for place, walk in enumerate(route.to_standby):
         if walk and chain[0].link in walk.links:
             is_leaving = chain[0].sent_from[0] == walk[-1]
-            return route.segments[min(max(0, place - (not is_leaving)), len(route.segments) - 1)].ends, STANDBY
+            return route.segments[
+                min(max(0, place - (not is_leaving)), len(route.segments) - 1)
+            ].ends, STANDBY
     if not chain[0].before:
         return first.ends, ACCESS
     if not chain[-1].onward and len(chain) == 1 and chain[0].at[0] != last.primary[-1]:

@@ -6,11 +6,11 @@ from statistics import fmean
 from typing import Any
 
 from embedding.cables import Link, links_along
+from ryu_apps.compiler.program import FlowProgram
 from ryu_apps.networks.active_paths import active_paths
 from ryu_apps.oam.examination import Examination, Fault
 from ryu_apps.oam.label_graph import Point
 from ryu_apps.oam.plan import ACCESS, CRANKBACK, ProbedPath, Way, checkpoints
-from ryu_apps.compiler.program import FlowProgram
 from ryu_apps.topology.health import Health
 
 Report = dict[str, Any]
@@ -45,7 +45,7 @@ def losses(count: int, done: Examination, path: ProbedPath) -> Report:
     sent = min(count, *map(len, points))
     passed = [n for n in range(sent) if all(its[n].has_passed for its in points)]
     trips = [ms for n in passed if (ms := _round_trip(done, path, n)) is not None]
-    times = {"min": min, "avg": fmean, "max": max}
+    times: dict[str, Callable[[list[float]], float]] = {"min": min, "avg": fmean, "max": max}
     return {
         "sent": sent,
         "received": len(passed),
@@ -95,7 +95,10 @@ def _verdict(done: Examination, path: ProbedPath, unprobed: str | None) -> Repor
     elif faults:
         fault = faults[0]
         status, reason = "failed", fault.cause
-        died = {"after": fault.switch, "before": None if fault.switch == fault.point.at[0] else fault.point.at[0]}
+        died = {
+            "after": fault.switch,
+            "before": None if fault.switch == fault.point.at[0] else fault.point.at[0],
+        }
     return {"status": status, "reason": reason, "died": died}
 
 
@@ -113,11 +116,18 @@ def _crossed(done: Examination, way: Way) -> Iterator[Report]:
     for leg in way:
         fault, ms = done.fault(leg), 0.0
         for point in leg:
-            if not done.has_reached(leg, point) or (fault and fault.point is point and fault.switch != point.at[0]):
+            if not done.has_reached(leg, point) or (
+                fault and fault.point is point and fault.switch != point.at[0]
+            ):
                 return
             times = (its.seconds for its in done.probes[leg, point])
             ms = max(ms, 1000 * min((its for its in times if its is not None), default=0))
-            yield {"switch": point.at[0], "port": point.at[1], "label": point.tag[0], "ms": round(so_far + ms, 2)}
+            yield {
+                "switch": point.at[0],
+                "port": point.at[1],
+                "label": point.tag[0],
+                "ms": round(so_far + ms, 2),
+            }
         if fault:
             return
         so_far += ms

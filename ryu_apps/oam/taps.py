@@ -31,8 +31,10 @@ class Tap(NamedTuple):
 
 
 def taps(network: Network, switch: str, rules: Iterable[Rule]) -> Iterator[tuple[Rule, list[Tap]]]:
-    """Yield those of its rules on a switch that count something. All metered ones are among them."""
-    here = [(its.node, host) for host, its in network.serving.ingress.items() if host.switch == switch]
+    """Yield those of its rules on a switch that count something, or that have a meter."""
+    here = [
+        (its.node, host) for host, its in network.serving.ingress.items() if host.switch == switch
+    ]
     ports = {host.port for _, host in here}
     for rule in rules:
         found = []
@@ -77,9 +79,15 @@ def _delivered(
 
 
 def _targets(program: FlowProgram, switch: str, rule: Rule) -> Iterator[str]:
-    ways = [way for way, port in program.ports.items() if (way[0], port) == (switch, rule.match.in_port)]
+    ways = [
+        way for way, port in program.ports.items() if (way[0], port) == (switch, rule.match.in_port)
+    ]
     links = {(*sorted(way[:2]), *way[2:]) for way in ways}
-    keys = {its.purpose[0] for its in program.labels if its.vlan == rule.match.vlan and links & its.links}
+    keys = {
+        its.purpose[0]
+        for its in program.labels
+        if its.vlan == rule.match.vlan and links & its.links
+    }
     routes = plan_routes(program.spec, protection_of(program.spec).has_backups) if keys else {}
     for (_, target), parts in routes.items():
         if any(label_key(route) in keys for _, route in parts):

@@ -9,6 +9,7 @@ from ryu_apps.openflow.rules import COOKIE_TAG, COOKIE_TAG_MASK, Group
 
 _VERSION, _MULTIPART, _FLOWS, _GROUPS, _METER_COUNTS = 4, 18, 1, 7, 9
 _ALL_TABLES, _ANY, _ALL_BITS = 0xFF, 2**32 - 1, 2**64 - 1
+_BARRIER, _BARRIER_KIND = Struct("!BBHI"), 20
 _HEAD = Struct("!BBHIH6x")
 _FLOW_REQUEST = Struct("!B3xII4xQQHH4x")  # table, port, group, cookie, its mask, an empty match
 _METER_REQUEST = Struct("!I4x")
@@ -44,6 +45,10 @@ class Reading(Readback):
         self.is_done = False
 
     def requests(self, xid: int) -> Iterator[bytes]:
+        """Return the messages that ask for it. The last is a barrier, whose answer ends it."""
+        return iter([*self._questions(xid), _BARRIER.pack(_VERSION, _BARRIER_KIND, 8, xid)])
+
+    def _questions(self, xid: int) -> Iterator[bytes]:
         def request(kind: int, body: bytes = b"") -> bytes:
             return _HEAD.pack(_VERSION, _MULTIPART, _HEAD.size + len(body), xid, kind) + body
 

@@ -26,7 +26,7 @@ class Observed(NamedTuple):
     unread: Set[str]  # The switches whose counters this controller has yet to read.
 
     def counters(self, network: Network) -> Mapping[str, Totals] | None:
-        """Return those of each end, and of any other node whose virtual links have dropped frames."""
+        """Return those of each end, and of each other node whose links have dropped frames."""
         if self.unread and not self.unread.isdisjoint(network.serving.switches):
             return None
         ends = dict.fromkeys(network.serving.spec.hosts, Totals())

@@ -18,7 +18,7 @@ class Cable(NamedTuple):
 
 
 class Cabling:
-    """`ports`, `keys`, `groups` and `delays` are replaced, never changed: a reader can keep them."""
+    """`ports`, `keys`, `groups` and `delays` are replaced and never changed, for the readers."""
 
     def __init__(self, known: nx.Graph) -> None:
         self._known = known

@@ -87,7 +87,9 @@ class Discovery:
         down, away = frozenset(self.links.down), frozenset(self._unreachable)
         lasting = Health(down, away, lossy=self.links.lossy, ports=self.ports)
         links = frozenset(self._cabling.cables)
-        return TopologySnapshot({s: self._dpids[s] for s in seen}, links, lasting, self._cabling.delays)
+        return TopologySnapshot(
+            {s: self._dpids[s] for s in seen}, links, lasting, self._cabling.delays
+        )
 
     def resume(self, topology: TopologySnapshot, in_use: Set[Element], now: float) -> None:
         """Take all to be as it was, until the switches say otherwise or their time is up.
@@ -116,7 +118,10 @@ class Discovery:
                 # A cable that a network uses keeps its key, even if the map now has another.
                 name = link if is_used or len(link) == 2 else None
                 self.links.recall(near, far, name, is_down, link in health.lossy)
-                if link in topology.delays and "delay_ms" not in (cable := self._cabling.at[near]).values:
+                if (
+                    link in topology.delays
+                    and "delay_ms" not in (cable := self._cabling.at[near]).values
+                ):
                     self.set_delay(cable.link, topology.delays[link])
         self._substrate, self._awaited_until = None, now + self._policy.reconnect_seconds
 
