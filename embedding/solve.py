@@ -11,6 +11,7 @@ import networkx as nx
 
 from embedding.algorithms import find_algorithm as find_algorithm
 from embedding.algorithms import offered, takers
+from embedding.backups import fewer_backups, has_many_backups, with_cuts
 from embedding.circuits.direct import solve_directly
 from embedding.circuits.papers import by_a_paper
 from embedding.errors import InputError, suggest
@@ -18,11 +19,12 @@ from embedding.files import fields
 from embedding.ledger import Ledger
 from embedding.notices import unhonoured_keys
 from embedding.outage import with_outages
+from embedding.outage.limits import within_outage_limits
 from embedding.pinned import along_its_paths
 from embedding.plugins.discovery import Plugin
 from embedding.protections import REGISTRY
 from embedding.protections.base import Algorithm
-from embedding.request import Request, endpoints
+from embedding.request import Request, endpoints, has_outage_limits
 from embedding.result import Result, with_cables
 from embedding.risks.course import around_risks, has_risks
 from embedding.scarcity import sparingly
@@ -105,7 +107,9 @@ def embed(
     check_names(residual, request)
     check_steering(residual, request, None if ledger is None else known_primaries(residual))
     notices = unhonoured_keys(request) + unknown_networks(residual, request)
-    residual = with_names_checked(residual, request)
+    residual, asked = with_names_checked(residual, request), request
+    if algorithm != "auto" and has_many_backups(request):
+        request = replace(request, k=1)
 
     attempt = _Attempt(request, algorithm, Options(seed, **given), time_limit or math.inf)
     if sparing and ledger:
@@ -113,7 +117,9 @@ def embed(
     else:
         result = attempt(residual)
     result = replace(result, algorithm=algorithm, seconds=time.monotonic() - attempt.started)
-    return verified(residual, request, replace(result, notices=notices))
+    if (result := verified(residual, request, result)).embedding:
+        notices += fewer_backups(asked, result.embedding, algorithm)
+    return replace(result, notices=notices)
 
 
 class _Attempt:
@@ -125,6 +131,9 @@ class _Attempt:
 
     def __call__(self, residual: nx.Graph) -> Result:
         request, scheme = self._request, self._request.scheme
+        if has_outage_limits(request):
+            options = replace(self._options, deadline=self.started + self._seconds)
+            return within_outage_limits(self._draft, residual, request, self._name, options)
         if any(link.paths for link in request.links):
             return along_its_paths(residual, request, self._name)
         if not has_risks(residual, request):
@@ -133,6 +142,12 @@ class _Attempt:
             return around_risks(self._plainly, None, residual, request)
         draft, careful = partial(self._plainly, part=0.4), partial(self._auto, scheme.around_risks)
         return around_risks(draft, careful, residual, request, go_on=self._seconds < math.inf)
+
+    def _draft(self, residual: nx.Graph, request: Request) -> Result:
+        """Solve with no limit on the outage. `auto` keeps half of the time to meet the limit."""
+        left = max(0, self.started + self._seconds - time.monotonic())
+        seconds = left / 2 if self._name == "auto" else left
+        return _Attempt(request, self._name, self._options, seconds)(residual)
 
     def _plainly(self, residual: nx.Graph, request: Request, part: float = 1) -> Result:
         """Run the algorithm that was asked for, until this part of the time is over."""
@@ -189,6 +204,7 @@ def verified(residual: nx.Graph, request: Request, result: Result) -> Result:
         fault = verdict.violations[0]
         raise AssertionError(f"{result.algorithm} made a bad embedding, which is a bug: {fault}")
     embedding = with_outages(residual, request, with_cables(residual, result.embedding))
+    embedding = with_cuts(embedding, verdict.cuts)
     return replace(result, embedding=replace(embedding, exposed=verdict.exposed))
 
 

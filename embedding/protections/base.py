@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING, ClassVar, NamedTuple, cast
 
-from embedding.roles import DETOUR, PRIMARY
+from embedding.roles import BACKUP, DETOUR, PRIMARY
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -115,6 +115,16 @@ class Protection(ABC):
         return f"{self.name} protection"
 
     @property
+    def fails_over_alone(self) -> bool:
+        """Whether the switches end an outage with no controller, so that it can be predicted."""
+        return self.spare_role in (BACKUP, DETOUR)
+
+    @property
+    def takes_repairs(self) -> bool:
+        """Whether it fails over by crankback, which a local repair can cut short."""
+        return self.covers_links and self.spare_role == BACKUP
+
+    @property
     def uses_detours(self) -> bool:
         """Whether each spare path goes round one link, on bandwidth borrowed from the quota."""
         return self.spare_role == DETOUR
@@ -122,6 +132,10 @@ class Protection(ABC):
     def disjoint_paths(self, request: Request) -> int:
         """Return the number of link-disjoint paths that a circuit needs between its ends."""
         return 2 if self.covers_links else 1
+
+    def promise_kept(self, request: Request, verdict: Verdict) -> str:
+        """Return the sentence for a valid embedding."""
+        return self.promise.format(count=verdict.failures_checked, k=request.k)
 
     @abstractmethod
     def check_promise(self, claim: Claim) -> Verdict:

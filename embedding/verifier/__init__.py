@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import networkx as nx
 
+from embedding.backups import fewer_backups, with_cuts
 from embedding.cables import meant_by, risk_groups
 from embedding.elements import Element, in_order
 from embedding.notices import unhonoured_keys
@@ -18,6 +19,7 @@ from embedding.steering import check_steering, unknown_networks
 from embedding.substrate import HELD, as_substrate, check_names
 from embedding.verifier.claim import Claim
 from embedding.verifier.form import check_form
+from embedding.verifier.outages import check_outages
 from embedding.verifier.pins import check_pins
 from embedding.verifier.resources import check_resources
 from embedding.verifier.steering import steering_breaches
@@ -32,7 +34,10 @@ def verify(substrate: nx.Graph, request: Request, embedding: Embedding) -> Verdi
     check_names(substrate, request)
     check_steering(substrate, request, None)
     notices = unhonoured_keys(request) + unknown_networks(substrate, request)
-    return replace(verify_checked(substrate, request, embedding), notices=notices)
+    verdict = verify_checked(substrate, request, embedding)
+    if verdict.cuts and verdict.valid:
+        notices += fewer_backups(request, with_cuts(embedding, verdict.cuts))
+    return replace(verdict, notices=notices)
 
 
 def verify_checked(
@@ -49,7 +54,7 @@ def verify_checked(
         return Verdict(malformed)
     verdict, exposed = request.scheme.check_promise(claim), in_order(request.scheme.exposed(claim))
     verdict = verdict.adding(check_resources(claim, set(exposed)))
-    verdict = verdict.adding(check_pins(claim))
+    verdict = verdict.adding(check_pins(claim)).adding(check_outages(claim))
     if risks:
         primaries = substrate.graph.get(HELD, {}).get("primaries", {})
         verdict = verdict.adding(steering_breaches(request, claim.embedding, groups, primaries))
