@@ -105,6 +105,14 @@ class OwnDaemonSwitch(NamespaceNode, Switch):
     def vsctl(self, *args: object) -> str:
         return run("ovs-vsctl", *args, env=self._env)
 
+    def bfd_is_at_speed(self, interface: str) -> bool:
+        """Whether both ends have left the one packet a second with which a session starts."""
+        if self._daemon.poll() is not None:
+            return True  # It has no session to wait for.
+        daemon = self._folder / f"ovs-vswitchd.{self._daemon.pid}.ctl"
+        shown = run("ovs-appctl", "-t", daemon, "bfd/show", interface)
+        return shown.count(f"Minimum TX Interval: {self._bfd_ms}ms") == 2
+
     def save_tables(self) -> Saved:
         meters = re.findall(r"meter=.*?(?=meter=|$)", " ".join(self.ofctl("dump-meters").split()))
         groups = re.findall(r"group_id=.*", self.ofctl("dump-groups"))

@@ -136,6 +136,15 @@ class Testbed:
             time.sleep(_BFD_START_SECONDS)
             wait_until(complete, 30, "BFD to come up on every link")
 
+    def wait_for_bfd(self, *elements: Element) -> None:
+        """A session that has just come up sees a failure seconds late. Long links prolong that."""
+        ends = self._dark(elements) if self.bfd_ms else ()
+        wait_until(
+            lambda: all(self._net[e.switch.name].bfd_is_at_speed(e.interface) for e in ends),
+            30,
+            "BFD to reach its rate",
+        )
+
     def restart_controller(self) -> None:
         """It has to have been killed."""
         self.controller.start()

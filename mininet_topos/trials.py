@@ -76,6 +76,7 @@ def run_trial(
     """
     with Probes(testbed, streams, variant, per_second) as probes:
         once_flowing(probes)
+        testbed.wait_for_bfd(*failed)
         # A failure that touched no probe would pass for a perfect failover.
         _once_crossing(testbed, failed[0], probes)
         before = watch(testbed, BEFORE_SECONDS) if testbed.load else None
