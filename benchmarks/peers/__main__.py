@@ -7,7 +7,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from benchmarks.peers import frr
-from benchmarks.peers.bench import FLOOR, FRR, FRR_LFA, STOPPED, SURVNET, Contest, Showing, run_contest
+from benchmarks.peers.bench import (
+    FLOOR,
+    FRR,
+    FRR_LFA,
+    STOPPED,
+    SURVNET,
+    Contest,
+    Showing,
+    run_contest,
+)
 from embedding import load_substrate
 from mininet_topos import sandbox
 from mininet_topos.demo import demo_request
