@@ -109,7 +109,7 @@ class Switch(asyncio.Protocol):
                 far, at = self.cables[port]
                 far._packet_in(at, body[16 + actions :])
         elif kind == _MULTIPART:
-            self._describe(xid, int.from_bytes(body[:2]))
+            self._describe(xid, int.from_bytes(body[:2]), body[24:40])
         return None
 
     def _change_flow(self, body: bytes) -> tuple[int, int] | None:
@@ -146,9 +146,12 @@ class Switch(asyncio.Protocol):
             self._network.modified_at.append(time.monotonic())
         return None
 
-    def _describe(self, xid: int, subject: int) -> None:
+    def _describe(self, xid: int, subject: int, cookie_and_mask: bytes) -> None:
+        flows: Iterable[bytes] = self.flows.values()
+        if cookie_and_mask.endswith(b"\xff" * 8):
+            flows = [self.flows.get(self._keys.get(cookie_and_mask[:8], b""), b"")]
         entries: dict[int, Iterable[bytes]] = {
-            _FLOWS: self.flows.values(),
+            _FLOWS: flows,
             _GROUPS: self.groups.values(),
             _METERS: self.meters.values(),
             _METER_FEATURES: [struct.pack("!IIIBB2x", _METER_COUNT, 0b10, 0b1111, 1, 0)],

@@ -37,6 +37,8 @@ KINDS = {
     "rejected": logging.ERROR,
     "audit": logging.WARNING,
     "rules-lost": logging.WARNING,
+    "probe-failed": logging.WARNING,
+    "probe-passed": logging.INFO,
 }
 # The kinds that tell of a client's change, and the name of the token that the present client sent.
 CHANGES = ("added", "changed", "removed", "drained", "undrained", "drain-scheduled", "drain-ended")

@@ -40,6 +40,7 @@ DEFAULTS: dict[str, str | None] = {
     "meters": "true",
     "max_addresses": "256",
     "address_seconds": "300",
+    "probe_rate": "100",
 }
 REPEATABLE = ("switch", "link")
 
@@ -70,6 +71,7 @@ class Policy:
     listed_links_only: bool
     max_addresses: int = 256  # For each node of a network.
     address_seconds: float = 300
+    probe_rate: int = 100  # Messages a second.
 
 
 @dataclass(frozen=True)
@@ -117,6 +119,7 @@ def read_settings(given: Mapping[str, Any]) -> Settings:
         value("listed_links_only", fields.flag),
         value("max_addresses", fields.whole(1, 100_000)),
         value("address_seconds", fields.amount),
+        value("probe_rate", fields.whole(0, 500)),
     )
     if policy.listed_links_only and not known.edges:
         raise InputError("'listed_links_only' is on, but no link is listed; list them.")

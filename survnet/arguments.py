@@ -232,6 +232,10 @@ def _add_network(parser: argparse.ArgumentParser) -> None:
     action("show", "show a network's state, paths and history", "lab").add_argument(
         "name", metavar="NAME"
     )
+    ping = action("ping", "probe each path of a network, the idle ones too", "lab --count 10")
+    ping.add_argument("--count", type=int, metavar="N", help="probes for each path (default: 5)")
+    for its in (ping, action("trace", "show the switches that probes cross on each path", "lab")):
+        its.add_argument("name", metavar="NAME")
     action("remove", "remove a network", "lab").add_argument("name", metavar="NAME")
     optimise = action("optimise", "move the networks to paths that reserve less", "--dry-run")
     optimise.add_argument("--dry-run", action="store_true", help="only say what it would save")

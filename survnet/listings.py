@@ -39,9 +39,10 @@ def network(shown: Answer) -> str:
         _exposed(shown["request"]["protection"], shown["embedding"]),
         *(f"Note: {notice}" for notice in shown["notices"]),
         "Active paths" if shown["active_paths"] else "No path carries traffic.",
-        *(f"  {p['source']} - {p['target']}  {_route(p)}" for p in shown["active_paths"]),
+        *(f"  {p['source']} - {p['target']}  {route(p)}" for p in shown["active_paths"]),
         f"{kind}, at cost {shown['embedding']['cost']}",
         _paths(shown["embedding"]),
+        *_counters(shown),
         *_service(shown),
         "History",
     ]
@@ -130,10 +131,24 @@ def _local(time: str, zone: bool = False) -> str:
     return datetime.fromisoformat(time).astimezone().strftime("%Y-%m-%d %H:%M:%S" + " %Z" * zone)
 
 
-def _route(path: Answer) -> str:
+def route(path: Answer) -> str:
     first, *others = path["nodes"]
     hops = zip_longest(path.get("cables", ()), others)
     return str(first) + "".join(f" [{key}]" * bool(key) + f" > {switch}" for key, switch in hops)
+
+
+def _counters(shown: Answer) -> list[str]:
+    if not (counters := shown.get("counters")):
+        return []
+    rows: list[Sequence[str]] = [
+        ("Frames (bytes)", "from the host", "to the host", "dropped by meters")
+    ]
+    for node, its in counters["ends"].items():
+        cells = (
+            f"{its[f'{k}_packets']:,} ({its[f'{k}_bytes']:,})" for k in ("in", "out", "dropped")
+        )
+        rows.append((f"  {node}", *cells))
+    return aligned(rows)
 
 
 def _exposed(protection: str, result: Answer) -> str:

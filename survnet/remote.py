@@ -15,6 +15,7 @@ from ryu_apps.tokens import read_token
 from survnet import drains, listings
 from survnet.client import Client, Refusal, Unreachable, network_path
 from survnet.optimising import optimise
+from survnet.ping import ping, trace
 from survnet.summaries import tell_of_keys
 
 Outcome = tuple[Any, str]  # For --json, and for people.
@@ -33,7 +34,8 @@ def run(args: Namespace) -> int:
         unmet = "status" in answer or "networks" in answer
         return 1 if unmet or status == HTTPStatus.UNPROCESSABLE_ENTITY else 2
     print(json.dumps(data) if args.json else summary)
-    return 1 if ("status" in data and "nodes" not in data) or data.get("stopped") else 0
+    is_refused = "status" in data and "nodes" not in data
+    return 1 if is_refused or data.get("stopped") or data.get("ok") is False else 0
 
 
 def explain(error: Unreachable | Refusal) -> str:
@@ -79,6 +81,8 @@ _ACTIONS: dict[tuple[str, str], Callable[[Client, Namespace], Outcome]] = {
     ("network", "preview"): _preview,
     ("network", "list"): _list,
     ("network", "show"): _show,
+    ("network", "ping"): ping,
+    ("network", "trace"): trace,
     ("network", "remove"): _remove,
     ("network", "optimise"): optimise,
     ("drain", "add"): drains.add,

@@ -12,9 +12,11 @@ from embedding.cables import cables_of
 from embedding.substrate import datapath_ids
 from mininet_topos.plan import make_plan
 from ryu_apps.api import views
+from ryu_apps.compiler.probes import BFD_ADDRESS
 from ryu_apps.compiler.spec import NetworkSpec
 from ryu_apps.compiler.table_model import Frame, TableModel
 from ryu_apps.openflow import rules
+from ryu_apps.openflow.statistics import Count
 from ryu_apps.openflow.switch_tables import Inventory
 from ryu_apps.protections import build
 from ryu_apps.recovery.runner import PATIENT, URGENT, recover
@@ -118,7 +120,9 @@ class FakeSwitch:
 
     @property
     def is_empty(self):
-        return (self.rules, self.groups, self.meters) == ({*ON_EVERY_SWITCH}, {}, {})
+        *others, own = sorted(self.rules, key=lambda rule: rule.priority) or [None]
+        is_bare = {*others} == {*ON_EVERY_SWITCH} and own.match.eth_dst == BFD_ADDRESS
+        return is_bare and (own.match.in_port, self.groups, self.meters) == (None, {}, {})
 
     def inventory(self):
         cookies = {flow.cookie for flow in self.flows.values()}
@@ -142,6 +146,10 @@ class FakeChannel:
         net.in_flight.append(
             lambda: net.tell(net.owner.counters_read, switch, port, table, counted)
         )
+
+    def read_statistics(self, reading):
+        net, switch = self._network, self._switch
+        net.in_flight.append(lambda: net.answer(switch, reading))
 
     def read_tables(self):
         net, switch = self._network, self._switch
@@ -240,6 +248,15 @@ class FakeNetwork:
             adds = any(isinstance(command, rules.AddRule) for command in commands)
             errors = ["table full"] if adds and switch in self.rejecting else []
             self.tell(self.owner.batch_confirmed, switch, errors)
+
+    def answer(self, switch, reading):
+        """Each frame that `send` has walked counts as 100 bytes."""
+        for (table, _, match), flow in self.switches[switch].flows.items():
+            if flow.cookie in reading.cookies:
+                frames = self.counted[switch, table, match.in_port][match]
+                reading.matched[flow.cookie] = Count(frames, 100 * frames)
+        if switch in self.connected:
+            self.owner.statistics_read(reading)
 
     def carry(self, port, frame):
         if port in self.cables and port not in self.dead | self.dropping:

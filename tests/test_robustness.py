@@ -63,7 +63,8 @@ class TestLabels:
 class TestPacketIns:
     def to_the_controller(self, net, switch):
         tell = rules.Output(rules.CONTROLLER)
-        return [r for r in net.switches[switch].rules if tell in r.actions and r.match.in_port]
+        telling = (r for r in net.switches[switch].rules if tell in r.actions and r.match.in_port)
+        return [r for r in telling if (switch, r.match.in_port) not in net.cables]
 
     @pytest.mark.parametrize("protection", ["path", "connectivity"])
     def test_each_network_has_a_meter_of_its_own_on_each_switch(self, protection):
@@ -81,7 +82,7 @@ class TestPacketIns:
             net.tell(net.owner.frame_received, "a", 7, bytes(12) + b"\x88\xcc")
         net.run(1)
         limits = [(its.match.in_port, its.meter.kbps) for its in self.to_the_controller(net, "a")]
-        assert limits == [(7, rules.PACKET_IN_KBPS)] * len(ON_EVERY_SWITCH)
+        assert limits == [(7, rules.PACKET_IN_KBPS)] * (len(ON_EVERY_SWITCH) + 1)
         net.run(60)
         assert net.switches["a"].is_empty
 

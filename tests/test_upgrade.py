@@ -208,6 +208,7 @@ def test_the_other_networks_keep_their_rules_for_labelled_frames(net):
     for name, tables in RELEASED["tables"].items():
         # A standby's way in has gained a meter of its own.
         transit = (r for n in others for r in n.serving.transit.get(name, ()))
+        transit = (r for r in transit if not r.match.eth_dst)  # Those that catch probes are new.
         wanted = {r.match for r in transit if not (r.meter and r.meter.name[-1] == "standby")}
         before, now = (
             {flow.cookie for flow in its.flows.values() if flow.rule.match in wanted}

@@ -14,7 +14,8 @@ from ryu_apps.tokens import DEFAULT_NAME, Token
 
 _OPEN = ("health", "openapi", "web.file")  # The page asks for the token, and holds no data.
 _READING = ("GET", "HEAD", "OPTIONS")
-_CHANGE_NOTHING = ("preview",)  # Routes that take a POST, and that a read-only token may call.
+# Routes that take a POST, and that a read-only token may call.
+_CHANGE_NOTHING = ("preview", "ping", "trace")
 
 
 def guard(access: Access) -> None:

@@ -90,6 +90,32 @@ paths:
         "404": *unknown
         "507": *store
 
+  /v1/networks/{name}/ping:
+    parameters: &named
+      - {name: name, in: path, required: true, schema: {type: string, minLength: 1}, example: lab}
+    post:
+      operationId: ping
+      summary: Probe each path of a network, the idle ones too, for loss and round trip
+      parameters:
+        - {name: count, in: query, schema: {type: integer, minimum: 1, maximum: 100, default: 5}}
+      responses: &probing
+        "200":
+          description: What became of the probes
+          content:
+            application/json: {schema: {$ref: "#/components/schemas/Probed"}}
+        "400": *bad
+        "401": *unauthorized
+        "403": *forbidden
+        "404": *unknown
+        "422": {$ref: "#/components/responses/TookTooLong"}
+
+  /v1/networks/{name}/trace:
+    parameters: *named
+    post:
+      operationId: trace
+      summary: Probe each switch of each path of a network
+      responses: *probing
+
   /v1/preview:
     post:
       operationId: preview
@@ -545,6 +571,24 @@ components:
           description: For each node with no `vlan`, as its switch counted a few seconds ago
           type: object
           additionalProperties: {type: integer}
+        probes:
+          description: What the background probes last showed of the embedding that serves
+          type: object
+          required: [state, faults]
+          properties:
+            state: {enum: [unknown, passing, failing]}
+            faults: {type: array, items: *text}
+        counters:
+          description: Its sums, and those of each end. Null until its switches have been read.
+          anyOf:
+            - allOf:
+                - $ref: "#/components/schemas/Counters"
+                - required: [ends]
+                  properties:
+                    ends:
+                      type: object
+                      additionalProperties: {$ref: "#/components/schemas/Counters"}
+            - type: "null"
         request: {$ref: "#/components/schemas/Request"}
         embedding: {$ref: "#/components/schemas/Result"}
         home:
@@ -579,6 +623,69 @@ components:
           description: The last 10, the oldest first. The list of networks leaves them out.
           type: array
           items: {type: object, required: [time, cause], properties: {time: *time, cause: *text}}
+
+    Counters:
+      description: In is from the customer, before any meter. Out is to it. Dropped is by meters.
+      type: object
+      required: [in_packets, in_bytes, out_packets, out_bytes, dropped_packets, dropped_bytes]
+      properties:
+        in_packets: &count {type: integer, minimum: 0}
+        in_bytes: *count
+        out_packets: *count
+        out_bytes: *count
+        dropped_packets: *count
+        dropped_bytes: *count
+
+    Probed:
+      type: object
+      required: [name, ok, links]
+      properties:
+        name: *id
+        ok: {type: boolean, description: Whether every path has the status ok}
+        links:
+          type: array
+          items:
+            type: object
+            required: [source, target, paths]
+            properties:
+              source: *id
+              target: *id
+              paths: {type: array, items: {$ref: "#/components/schemas/ProbedPath"}}
+
+    ProbedPath:
+      description: A ping adds `sent`, `received`, `loss` and `rtt_ms`; a trace `there` and `back`.
+      type: object
+      required: [role, nodes, active, status, reason, died]
+      properties:
+        role: {type: string, description: "The embedding's, or access, standby or crankback"}
+        nodes: *switches
+        cables: *cables
+        active: *flag
+        status: {enum: [ok, failed, unknown]}
+        reason: {type: [string, "null"]}
+        died:
+          description: The last switch that a probe reached, and the next, if the path has one
+          type: [object, "null"]
+          required: [after, before]
+          properties: {after: *text, before: {type: [string, "null"]}}
+        sent: *count
+        received: *count
+        loss: {type: [number, "null"], minimum: 0, maximum: 1}
+        rtt_ms:
+          type: [object, "null"]
+          required: [min, avg, max]
+          properties: {min: *amount, avg: *amount, max: *amount}
+        there: &hops
+          type: [array, "null"]
+          items:
+            type: object
+            required: [switch, port, label, ms]
+            properties:
+              switch: *text
+              port: {type: [integer, "null"]}
+              label: {type: [integer, "null"]}
+              ms: *amount
+        back: *hops
 
     Event:
       type: object
@@ -654,6 +761,8 @@ components:
         bandwidth: *amount
         cost: *amount
         risk_groups: {type: array, items: *id}
+        delay_ms: *amount
+        delay_measured: {const: true, description: "The map has no delay, so `delay_ms` is measured"}
         up: *flag
         cause: {type: string, description: "Why it is down, unless it has simply lost its carrier"}
         notices: {type: array, items: *text}

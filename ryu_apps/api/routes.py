@@ -18,6 +18,7 @@ from ryu_apps.api import views
 from ryu_apps.api.bodies import posted_drain, posted_optimise, posted_request
 from ryu_apps.api.guard import guard, while_admitted
 from ryu_apps.api.metrics import add_metrics
+from ryu_apps.api.monitoring import add_probing
 from ryu_apps.api.stream import EventStreams, is_wanted
 from ryu_apps.api.web import web_view
 from ryu_apps.protections import PROTECTIONS
@@ -62,6 +63,7 @@ def create_api(
     api.url_map.converters["name"] = _AnyText
     api.url_map.merge_slashes = False
     add_metrics(api, service, tasks)
+    add_probing(api, owner)
     api.register_blueprint(web_view(owner, work))
     api.before_request(partial(guard, access or Access()))
     for error in (*_STATUS, HTTPException):

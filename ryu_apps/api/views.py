@@ -9,6 +9,7 @@ from embedding.files.fields import tidy
 from embedding.maps import node_link
 from embedding.notices import unhonoured_keys
 from embedding.result import listed, misplaced_endpoints
+from ryu_apps.api.monitoring import observed
 from ryu_apps.compiler.spec import NetworkSpec
 from ryu_apps.networks import sharing
 from ryu_apps.networks.active_paths import active_paths
@@ -46,6 +47,7 @@ def describe(now: Snapshot, name: str) -> dict[str, Any]:
         "exposed": embedding["exposed"],
         "notices": list(_notices(now, network)),
         "tagged_frames_dropped": now.dropped_at(name),
+        **observed(now, name),
         "availability": network.uptime.availability(now.watch),
         "request": network.request.to_dict(),
         "embedding": embedding,
@@ -91,6 +93,7 @@ def _cable(now: MapSnapshot, source: str, link: Link, values: Values) -> dict[st
     health, ways = now.health, sorted(both_ways(link), key=lambda way: way[0] != source)
     return {
         **{key: value for key, value in values.items() if key not in ("parallel", "extra")},
+        **({"delay_measured": True} if link in now.measured else {}),
         "up": link not in health.down,
         **({"cause": health.causes[link]} if health.causes.get(link) else {}),
         "drained": link in health.drained,

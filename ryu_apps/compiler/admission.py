@@ -7,6 +7,7 @@ from embedding.attachments import Attachment, vlan_spans
 from ryu_apps.compiler import classes
 from ryu_apps.compiler.carriage import Carriage
 from ryu_apps.compiler.lsps import ENTRY_TABLE, GENERAL, SPECIFIC
+from ryu_apps.compiler.probes import BFD_ADDRESS
 from ryu_apps.openflow.rules import (
     UNTAGGED,
     Actions,
@@ -18,9 +19,6 @@ from ryu_apps.openflow.rules import (
     SetPcp,
     SetVlan,
 )
-
-# A trunk's BFD takes frames to this address before the tables see them, whatever their label.
-BFD_ADDRESS = "00:23:20:00:00:01"
 
 _HOST_TABLE, _CLASSED_TABLE = 1, 2
 # An inner tag may equal another network's only tag, so such frames have tables of their own.

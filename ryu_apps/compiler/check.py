@@ -15,9 +15,10 @@ from embedding.backups import has_many_backups
 from embedding.cables import both_ways
 from embedding.request import Attachment
 from embedding.substrate import Link
-from ryu_apps.compiler.admission import BFD_ADDRESS
 from ryu_apps.compiler.expected_ways import expected_ways
 from ryu_apps.compiler.failure_sets import Together
+from ryu_apps.compiler.probe_check import check_probes
+from ryu_apps.compiler.probes import BFD_ADDRESS
 from ryu_apps.compiler.program import FlowProgram
 from ryu_apps.compiler.spec import NetworkSpec
 from ryu_apps.compiler.table_model import Arrival, Frame, TableModel, Walk
@@ -93,8 +94,12 @@ class _Check:
         for source in self._hosts:
             frame = Frame(self._macs[source], _BROADCAST)
             self._send(source, reachable[source], frame, ())
-            self._send(source, [], frame._replace(eth_dst=BFD_ADDRESS), ())
+            like_a_probe = self._send(source, [], frame._replace(eth_dst=BFD_ADDRESS), ())
+            if any(walk.carried or walk.to_controller for walk in like_a_probe):
+                raise ModelError(f"a frame from {source} could be taken for BFD, or for a probe")
             self._try_other_tags(source, reachable[source], frame)
+        if not self._active:
+            check_probes(self._program.transit, self._model, self._cables)
 
     def _links_met(self, source: str, target: str, frame: Frame, failure: Failure) -> list[Link]:
         """Send a frame, and return the links that it depends on, in the order that it meets them.

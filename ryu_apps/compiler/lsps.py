@@ -13,6 +13,7 @@ from ryu_apps.compiler import classes
 from ryu_apps.compiler.carriage import Carriage
 from ryu_apps.compiler.label_keys import label_key
 from ryu_apps.compiler.labels import Label, Labeller
+from ryu_apps.compiler.probes import guard
 from ryu_apps.compiler.routes import Route, Segment, Walk
 from ryu_apps.openflow.rules import (
     IN_PORT,
@@ -228,6 +229,7 @@ class LspBuilder:
             unlabel = SetVlan(int(host.vlan)), *[SetPcp(0)] * (not self.keeps_priority)
         for arrival in filter(None, arrivals):
             self.on(arrival, (*unlabel, Output(host.port)))
+            self.rules[arrival.head].add(guard(self.port(arrival.back), arrival.label))
 
 
 def links_of(lsp: Lsp) -> frozenset[Link]:

@@ -7,13 +7,14 @@ flows, and pauses that fall together along a path would add up to a gap.
 
 import math
 from collections import Counter, defaultdict, deque
-from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass, field
 from itertools import islice
 from typing import Protocol
 
 from ryu_apps.openflow.packing import SHARED, Line, Lines, PackedRules, pack, split, unpack
 from ryu_apps.openflow.rules import AddRule, Command, Failover, Rule, RulesBySwitch
+from ryu_apps.openflow.statistics import Reading
 from ryu_apps.openflow.switch_tables import Inventory, SwitchTables
 
 # For each of a network's protection groups, on its switch: the bucket that is to be first.
@@ -36,6 +37,9 @@ class Channel(Protocol):
 
     def read_counters(self, table: int, port: int) -> None:
         """Those of one port's rules in one table come back through `Owner.counters_read`."""
+
+    def read_statistics(self, reading: Reading) -> None:
+        """The answer, as of the batches so far, comes back through `Owner.statistics_read`."""
 
 
 @dataclass
@@ -78,6 +82,8 @@ class FlowManager:
         self._waiting: dict[str, dict[str, int]] = {}  # By network: batches, by switch.
         self._sent: Counter[str] = Counter()  # The number of each switch's last batch.
         self._confirmed: Counter[str] = Counter()
+        # Told the switch, the network, and its rules that go and that stay, while all are there.
+        self.before_removal: Callable[[str, str, Set[Line], Set[Line]], None] = lambda *_: None
 
     def connect(self, switch: str, channel: Channel, found: Inventory) -> None:
         tables = SwitchTables(found, self._directions[switch])
@@ -144,6 +150,8 @@ class FlowManager:
         had, has = set(split(old)), set(split(new))
         add, remove = self._share(switch, has - had, 1), self._share(switch, had - has, -1)
         if switch in self._sessions:
+            if remove:
+                self.before_removal(switch, network, remove, has)
             change = self._held.get(switch) or self._held.setdefault(switch, _Change())
             change.extend(add, remove)
             if network not in change.networks:
@@ -227,6 +235,9 @@ class FlowManager:
     def read_counters(self, switch: str, table: int, port: int) -> None:
         self._sessions[switch].channel.read_counters(table, port)
 
+    def read_statistics(self, switch: str, reading: Reading) -> None:
+        self._sessions[switch].channel.read_statistics(reading)
+
     def ping(self, switch: str) -> None:
         """The switch is not idle until it has dealt with all that was sent before this."""
         self._send(switch, [], set())
@@ -242,6 +253,9 @@ class FlowManager:
 
     def networks_on(self, switch: str) -> set[str]:
         return self._wanted[switch].keys() - {OWN}
+
+    def lines_on(self, switch: str, network: str) -> list[Line]:
+        return split(self._wanted[switch].get(network, ""))
 
     def rules_on(self, switch: str, network: str) -> frozenset[Rule]:
         return frozenset(map(unpack, split(self._wanted[switch][network])))

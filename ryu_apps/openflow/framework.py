@@ -17,7 +17,7 @@ from typing import Any, TypeVar
 from embedding.errors import InputError
 
 # With these xids, a multipart reply arrives as an empty `OFPFlowStatsReply`. `buf` has its bytes.
-UNPARSED, COUNTERS = 0xFFFF5356, 0xFFFF5357
+UNPARSED, COUNTERS, STATISTICS = 0xFFFF5356, 0xFFFF5357, 0xFFFF535A
 
 
 def _choose() -> str:
@@ -64,7 +64,7 @@ T = TypeVar("T")
 @_load("ofproto.ofproto_parser").register_msg_parser(ofproto.OFP_VERSION)
 def _parse(datapath: Any, version: int, kind: int, length: int, xid: int, data: bytes) -> Any:
     """The framework takes 0.2 ms to parse a rule, of which we need only the cookie."""
-    if kind != ofproto.OFPT_MULTIPART_REPLY or xid not in (UNPARSED, COUNTERS):
+    if kind != ofproto.OFPT_MULTIPART_REPLY or xid not in (UNPARSED, COUNTERS, STATISTICS):
         return parser.msg_parser(datapath, version, kind, length, xid, data)
     message = parser.OFPFlowStatsReply(datapath, body=[], flags=0)
     message.set_headers(version, kind, length, xid)

@@ -6,8 +6,9 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from ryu_apps.openflow import rules, wire
-from ryu_apps.openflow.framework import COUNTERS, UNPARSED, hub, ofproto, parser
+from ryu_apps.openflow.framework import COUNTERS, STATISTICS, UNPARSED, hub, ofproto, parser
 from ryu_apps.openflow.readback import Readback, counters
+from ryu_apps.openflow.statistics import Reading
 from ryu_apps.openflow.switch_tables import Inventory
 from ryu_apps.state.owner import Owner
 from ryu_apps.topology.ports import PortState
@@ -27,6 +28,7 @@ class Connection:
         self._reading = Readback(checks_rules=False)
         self._counting: deque[tuple[int, int]] = deque()  # The port and table of each request.
         self._counted: dict[rules.Match, int] = {}
+        self._readings: deque[Reading] = deque()
         self._meter_count = 0
         self._ports: dict[int, Any] = {}
         self._local_name = ""  # Open vSwitch calls its own port by the bridge's name.
@@ -59,6 +61,10 @@ class Connection:
             self._send(wire.counters_request(self.datapath, table, port), COUNTERS)
             self._send(parser.OFPBarrierRequest(self.datapath), COUNTERS)
 
+    def read_statistics(self, reading: Reading) -> None:
+        self._readings.append(reading)
+        self._outbox.put(reading.requests(STATISTICS))
+
     def send_batch(self, commands: Sequence[rules.Command]) -> None:
         batch = next(self._batch_numbers)
         self._errors[batch] = []
@@ -78,6 +84,10 @@ class Connection:
         elif message.xid == COUNTERS and isinstance(message, parser.OFPBarrierReply):
             counted, self._counted = self._counted, {}
             owner.counters_read(dpid, *self._counting.popleft(), counted)
+        elif message.xid == STATISTICS and isinstance(message, parser.OFPFlowStatsReply):
+            self._readings[0].add(message.buf)
+        elif message.xid == STATISTICS and isinstance(message, parser.OFPBarrierReply):
+            owner.statistics_read(self._readings.popleft())
         elif not self._joined:
             self._read_switch(message)
         elif message.xid == UNPARSED and isinstance(message, parser.OFPBarrierReply):

@@ -21,14 +21,17 @@ from ryu_apps.networks.lifecycle import Signal, SwitchAnswered
 from ryu_apps.networks.network import Network, RecoveryAction
 from ryu_apps.networks.reservations import Residual
 from ryu_apps.networks.uptime import Watched
+from ryu_apps.oam.monitor import Inquiry
 from ryu_apps.openflow.audit import Audit
 from ryu_apps.openflow.flow_manager import Channel, FlowManager
 from ryu_apps.openflow.rules import Counters
+from ryu_apps.openflow.statistics import Reading
 from ryu_apps.openflow.switch_tables import Inventory
 from ryu_apps.protections import protection_of
 from ryu_apps.settings import Policy
 from ryu_apps.state.drains import Drain
 from ryu_apps.state.edge import Edge
+from ryu_apps.state.monitoring import Monitoring
 from ryu_apps.state.networks import Networks
 from ryu_apps.state.resources import Resources
 from ryu_apps.state.setup_report import SetupReport
@@ -77,6 +80,9 @@ class Owner:
         self._edge = Edge(self._networks, self._flows, policy)
         self._setup = SetupReport(self._probing.setup, self._discovery, self._networks, self._log)
         self._audit = Audit(self._flows, self._log, policy.audit_seconds)
+        self._monitoring = Monitoring(
+            self._networks, self._flows, self._discovery, self._log, clock, policy.probe_rate
+        )
         self._twins: dict[str, list[str]] = {}
         self._drain_plan: Mapping[str, Drain] = {}
 
@@ -88,6 +94,8 @@ class Owner:
     ) -> None:
         switch = self._discovery.name(dpid)
         self._discovery.connect(dpid, ports, self._clock())
+        self._probing.expect(switch)
+        self._monitoring.counters.switch_connected(switch, bool(found.cookies))
         self._flows.connect(switch, channel, found)
         self._audit.connected(switch, self._clock())
         self._probing.probe((switch, port) for port in ports)
@@ -134,7 +142,8 @@ class Owner:
         """Most frames are probes that change nothing, so they wake nobody."""
         with self._lock:
             self._probing.count_frame(switch := self._discovery.name(dpid))
-            if not self._edge.receive(at := (switch, port), frame):
+            at = switch, port
+            if not (self._monitoring.receive(at, frame) or self._edge.receive(at, frame)):
                 self._probing.receive(at, frame, self._clock())
                 self._follow_health()
 
@@ -142,6 +151,10 @@ class Owner:
         with self._lock:
             at = self._discovery.name(dpid), port
             self._edge.counters_read(at, table, counters, self._clock())
+
+    def statistics_read(self, reading: Reading) -> None:
+        with self._lock:
+            reading.finish()
 
     @_in_turn
     def batch_confirmed(self, dpid: int, errors: Sequence[str]) -> None:
@@ -177,6 +190,7 @@ class Owner:
         self._follow_health()
         self._networks.tick()
         self._setup.tick(now)
+        self._monitoring.tick(now)
 
     @_in_turn
     def catch_up(self) -> bool:
@@ -302,8 +316,9 @@ class Owner:
                 drains,
                 networks.troubles(),
                 networks.sharing.borrowers,
-                self._edge.tagged_dropped,
+                self._monitoring.counters.tagged_dropped,
                 self._audit.findings(takes_all=False),
+                observed=self._monitoring.observed(),
                 watch=networks.watch.read(),
                 drain_plan=self._drain_plan,
             )
@@ -322,6 +337,14 @@ class Owner:
             self._changed.wait_for(lambda: holds(self.snapshot()), seconds)
             return self.snapshot()
 
+    def examine(self, inquiry: Inquiry, seconds: float) -> bool:
+        """Ping or trace a network, and tell whether that ended in time."""
+        with self._lock:
+            self._monitoring.monitor.ask(inquiry)
+            in_time = self._changed.wait_for(lambda: inquiry.is_over, seconds)
+            inquiry.is_over = True
+            return in_time
+
     def await_pending(self, seconds: float) -> None:
         """Wait for work for `catch_up`, and then briefly for the groups to switch over first."""
         with self._lock:
@@ -338,7 +361,8 @@ class Owner:
                 notices.setdefault(switch, []).extend(told)
             for port in sorted(p for p, far in known.links.loops.items() if p <= far):
                 notices.setdefault(port[0], []).append(known.links.loop_at(port))
-            return MapSnapshot(known.substrate(), health, *states, totals, notices)
+            measured = known.links.cabling.delays.keys()
+            return MapSnapshot(known.substrate(), health, *states, totals, notices, measured)
 
     def for_the_store(self) -> tuple[Snapshot, TopologySnapshot]:
         with self._lock:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from embedding.errors import suggest
 from embedding.ledger import Accounts
 from embedding.result import Element
-from embedding.substrate import Checked
+from embedding.substrate import Checked, Link
 from ryu_apps.errors import Unknown
 from ryu_apps.events import Event
 from ryu_apps.networks.lifecycle import World
@@ -16,6 +16,7 @@ from ryu_apps.networks.status import state_of
 from ryu_apps.networks.uptime import Watched
 from ryu_apps.openflow.rules import Port
 from ryu_apps.state.drains import Drain
+from ryu_apps.state.monitoring import Observed
 from ryu_apps.topology.health import Health
 from ryu_apps.topology.setup_faults import SetupFaults
 
@@ -36,6 +37,7 @@ class Snapshot(NamedTuple):
     borrowers: Borrowers
     tagged_dropped: Mapping[Port, int]  # At the ports that take only untagged frames.
     outranked: Mapping[str, Sequence[str]]  # By network: others' rules that take some frames.
+    observed: Observed
     watch: Watched
     drain_plan: Mapping[str, Drain]  # By id, with those that have yet to begin.
 
@@ -72,3 +74,4 @@ class MapSnapshot(NamedTuple):
     flapping: Set[Element]
     totals: Accounts
     notices: Mapping[Element, Sequence[str]]  # By switch or link.
+    measured: Set[Link]  # The links whose delay is not from the map.

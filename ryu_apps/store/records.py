@@ -107,6 +107,7 @@ def encode_topology(topology: TopologySnapshot) -> Record:
         "links": _cables(sorted(topology.links), health.ports),
         "down": sorted(health.down),
         "lossy": sorted(health.lossy),
+        **({"delays": sorted(topology.delays.items())} if topology.delays else {}),
     }
 
 
@@ -115,7 +116,8 @@ def decode_topology(record: Record) -> TopologySnapshot:
     health = Health(
         down, frozenset(record["unreachable"]), lossy=lossy, ports=_ports(record["links"])
     )
-    return TopologySnapshot(record["dpids"], set(map(_link, record["links"])), health)
+    delays = {tuple(link): ms for link, ms in record.get("delays", ())}
+    return TopologySnapshot(record["dpids"], set(map(_link, record["links"])), health, delays)
 
 
 def encode_element(element: Element) -> Record:
