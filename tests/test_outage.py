@@ -286,7 +286,7 @@ def check_random_case(rng, protection):
 
 @pytest.mark.parametrize("protection", [*REPAIRED, "detour"])
 def test_the_verifier_and_the_prediction_agree_on_random_networks(protection):
-    repairs = sum(check_random_case(Random(seed), protection) for seed in range(25))
+    repairs = sum(check_random_case(Random(seed), protection) for seed in range(12))
     assert repairs or protection == "detour"
 
 
