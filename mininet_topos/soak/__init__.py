@@ -1,0 +1,1 @@
+"""The soak: failures and changes in a seeded order, under traffic, with checks after each step."""
