@@ -130,8 +130,9 @@ class Overflow:
 def _work(connection: socket.socket, niceness: int) -> None:
     os.nice(niceness)
     # All solvers are loaded now, and not when the first link fails.
-    for module in ("ryu_apps.recovery.planning", "embedding.restoration.moving"):
-        import_module(module)
+    for module in ("moving", "path_search"):
+        import_module(f"embedding.restoration.{module}")
+    import_module("ryu_apps.recovery.protecting")
     import_module("embedding.solve").load_solvers()
     gc.freeze()
     connection.setblocking(True)

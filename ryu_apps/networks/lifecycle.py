@@ -16,6 +16,7 @@ from ryu_apps.networks.addresses import Addresses
 from ryu_apps.networks.needs import has_new_home, needs
 from ryu_apps.networks.network import Network, Phase, RecoveryAction, Reported
 from ryu_apps.networks.status import state_of
+from ryu_apps.protections import protection_of
 from ryu_apps.topology.health import Health
 
 LINGER_SECONDS = 1
@@ -55,6 +56,12 @@ class RecoveryEnded(NamedTuple):
     obstacle: str | None
 
 
+class RecoveryPutOff(NamedTuple):
+    """It had begun together with others, and was not tried."""
+
+    action: RecoveryAction
+
+
 class Crowded(NamedTuple):
     programs: Set[FlowProgram]
 
@@ -88,6 +95,7 @@ class AddressesSilent(NamedTuple):
 
 class Do(Enum):
     SEND_RULES = "send the switches what has changed"
+    SEND_RULES_PACED = "the same, at a pace that spares the traffic, as none is waiting for them"
     RELEASE = "give back the bandwidth and the labels that it no longer holds"
     CLAIM_PORTS = "take or give back hosts' ports"
 
@@ -97,7 +105,7 @@ class Report(NamedTuple):
     message: str
 
 
-_Recovery = RecoveryBegan | ProgramReady | RecoveryEnded | Crowded
+_Recovery = RecoveryBegan | ProgramReady | RecoveryEnded | RecoveryPutOff | Crowded
 _Address = AddressSeen | AddressesSilent
 Event = Signal | _Recovery | ChangeProposed | ChangeAbandoned | SwitchAnswered | _Address
 Action = Do | Report
@@ -111,7 +119,7 @@ def step(network: Network, event: Event, world: World) -> tuple[Network, list[Ac
     actions: list[Action] = []
     if event is Signal.HEALTH_CHANGED or _decides_rules(after) != _decides_rules(network):
         after = replace(after, recovery=after.recovery._replace(needed=None))
-        actions.append(Do.SEND_RULES)
+        actions.append(Do.SEND_RULES_PACED if _can_wait(network, event, world) else Do.SEND_RULES)
     if set(network.installed).difference(after.installed):
         actions.append(Do.RELEASE)
     if (after.claims, after.other_claims) != (network.claims, network.other_claims):
@@ -139,6 +147,9 @@ def _after(network: Network, event: Event, world: World) -> Network:
             if action is RecoveryAction.PROTECT and obstacle:
                 recovery = recovery._replace(obstacle=obstacle)
             return replace(network, recovery=recovery._replace(running=recovery.running - {action}))
+        case RecoveryPutOff(action):
+            tried, running = recovery.tried - {action}, recovery.running - {action}
+            return replace(network, recovery=recovery._replace(tried=tried, running=running))
         case Crowded(programs):
             anew = recovery._replace(needed=None, tried=frozenset())
             return replace(network, crowded=programs, recovery=anew)
@@ -253,6 +264,16 @@ def _breach(network: Network, node: str, most: int) -> Report:
         f"network {network.name} has more than {most} addresses at node {node!r}, and sends frames "
         "for the others to every end; raise the setting 'max_addresses' if it needs more",
     )
+
+
+def _can_wait(network: Network, event: Event, world: World) -> bool:
+    """Whether this is a step of the controller's own move, and all traffic flows meanwhile."""
+    serving, health = network.serving, world.health
+    if network.is_changing or not (event is Signal.PROCEED or isinstance(event, ProgramReady)):
+        return False
+    failed = health.failed(serving)
+    is_short = serving.spec.shortfall or protection_of(serving.spec).needs_repair(serving, failed)
+    return not (is_short or serving.cut_off(failed))
 
 
 def _decides_rules(n: Network) -> object:

@@ -1,5 +1,6 @@
 """What the networks hold: bandwidth and CPU in the ledger, and VLAN labels."""
 
+from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import count
 from typing import NamedTuple
@@ -12,7 +13,8 @@ from embedding.errors import CapacityError
 from embedding.ledger import Accounts, usage
 from embedding.steering import NAMES_CHECKED
 from embedding.substrate import HELD, Checked, Link
-from ryu_apps.compiler.labels import LabelPool
+from ryu_apps.compiler.labels import Labeller, LabelPool
+from ryu_apps.compiler.lsps import Ports
 from ryu_apps.compiler.program import FlowProgram
 
 
@@ -21,7 +23,7 @@ class Residual(NamedTuple):
 
     substrate: Checked
     unusable: Sequence[Link]
-    avoided: Sequence[Link]  # They work, but have failed lately. A solve uses them if it must.
+    avoided: Sequence[Link]  # Failed lately, or short of labels. A solve uses them if it must.
     totals: Accounts
     # Under the primaries of the networks that a request has to be diverse from, by their names.
     primaries: Mapping[str, frozenset[Element]] = {}
@@ -37,6 +39,15 @@ class Residual(NamedTuple):
         return self._replace(unusable=[*self.unusable, *self.avoided]).graph()
 
 
+class Stock(NamedTuple):
+    """What it takes to find and compile new paths for several networks, with no way back here."""
+
+    ledger: Accounts  # It knows what these networks hold, and only the totals of the others.
+    ports: Ports
+    labeller: Labeller
+    primaries: Mapping[str, Mapping[str, frozenset[Element]]]  # By network, as in a `Residual`.
+
+
 class Reservations:
     """A label is reused only after each switch has confirmed that its old rules are gone.
 
@@ -46,7 +57,8 @@ class Reservations:
     def __init__(self, marks: Callable[[Iterable[str]], dict[str, int]]) -> None:
         """`marks` gives the batch that each of some switches has yet to confirm."""
         self.ledger, self.labels, self._marks = Accounts(), LabelPool(), marks
-        self._quarantine: dict[int, dict[str, int]] = {}  # By the holder of the labels.
+        self._quarantine: dict[int, int] = {}  # By the labels' holder: the switches to wait for.
+        self._awaited: dict[str, deque[tuple[int, int]]] = defaultdict(deque)  # Batch, holder.
         self._holders = count()
 
     def hold(
@@ -66,12 +78,15 @@ class Reservations:
         freed = before - labels
         if marks := self._marks({s for label in freed for link in label.links for s in link[:2]}):
             self.labels.hold(holder := next(self._holders), freed)
-            self._quarantine[holder] = marks
+            self._quarantine[holder] = len(marks)
+            for switch, batch in marks.items():
+                self._awaited[switch].append((batch, holder))
 
     def confirmed(self, switch: str, batch: int) -> None:
-        for holder, marks in list(self._quarantine.items()):
-            if switch in marks and marks[switch] <= batch:
-                del marks[switch]
-                if not marks:
-                    del self._quarantine[holder]
-                    self.labels.hold(holder, frozenset())
+        awaited = self._awaited[switch]
+        while awaited and awaited[0][0] <= batch:
+            _, holder = awaited.popleft()
+            self._quarantine[holder] -= 1
+            if not self._quarantine[holder]:
+                del self._quarantine[holder]
+                self.labels.hold(holder, frozenset())

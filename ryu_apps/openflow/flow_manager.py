@@ -130,6 +130,11 @@ class FlowManager:
     def has_held_changes(self) -> bool:
         return bool(self._held)
 
+    @property
+    def is_in_step(self) -> bool:
+        """Whether the switches have confirmed every network's changes."""
+        return not self._waiting
+
     def release_some(self) -> None:
         """Send their held changes to the switches whose turn it is."""
         self._per_turn = max(self._per_turn, math.ceil(len(self._held) / _TURNS))

@@ -90,7 +90,14 @@ def protect(
         raise CapacityError(result.reason)
     if asked != attempts[0]:
         result = replace(result, status="feasible", bound=None)
-    groups = risk_groups(free.substrate)
+    return as_restoration(free, result, running, nominal, is_damaged)
+
+
+def as_restoration(
+    free: Residual, result: Result, running: NetworkSpec, nominal: NetworkSpec, is_damaged: bool
+) -> NetworkSpec:
+    """Return the spec with what it lacks of full protection. Raise if it is not worth a move."""
+    request, groups = running.request, risk_groups(free.substrate)
     found = NetworkSpec.full(request, result).under(groups)
     if not (more := found.weak_points - nominal.weak_points):
         is_diverse = not steering_breaches(request, found.embedding, groups, free.primaries)

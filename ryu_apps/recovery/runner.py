@@ -5,6 +5,7 @@ brings another try.
 """
 
 import logging
+import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -18,7 +19,9 @@ from ryu_apps.errors import TookTooLong
 from ryu_apps.networks.network import RecoveryAction
 from ryu_apps.protections import build
 from ryu_apps.recovery import planning
-from ryu_apps.state.owner import Job, Owner
+from ryu_apps.recovery.protecting import Impaired, protect_each
+from ryu_apps.state.jobs import Job
+from ryu_apps.state.owner import Owner
 from ryu_apps.workers import Work
 
 log = logging.getLogger("survnet")
@@ -33,19 +36,16 @@ def recover(
     """Carry out one of these actions, and tell whether any came due within `patience` seconds."""
     if not (job := owner.begin_recovery(actions, patience)):
         return False
-    obstacle = None
+    obstacles: dict[str, str | None] = {}
     try:
-        for network, spec in zip(job.networks, _plan(work, job), strict=True):
-            is_new = spec != network.target.spec or network.name in job.rewired
-            if is_new or job.action in (RecoveryAction.REWIRE, RecoveryAction.UPGRADE):
-                try:
-                    deploy(owner, work, spec, partial(owner.offer, network, job.action))
-                except CapacityError as error:  # The job's other networks may still fit.
-                    obstacle = _logged(job, network.name, error)
+        (_protect if job.stock else _move_each)(owner, work, job, obstacles)
     except Exception as error:
-        obstacle = _logged(job, job.networks[0].name, error)
+        # Of those that are protected together, only the first can have had the solver.
+        untried = [its.name for its in job.networks if its.name not in obstacles]
+        blamed = untried[:1] if job.stock else untried
+        obstacles |= dict.fromkeys(blamed, _logged(job, untried[0], error))
     finally:
-        owner.end_recovery(job, obstacle)
+        owner.end_recovery(job, obstacles)
     return True
 
 
@@ -59,6 +59,42 @@ def deploy(
             return take(program)
 
 
+def _move_each(owner: Owner, work: Work, job: Job, obstacles: dict[str, str | None]) -> None:
+    for network, spec in zip(job.networks, _plan(work, job), strict=True):
+        is_new = spec != network.target.spec or network.name in job.rewired
+        try:
+            if is_new or job.action in (RecoveryAction.REWIRE, RecoveryAction.UPGRADE):
+                deploy(owner, work, spec, partial(owner.offer, network, job.action))
+            obstacles[network.name] = None
+        except CapacityError as error:  # The job's other networks may still fit.
+            obstacles[network.name] = _logged(job, network.name, error)
+
+
+def _protect(owner: Owner, work: Work, job: Job, obstacles: dict[str, str | None]) -> None:
+    assert job.stock
+    impaired = [
+        Impaired(
+            its.target.spec, its.nominal.spec, its.name in job.damaged, its.name in job.rewired
+        )
+        for its in job.networks
+    ]
+    outcomes = work(protect_each, job.residual, job.stock, impaired)
+    for network, outcome in zip(job.networks, outcomes, strict=False):
+        offer = partial(owner.offer, network, job.action)
+        try:
+            if isinstance(outcome, CapacityError):
+                raise outcome
+            if outcome:
+                try:
+                    offer(outcome)
+                except LabelTaken:
+                    deploy(owner, work, outcome.spec, offer)
+            obstacles[network.name] = None
+        except CapacityError as error:
+            obstacles[network.name] = _logged(job, network.name, error)
+        time.sleep(0)  # The switches' events come first.
+
+
 def _plan(work: Work, job: Job) -> list[NetworkSpec]:
     running, nominal = [network.target.spec for network in job.networks], job.networks[0].nominal
     match job.action:
@@ -68,10 +104,7 @@ def _plan(work: Work, job: Job) -> list[NetworkSpec]:
             return [replace(running[0], keeps_priority=True)]
         case RecoveryAction.REPAIR:
             return work(planning.repair, job.residual, running)
-        case RecoveryAction.RECONNECT:
-            return [work(planning.reconnect, job.residual, running[0])]
-        case RecoveryAction.PROTECT:
-            return [work(planning.protect, job.residual, running[0], nominal.spec, job.is_damaged)]
+    return [work(planning.reconnect, job.residual, running[0])]
 
 
 def _logged(job: Job, name: str, error: Exception) -> str:

@@ -1,6 +1,6 @@
 """The running networks. This feeds each one's state machine, and carries out its actions."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import islice
 
 import networkx as nx
@@ -8,6 +8,7 @@ import networkx as nx
 from ryu_apps.events import EventLog
 from ryu_apps.networks.diversity import Diversity
 from ryu_apps.networks.hosts import HostPorts
+from ryu_apps.networks.index import Index
 from ryu_apps.networks.lifecycle import Crowded, Do, Event, Report, Signal, World, step
 from ryu_apps.networks.network import Network
 from ryu_apps.networks.reservations import Reservations
@@ -25,8 +26,9 @@ class Networks:
         self.reservations, self.hosts = Reservations(flows.marks), HostPorts()
         self.health, self.watch = Health(), Watch(clock)
         self.by_name: dict[str, Network] = {}
-        self.diversity = Diversity(self.by_name)
+        self.index, self.diversity = Index(), Diversity(self.by_name)
         self.sharing = Sharing(self.reservations.ledger)
+        self._unshared: set[str] = set()  # Those that `sharing` has yet to look at again.
         self.impaired: dict[str, None] = {}  # Those that need recovery, in the order that they did.
         # Their protection groups have switched over. The rest of their step is yet to come.
         self.pending: dict[str, None] = {}
@@ -34,12 +36,13 @@ class Networks:
 
     def start(self, network: Network) -> None:
         """Run a network for which all has been reserved."""
-        self.by_name[network.name] = network
+        self._put(network.name, network)
         self.hosts.claim(network.name, network.claims)
         self.apply(network.name, Signal.HEALTH_CHANGED)
 
     def remove(self, name: str) -> None:
-        del self.by_name[name], self._log.histories[name]
+        self._put(name, None)
+        del self._log.histories[name]
         self.impaired.pop(name, None)
         self.pending.pop(name, None)
         self.hosts.claim(name, frozenset())
@@ -73,12 +76,11 @@ class Networks:
         replugged = [] if has_same_ports else self._on_changed_ports(health)
         awaited, self.health = self.health.awaited, health
         self.watch.follow(health)
-        hit = {
-            name: its for name, its in self.by_name.items() if changes and its.depends_on(changes)
-        }
-        self._flows.set_protection_groups(
-            {name: its.directions(health) for name, its in hit.items()}
-        )
+        near = self.index.dearest_first(self.index.on(changes))
+        hit = [name for name in near if self.by_name[name].depends_on(changes)]
+        directions = {name: self.by_name[name].directions(health) for name in hit}
+        self._flows.set_protection_groups(directions)
+        self._unshared.update(hit)
         if changes or awaited != health.awaited:
             self.pending |= dict.fromkeys(hit) | self.impaired
         self.diversity.set_groups(health.groups)
@@ -89,6 +91,15 @@ class Networks:
         if len(self.pending) <= _AT_A_TIME:
             self.catch_up()
 
+    def proceed(self, names: Iterable[str]) -> None:
+        """A switch has confirmed these networks' rules. Move on those that it has held up."""
+        for name in names:
+            if (network := self.by_name.get(name)) and name not in self.pending:
+                # After a restart, each network hears from all of its switches, and the last counts.
+                waits = self._flows.waiting_for(name) or network.depends_on(self.health.awaited)
+                if network.incoming or not waits:
+                    self.apply(name, Signal.PROCEED)
+
     def catch_up(self) -> None:
         """Deal with a few of the pending networks. Other events get their turn in between."""
         for name in list(islice(self.pending, _AT_A_TIME)):
@@ -97,7 +108,7 @@ class Networks:
     def tick(self) -> None:
         now = self._clock()
         self.watch.tick(self.by_name)
-        for name in [name for name, network in self.by_name.items() if network.lingering]:
+        for name in list(self.index.lingering):
             if min(self.by_name[name].lingering.values()) <= now:
                 self.apply(name, Signal.PROCEED)
 
@@ -111,7 +122,8 @@ class Networks:
     def follow_sharing(self, substrate: nx.Graph) -> None:
         """Work out whose shared backups are in use, and tell those who would go short."""
         sharing, before = self.sharing, self.sharing.crowded
-        if sharing.follow(self.by_name, self.health, substrate):
+        changed, self._unshared = self._unshared, set()
+        if sharing.follow(self.by_name, changed, self.health, substrate):
             self._capacity_freed()
         if sharing.troubles is not self._troubles.get("sharing"):
             self.set_troubles("sharing", sharing.troubles)
@@ -144,8 +156,8 @@ class Networks:
                     changed.add(switch)
         return [
             name
-            for name, network in (self.by_name.items() if changed else ())
-            for host in network.claims
+            for name in self.index.dearest_first(self.index.on(changed))
+            for host in self.by_name[name].claims
             if host.switch in changed
             and before.fault((host.switch, host.port)) != now.fault((host.switch, host.port))
         ]
@@ -158,12 +170,14 @@ class Networks:
         network, actions = step(before, event, world)
         if network.reported is not before.reported:
             network = self.watch.observe(network)
-        self.by_name[name] = network
+        if network is not before:
+            self._put(name, network)
         for action in actions:
             match action:
-                case Do.SEND_RULES:
+                case Do.SEND_RULES | Do.SEND_RULES_PACED:
                     self._flows.set_protection_groups({name: network.directions(health)})
-                    self._flows.set_rules(name, network.rules(health))
+                    can_wait = action is Do.SEND_RULES_PACED
+                    self._flows.set_rules(name, network.rules(health), can_wait=can_wait)
                 case Do.RELEASE:
                     self.reservations.hold(name, network.installed)
                     # What a rejected program gives back must not bring the same try for ever.
@@ -173,6 +187,15 @@ class Networks:
                 case Report(kind, message):
                     self._log.add(kind, message, name)
         return network is not before
+
+    def _put(self, name: str, network: Network | None) -> None:
+        self.index.follow(name, self.by_name.get(name), network)
+        if network:
+            self.by_name[name] = network
+            self._unshared.add(name)
+        else:
+            del self.by_name[name]
+            self._unshared.discard(name)
 
     def _capacity_freed(self, but: str | None = None) -> None:
         for name in self.impaired:
