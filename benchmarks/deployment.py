@@ -8,7 +8,7 @@ import sysconfig
 from collections.abc import Mapping
 from configparser import ConfigParser
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import networkx as nx
 
@@ -40,6 +40,7 @@ class Deployment:
         **settings: object,
     ) -> None:
         self.wiring, self._way = wiring, way
+        folder.mkdir(exist_ok=True)
         self.port, self.api = free_port(), f"127.0.0.1:{free_port()}"
         self.client, self.store, self.log = Client(self.api), folder / "state.db", folder / "log"
         self.config, known = folder / "survnet.conf", folder / "map.json"
@@ -81,12 +82,22 @@ class Deployment:
         return [self.process.pid, *(int(pid) for its in lists for pid in its.read_text().split())]
 
     def is_in_sync(self) -> bool:
+        return bool(self.health().get("in_sync"))
+
+    def is_ready_as(self, role: str) -> bool:
+        """Whether it has that role, and is in sync with every switch."""
+        health = self.health()
+        wanted = {"role": role, "in_sync": True, "switches": len(self.wiring)}
+        return wanted.items() <= health.items()
+
+    def health(self) -> dict[str, Any]:
+        """It is empty until the API answers."""
         if self.process.poll() is not None:
             raise RuntimeError(f"the controller has stopped:\n{self.log.read_text()[-2000:]}")
         try:
-            return bool(self.client.call("GET", "/healthz")["in_sync"])
+            return dict(self.client.call("GET", "/healthz"))
         except Unreachable:
-            return False
+            return {}
 
     def wait_until_ready(self) -> None:
         """Until it is in sync, and has all of the links."""

@@ -45,6 +45,7 @@ class Survnet(framework.App):
             ofp_event.EventOFPPacketIn,
             ofp_event.EventOFPPortDescStatsReply,
             ofp_event.EventOFPPortStatus,
+            ofp_event.EventOFPRoleReply,
         ],
         handler.MAIN_DISPATCHER,
     )

@@ -8,7 +8,7 @@ from functools import lru_cache
 from struct import Struct
 from typing import Any
 
-from ryu_apps.openflow import rules, wrapping
+from ryu_apps.openflow import marks, rules, wrapping
 from ryu_apps.openflow.digests import cookie
 from ryu_apps.openflow.foreign import ForeignRule
 from ryu_apps.openflow.switch_tables import Inventory
@@ -23,6 +23,7 @@ _FIELDS |= {0x80000606: "eth_dst", 0x80000806: "eth_src", 0x80000A02: "eth_type"
 _MASKED_VLAN, _METADATA, _MASKED_METADATA = 0x80000D04, 0x80000408, 0x80000510
 _KBPS_WITH_BURST, _DROP = 0b101, 1
 _LONGEST_CHAIN = 3
+_TO_CONTROLLER = (rules.Output(rules.CONTROLLER),), None
 
 _SHORT = Struct("!H")
 _KIND_AT, _BODY_AT = 8, 16
@@ -43,6 +44,8 @@ class Readback:
         self._foreign: list[ForeignRule] = []
         self._described: dict[int, bytes] = {}
         self._meters: dict[int, int | None] = {}
+        self._marks: dict[int, str] = {}
+        self._carries_networks = False
 
     def add(self, reply: bytes) -> None:
         (kind,) = _SHORT.unpack_from(reply, _KIND_AT)
@@ -67,16 +70,29 @@ class Readback:
             self._cookies, groups, self._meters, meter_count, self._edited, self._foreign
         )
 
+    def signs(self) -> marks.Signs:
+        return marks.Signs(self._marks, self._carries_networks)
+
     def _add_rule(self, entry: bytes) -> None:
         table, priority, number, length = _FLOW.unpack_from(entry)
         if number & rules.COOKIE_TAG_MASK != rules.COOKIE_TAG:
             fields = _fields(entry[_MATCH_AT + 4 : _MATCH_AT + length])
             self._foreign.append(ForeignRule(table, priority, number, *fields))
             return
+        if priority == marks.PRIORITY and table == marks.TABLE:
+            self._marks[number] = (
+                _fields(entry[_MATCH_AT + 4 : _MATCH_AT + length])[0].eth_src or ""
+            )
+            return
         self._cookies.add(number)
+        if self._carries_networks and not self._checks_rules:
+            return
+        match = _match(entry[_MATCH_AT + 4 : _MATCH_AT + length])
+        steps = _instructions(entry[_MATCH_AT + (length + 7) // 8 * 8 :])
+        # The controller's own rules are for every port, or only hand it probes.
+        if not (match and (match.in_port is None or (steps and steps[:2] == _TO_CONTROLLER))):
+            self._carries_networks = True
         if self._checks_rules:
-            match = _match(entry[_MATCH_AT + 4 : _MATCH_AT + length])
-            steps = _instructions(entry[_MATCH_AT + (length + 7) // 8 * 8 :])
             rule = match and steps and rules.Rule(table, priority, match, *steps[:2], note=steps[2])
             if not (rule and steps and cookie(rule, *steps[3:]) == number):
                 self._edited[number] = None if number in self._edited else (table, priority, match)

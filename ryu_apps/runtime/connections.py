@@ -12,6 +12,7 @@ from typing import Any
 
 from ryu_apps.openflow.framework import hub
 from ryu_apps.runtime.connection import Connection
+from ryu_apps.runtime.roles import Roles
 from ryu_apps.state.owner import Owner
 from ryu_apps.supervisor import Supervisor
 
@@ -33,7 +34,8 @@ class _Claims:
 
 
 class Connections:
-    def __init__(self, owner: Owner, meters: bool, supervisor: Supervisor) -> None:
+    def __init__(self, owner: Owner, meters: bool, supervisor: Supervisor, roles: Roles) -> None:
+        self._roles = roles
         self._owner, self._meters, self._supervisor = owner, meters, supervisor
         self._claims: dict[int, _Claims] = {}
         self._turn = threading.Lock()  # So that no message follows its connection's end.
@@ -52,15 +54,30 @@ class Connections:
                 known.receive(message)
                 self._settle(message.datapath.id)
 
-    def drop_closed(self) -> None:
-        """os-ken reports a closed connection only once its sending thread has woken."""
+    def tick(self) -> None:
         for dpid, claims in list(self._claims.items()):
             for known in claims.all():
+                # os-ken reports a closed connection only once its sending thread has woken.
                 if known.datapath.socket.fileno() < 0:
                     self.set_state(known.datapath, is_up=False)
-            if claims.challengers or claims.twins:
-                with self._turn:
-                    self._settle(dpid)
+            with self._turn:
+                self._settle(dpid)
+
+    def take_over(self) -> None:
+        with self._turn:
+            self._roles.mastered.clear()
+            for claims in self._claims.values():
+                if claims.holder:
+                    claims.holder.take_over()
+
+    def hang_up(self) -> None:
+        """End every connection, with all that was still to be sent on it."""
+        with self._turn:
+            ended = [its for claims in self._claims.values() for its in claims.all()]
+            self._claims = {}
+        for connection in ended:
+            connection.close()
+            connection.datapath.close()
 
     def _find(self, datapath: Any) -> Connection | None:
         known = self._claims[datapath.id].all() if datapath.id in self._claims else ()
@@ -68,7 +85,9 @@ class Connections:
 
     def _open(self, datapath: Any) -> None:
         claims = self._claims.setdefault(datapath.id, _Claims())
-        hub.spawn(self._send_for, new := Connection(datapath, self._owner, self._meters))
+        hub.spawn(
+            self._send_for, new := Connection(datapath, self._owner, self._meters, self._roles)
+        )
         if claims.holder is None:
             claims.holder = new
             return
@@ -93,7 +112,8 @@ class Connections:
             self._tell(connection.datapath.id)
 
     def _settle(self, dpid: int) -> None:
-        claims = self._claims[dpid]
+        if (claims := self._claims.get(dpid)) is None:
+            return
         holder, is_late = claims.holder, time.monotonic() >= claims.deadline
         if holder is None:
             for twin in list(claims.twins) if is_late else ():
@@ -109,7 +129,7 @@ class Connections:
                 claims.twins.append(other)
                 self._tell(dpid)
         if claims.holder:
-            claims.holder.join()
+            claims.holder.proceed()
 
     def _hang_up(self, connection: Connection) -> None:
         self._close(connection)

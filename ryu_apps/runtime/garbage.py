@@ -16,6 +16,10 @@ class Collector:
         gc.disable()
         self._due = self._full_due = 0.0
 
+    def collect_all_soon(self) -> None:
+        """Much of what was set aside has been dropped."""
+        self._full_due = 0
+
     def tick(self, now: float) -> None:
         if not self._due:
             gc.freeze()

@@ -6,6 +6,7 @@ move after a failure, is written within a tick, so that no repair waits for the 
 
 import json
 import logging
+import sys
 import threading
 import time
 from collections.abc import Iterator, Mapping
@@ -16,12 +17,15 @@ from typing import Any
 from ryu_apps.errors import StoreFailure
 from ryu_apps.networks.network import Network
 from ryu_apps.networks.uptime import Watched
+from ryu_apps.networks.verdict import verdict_on
 from ryu_apps.state import watch
 from ryu_apps.state.drains import Drain
 from ryu_apps.state.owner import Owner
 from ryu_apps.state.snapshot import Snapshot
 from ryu_apps.store import drains, records
-from ryu_apps.store.database import Database, Key
+from ryu_apps.store.backends import Store
+from ryu_apps.store.failures import OutcomeUnknown
+from ryu_apps.store.format import Key
 from ryu_apps.store.load import load
 from ryu_apps.store.records import StoredNetwork
 from ryu_apps.topology.discovery import TopologySnapshot
@@ -31,8 +35,11 @@ log = logging.getLogger("survnet")
 
 
 class StoreWriter:
-    def __init__(self, owner: Owner, database: Database | None = None, work: Work = here) -> None:
-        """Fill the owner from the database. With none, nothing is kept."""
+    def __init__(self, owner: Owner, database: "Store | None" = None, work: Work = here) -> None:
+        """Fill the owner from the database. With none, nothing is kept.
+
+        A shared one is read by a `Follower`, and is written only between `begin` and `end`.
+        """
         self._owner, self.database, self._work = owner, database, work
         self._turn = threading.Lock()
         self.failure: str | None = None  # Of the last write.
@@ -40,16 +47,39 @@ class StoreWriter:
         self._seen: Mapping[str, Network | None] = {}  # As they were at the last write.
         self._event_ids = range(1, 1)
         self._watch: Watched | None = None  # As it was at the last write.
-        if database:
+        self._is_shared = bool(database and database.is_shared)
+        self._may_write = self._is_in_doubt = False
+        if database and not self._is_shared:
             load(owner, stored := database.read())
-            self._saved, self._seen = self._changes(now := owner.snapshot()), now.networks
+            self.begin()
             if ids := sorted(map(int, stored["event"])):
                 self._event_ids = range(ids[0], ids[-1] + 1)
+            else:
+                self._event_ids = range(1, 1)
+
+    def begin(self) -> None:
+        """Go on from here, where the owner holds just what the store does."""
+        with self._turn:
+            self._saved, self._seen, now = {}, {}, self._owner.snapshot()
+            self._saved, self._seen = self._changes(now), now.networks
+            self._saved.update((("state", name), its) for name, its in now.verdicts.items())
+            events = now.events
+            self._event_ids = range(events[0].id, events[-1].id + 1) if events else range(1, 1)
+            self._may_write, self._is_in_doubt = True, False
+
+    def end(self) -> None:
+        with self._turn:
+            self._saved, self._seen = dict.fromkeys(self._saved), {}
+            self._may_write, self.failure = False, None
+
+    def may_hold(self, name: str) -> bool:
+        """Whether a network may be in the store, where a controller that takes over finds it."""
+        return ("network", name) in self._saved or self._is_in_doubt
 
     @property
     def last_event(self) -> int:
-        """The id of the newest event in the store."""
-        return self._event_ids.stop - 1
+        """The id of the newest event in the store. A standby has no others."""
+        return sys.maxsize if self._is_shared and not self._may_write else self._event_ids.stop - 1
 
     def flush(self) -> None:
         with self._turn:
@@ -77,6 +107,8 @@ class StoreWriter:
     def _write(self, ahead: Mapping[Key, object]) -> None:
         if self.database is None:
             return
+        if not self._may_write:
+            raise StoreFailure("this controller no longer leads; nothing was changed.")
         now, topology = self._owner.for_the_store()
         saved, events = self._event_ids, now.events
         ids = range(events[0].id, events[-1].id + 1) if events else saved
@@ -91,14 +123,18 @@ class StoreWriter:
         if changes or new or watch.is_due(self._watch, now.watch):
             changes["watch", ""] = now.watch
         try:
-            if bodies := {key: _encode(its) for key, its in {**changes, **old, **new}.items()}:
+            bodies = {key: _encode(its) for key, its in {**changes, **old, **new}.items()}
+            if bodies or self.database.owes_write:
                 self._work(self.database.write, bodies)
                 self._watch = now.watch
         except StoreFailure as error:
             if self.failure != str(error):
                 log.error("%s", error)
             self.failure = str(error)
-            raise StoreFailure(f"{error}; nothing was changed.") from None
+            self._is_in_doubt |= (unknown := isinstance(error, OutcomeUnknown))
+            outcome = "look whether it was made" if unknown else "nothing was changed"
+            raise StoreFailure(f"{error}; {outcome}.") from None
+        self._is_in_doubt = False
         self.failure, self._event_ids, self._seen = None, ids, now.networks
         for key, value in changes.items():
             self._saved[key] = value
@@ -109,11 +145,12 @@ class StoreWriter:
         """Return the networks' records that differ from those stored, the oldest network first."""
         gone = self._seen.keys() - now.networks.keys()
         wanted: dict[Key, object] = {
-            (k, name): None for name in gone for k in ("network", "history")
+            (k, name): None for name in gone for k in ("network", "history", "state")
         }
         for name, network in now.networks.items():
             if network is not self._seen.get(name):
                 wanted["network", name] = StoredNetwork.of(network)
+                wanted["state", name] = verdict_on(network) if self._is_shared else None
             if now.histories[name] is not self._saved.get(("history", name)):
                 wanted["history", name] = now.histories[name]
         return {key: value for key, value in wanted.items() if value != self._saved.get(key)}
