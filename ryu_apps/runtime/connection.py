@@ -9,8 +9,9 @@ from enum import Enum
 from typing import Any, NamedTuple, cast
 
 from ryu_apps.openflow import rules, wire
-from ryu_apps.openflow.framework import COUNTERS, UNPARSED, hub, ofproto, parser
+from ryu_apps.openflow.framework import COUNTERS, STATISTICS, UNPARSED, hub, ofproto, parser
 from ryu_apps.openflow.readback import Readback, counters
+from ryu_apps.openflow.statistics import Reading
 from ryu_apps.openflow.switch_tables import Inventory
 from ryu_apps.runtime.roles import Course, Role, Roles
 from ryu_apps.state.custody import Objection
@@ -49,6 +50,7 @@ class Connection:
         self._last_reading: Readback | None = None  # Until it has been acted on.
         self._counting: deque[tuple[int, int]] = deque()  # The port and table of each request.
         self._counted: dict[rules.Match, int] = {}
+        self._statistics: deque[Reading] = deque()
         self._meter_count = 0
         self._ports: dict[int, Any] = {}
         self._local_name = ""  # Open vSwitch calls its own port by the bridge's name.
@@ -84,6 +86,10 @@ class Connection:
             self._send(wire.counters_request(self.datapath, table, port), COUNTERS)
             self._send(parser.OFPBarrierRequest(self.datapath), COUNTERS)
 
+    def read_statistics(self, reading: Reading) -> None:
+        self._statistics.append(reading)
+        self._outbox.put(_Outgoing(reading.requests(STATISTICS), needs_lease=False))
+
     def send_batch(self, commands: Sequence[rules.Command]) -> None:
         if self._phase is _Phase.PROGRAMMING:
             batch = next(self._batch_numbers)
@@ -109,6 +115,10 @@ class Connection:
         elif message.xid == COUNTERS and isinstance(message, parser.OFPBarrierReply):
             counted, self._counted = self._counted, {}
             owner.counters_read(dpid, *self._counting.popleft(), counted)
+        elif message.xid == STATISTICS and isinstance(message, parser.OFPFlowStatsReply):
+            self._statistics[0].add(message.buf)
+        elif message.xid == STATISTICS and isinstance(message, parser.OFPBarrierReply):
+            owner.statistics_read(self._statistics.popleft())
         elif not self.is_read:
             self._read_switch(message)
         elif isinstance(message, parser.OFPPortStatus):
