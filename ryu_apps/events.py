@@ -21,6 +21,7 @@ KINDS = {
     "port-down": logging.WARNING,
     "cabling": logging.WARNING,
     "switch-refused": logging.ERROR,
+    "switch-adopted": logging.WARNING,
     "switch-setup": logging.WARNING,
     "address-limit": logging.WARNING,
     "flapping": logging.WARNING,
@@ -41,7 +42,8 @@ KINDS = {
     "probe-passed": logging.INFO,
 }
 # The kinds that tell of a client's change, and the name of the token that the present client sent.
-CHANGES = ("added", "changed", "removed", "drained", "undrained", "drain-scheduled", "drain-ended")
+CHANGES = {"added", "changed", "removed", "drained", "undrained", "drain-scheduled", "drain-ended"}
+CHANGES |= {"switch-adopted"}
 author: ContextVar[str | None] = ContextVar("author", default=None)
 
 
@@ -62,6 +64,7 @@ class EventLog:
         self.events: deque[Event] = deque(maxlen=EVENTS_KEPT)
         self.histories: dict[str, Sequence[Event]] = {}  # Of the networks that exist.
         self.counts = Counter(dict.fromkeys(KINDS, 0))
+        self.is_muted = False  # A standby has the leader's events, and none of its own.
 
     @property
     def last_id(self) -> int:
@@ -73,6 +76,8 @@ class EventLog:
         return list(islice(reversed(self.events), count))[::-1]
 
     def add(self, kind: str, message: str, network: str | None = None) -> None:
+        if self.is_muted:
+            return
         by = author.get() if kind in CHANGES else None
         log.log(KINDS[kind], "%s%s", message, f" (by {by})" if by else "")
         when = datetime.now(UTC).isoformat(timespec="milliseconds")

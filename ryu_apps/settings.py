@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import networkx as nx
@@ -30,6 +30,8 @@ DEFAULTS: dict[str, str | None] = {
     "api_key": None,
     "api_ca": None,
     "state": None,
+    "advertise": None,
+    "lease_seconds": "1",
     "substrate": None,
     "listed_links_only": "false",
     "hold_down": "5",
@@ -101,6 +103,8 @@ class Settings:
     solve_seconds: float
     meters: bool
     api_tls: ApiTls | None = None
+    advertise: str = ""  # The URL at which the other controllers reach this one's API.
+    lease_seconds: float = 1
 
 
 def read_settings(given: Mapping[str, Any]) -> Settings:
@@ -127,7 +131,22 @@ def read_settings(given: Mapping[str, Any]) -> Settings:
     access = _access(api[0], values)
     solve_seconds = value("solve_seconds", fields.whole(1, 86400))
     state = values["state"] or None
-    return Settings(policy, api, access, state, solve_seconds, meters, _api_tls(values))
+    tls, lease_seconds = _api_tls(values), value("lease_seconds", fields.amount)
+    if not 0.2 <= lease_seconds <= 600:
+        raise InputError(f"'lease_seconds' is {lease_seconds:g}; give 0.2 to 600.")
+    advertised = values["advertise"] or values["api"]
+    host, _ = parse_address(advertised, "advertised")
+    if "://" in advertised:
+        raise InputError(f"'advertise' is {advertised!r}; write HOST:PORT, with no scheme.")
+    if host in ("0.0.0.0", "::") and (values["advertise"] or "://" in (state or "")):
+        raise InputError(
+            f"the other controllers cannot reach this one at {advertised}; "
+            "set 'advertise' to the HOST:PORT at which they can."
+        )
+    if values["advertise"] and (access.token or access.named):
+        access = replace(access, hosts=access.hosts | {host.lower()})
+    url = f"{'https' if tls else 'http'}://{advertised}"
+    return Settings(policy, api, access, state, solve_seconds, meters, tls, url, lease_seconds)
 
 
 def _access(host: str, values: Mapping[str, Any]) -> Access:

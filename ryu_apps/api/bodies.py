@@ -73,12 +73,20 @@ def posted_optimise() -> tuple[bool, float | None]:
 
 
 def _document() -> object:
+    _LIMITS.skim_yaml(text := decode(posted_bytes()), _let_others_run)  # It reads JSON too.
+    _LIMITS.measure(document := parse_document(text, _LIMITS, _let_others_run))
+    return document
+
+
+def posted_bytes() -> bytes:
+    """They are kept, for a standby that has read them and then takes over."""
+    if "body" in flask.g:
+        return bytes(flask.g.body)
     request, data = flask.request, b""
     # A chunked body has no length to go by, and Flask's own limit would cut it short in silence.
     while (request.content_length or len(data)) <= MAX_BYTES:
         if not (chunk := request.stream.read(2**16)):
-            _LIMITS.skim_yaml(text := decode(data), _let_others_run)  # It reads JSON too.
-            _LIMITS.measure(document := parse_document(text, _LIMITS, _let_others_run))
-            return document
+            flask.g.body = data
+            return data
         data += chunk
     raise RequestEntityTooLarge(f"the body is over the limit of {MAX_BYTES >> 20} MiB; send less.")

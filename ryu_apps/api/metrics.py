@@ -51,6 +51,7 @@ def add_metrics(api: flask.Flask, service: Service, tasks: Supervisor) -> None:
 class _Controller(Collector):
     def __init__(self, service: Service, tasks: Supervisor) -> None:
         self._owner, self._writer, self._tasks = service.owner, service.writer, tasks
+        self._leadership = service.leadership
 
     def collect(self) -> Iterator[Metric]:
         for family in (*self._networks(), *self._substrate(), *self._controller()):
@@ -115,7 +116,11 @@ class _Controller(Collector):
             for value, count in counts.items():
                 family.add_metric([value], count)
             yield family
-        in_sync, failing = now.in_sync, bool(self._writer.failure)
+        leadership = self._leadership
+        in_sync = leadership.is_current and now.in_sync
+        failing = bool(self._writer.failure or leadership.failure)
+        yield _gauge("leader", "1 on the leader, and 0 on a standby", [], [[leadership.leads]])
+        yield _gauge("switches_left_alone", "Switches to be adopted", [], [[len(now.left_alone)]])
         yield _gauge("in_sync", "1 if the switches have confirmed all rules", [], [[in_sync]])
         yield _gauge("store_failing", "1 if the last write to the store failed", [], [[failing]])
 

@@ -266,6 +266,40 @@ paths:
         "404": *unknown
         "507": *store
 
+  /v1/switches/left-alone:
+    get:
+      operationId: left_alone
+      summary: The switches that are not programmed, such as those with another store's networks
+      responses:
+        "200":
+          description: The switches
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [switches]
+                properties:
+                  switches:
+                    type: array
+                    items:
+                      type: object
+                      required: [name, reason]
+                      properties: {name: {type: string}, reason: {type: string}}
+        "401": *unauthorized
+        "403": *forbidden
+
+  /v1/switches/{name}/adopt:
+    parameters:
+      - {name: name, in: path, required: true, schema: {type: string, minLength: 1}}
+    post:
+      operationId: adopt
+      summary: Program a switch that is left alone, which removes another store's networks from it
+      responses:
+        "204": {description: It is programmed from now on}
+        "401": *unauthorized
+        "403": *forbidden
+        "404": *unknown
+
   /v1/topology:
     get:
       operationId: topology
@@ -342,6 +376,10 @@ paths:
                   framework: *text
                   in_sync: {type: boolean, description: No switch is awaited or has rules to confirm}
                   store: {enum: [ok, failing, none]}
+                  role: {enum: [leader, standby], description: A single controller is a leader}
+                  term: {type: [integer, "null"], description: Of the lease on a shared store}
+                  leader: {type: [string, "null"], description: "On a standby, the leader's URL"}
+                  switches: {type: integer, description: Those connected to this controller}
         "403": *forbidden
 
   /openapi.json:

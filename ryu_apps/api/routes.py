@@ -71,12 +71,17 @@ def create_api(
 
     @api.get("/healthz")
     def health() -> ResponseReturnValue:
-        writer = service.writer
-        store = "none" if writer.database is None else "failing" if writer.failure else "ok"
+        writer, leadership = service.writer, service.leadership
+        failure = writer.failure or leadership.failure
+        store = "none" if writer.database is None else "failing" if failure else "ok"
         return {
             "status": tasks.status,
             "framework": framework,
-            "in_sync": owner.snapshot().in_sync,
+            "in_sync": leadership.is_current and owner.snapshot().in_sync,
+            "role": "leader" if leadership.leads else "standby",
+            "term": leadership.term,
+            "leader": leadership.leader,
+            "switches": owner.switch_count(),
             "store": store,
             "task_failures": dict(tasks.failures),
         }
@@ -140,6 +145,16 @@ def create_api(
     @api.delete("/v1/drains/<drain_id>")
     def remove_drain(drain_id: str) -> ResponseReturnValue:
         service.drains.remove(drain_id)
+        return "", 204
+
+    @api.get("/v1/switches/left-alone")
+    def left_alone() -> ResponseReturnValue:
+        reasons = sorted(owner.snapshot().left_alone.items())
+        return {"switches": [{"name": name, "reason": reason} for name, reason in reasons]}
+
+    @api.post("/v1/switches/<name:name>/adopt")
+    def adopt(name: str) -> ResponseReturnValue:
+        service.adopt(name)
         return "", 204
 
     @api.get("/v1/topology")

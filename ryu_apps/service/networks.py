@@ -14,6 +14,7 @@ from ryu_apps.networks.status import exposed_now
 from ryu_apps.recovery import planning
 from ryu_apps.recovery.runner import deploy
 from ryu_apps.service.drains import Drains
+from ryu_apps.service.leadership import Leadership
 from ryu_apps.service.optimising import Optimiser
 from ryu_apps.state.owner import Owner
 from ryu_apps.state.snapshot import Snapshot
@@ -34,13 +35,15 @@ class Service:
         work: Work,
         writer: StoreWriter | None = None,
         patience: float = _CONFIRM_SECONDS,
+        leadership: Leadership | None = None,
     ) -> None:
+        self.leadership = leadership or Leadership()
         self.owner, self._work, self._patience = owner, work, patience
         self.writer = writer or StoreWriter(owner)
         # One change at a time, so that each solve sees what the one before it reserved.
-        self._changing = threading.Lock()
-        self.drains = Drains(owner, self.writer, self._changing, patience)
-        self.optimiser = Optimiser(owner, work, self._changing, self._complete_change, patience)
+        self.changing = threading.Lock()
+        self.drains = Drains(owner, self.writer, self.changing, patience)
+        self.optimiser = Optimiser(owner, work, self.changing, self._complete_change, patience)
 
     def preview(
         self, request: Request, algorithm: str = "auto", old: Network | None = None
@@ -53,7 +56,7 @@ class Service:
 
     def add(self, request: Request, algorithm: str = "auto") -> Snapshot:
         """This and `put` return the state as they left it, which no other change has touched."""
-        with self._changing:
+        with self.changing:
             if (name := request.name) in self.owner.snapshot().networks:
                 raise NameTaken(f"a network named {name!r} exists; remove it, or rename this.")
             self._add(request, algorithm)
@@ -61,7 +64,7 @@ class Service:
 
     def put(self, request: Request, algorithm: str = "auto") -> tuple[Snapshot, bool, str | None]:
         """Also return whether the network is new, and why it was not improved if it might be."""
-        with self._changing:
+        with self.changing:
             obstacle = None
             if (old := self.owner.snapshot().networks.get(request.name)) is None:
                 self._add(request, algorithm)
@@ -72,11 +75,18 @@ class Service:
             return self.owner.snapshot(), old is None, obstacle
 
     def remove(self, name: str) -> None:
-        with self._changing:
+        with self.changing:
             self.owner.snapshot().find(name)
             with self.writer.ahead(name, None):
                 self.owner.remove(name)
             self._await_switches(name)
+
+    def adopt(self, switch: str) -> None:
+        """Program a switch that is left alone. That removes the networks of others from it."""
+        self.owner.adopt(switch)
+        now = self.owner.wait_until(lambda now: switch not in now.left_alone, self._patience)
+        if switch in now.left_alone:
+            raise SwitchFailure(f"{now.left_alone[switch]}.")
 
     def _add(self, request: Request, algorithm: str) -> None:
         self._admit(request, algorithm, None, self.owner.add)
@@ -89,6 +99,10 @@ class Service:
             self.owner.remove(request.name)
             self._await_switches(request.name)
             self.writer.try_to_flush()
+            if self.leadership.is_shared and self.writer.may_hold(request.name):
+                raise StoreFailure(
+                    "the store was lost in the middle of the change; look whether it was made."
+                ) from None
             raise
 
     def _improve(self, old: Network, algorithm: str) -> str | None:

@@ -31,6 +31,11 @@ class Networks:
         # Their protection groups have switched over. The rest of their step is yet to come.
         self.pending: dict[str, None] = {}
         self._troubles: dict[str, Mapping[str, Sequence[str]]] = {}  # By kind, then by network.
+        self.is_standby = False  # The leader takes the steps. Only the rules follow the health.
+
+    def restate(self, network: Network) -> None:
+        """Replace a network by one with the same rules."""
+        self.by_name[network.name] = network
 
     def start(self, network: Network) -> None:
         """Run a network for which all has been reserved."""
@@ -52,6 +57,14 @@ class Networks:
 
     def apply(self, name: str, event: Event) -> None:
         """Give a network an event, and take each step that it is then ready for."""
+        if self.is_standby:
+            if name in self.pending or event is Signal.HEALTH_CHANGED:
+                self.pending.pop(name, None)
+                network = self.by_name[name]
+                self._flows.set_protection_groups({name: network.directions(self.health)})
+                self._flows.set_rules(name, network.rules(self.health))
+                self._follow_diversity(name)
+            return
         if name in self.pending:
             del self.pending[name]
             self._step(name, Signal.HEALTH_CHANGED)

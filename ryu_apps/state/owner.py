@@ -29,10 +29,12 @@ from ryu_apps.openflow.statistics import Reading
 from ryu_apps.openflow.switch_tables import Inventory
 from ryu_apps.protections import protection_of
 from ryu_apps.settings import Policy
+from ryu_apps.state.custody import Custody, Objection
 from ryu_apps.state.drains import Drain
 from ryu_apps.state.edge import Edge
 from ryu_apps.state.monitoring import Monitoring
 from ryu_apps.state.networks import Networks
+from ryu_apps.state.replica import News, Replica, elements_in_use
 from ryu_apps.state.resources import Resources
 from ryu_apps.state.setup_report import SetupReport
 from ryu_apps.state.snapshot import MapSnapshot, Snapshot
@@ -72,6 +74,10 @@ class Owner:
     def __init__(self, policy: Policy, clock: Callable[[], float] = time.monotonic) -> None:
         self._lock, self._clock = threading.RLock(), clock
         self._changed = threading.Condition(self._lock)
+        self._assemble(policy, clock)
+
+    def _assemble(self, policy: Policy, clock: Callable[[], float]) -> None:
+        self._policy = policy
         self._log, self._flows = EventLog(), FlowManager(*ON_EVERY_SWITCH)
         self._discovery = Discovery(policy, self._log.add)
         self._networks = Networks(self._flows, self._log, clock)
@@ -79,6 +85,8 @@ class Owner:
         self._resources = Resources(self._discovery, self._networks)
         self._edge = Edge(self._networks, self._flows, policy)
         self._setup = SetupReport(self._probing.setup, self._discovery, self._networks, self._log)
+        self._replica = Replica(self._discovery, self._networks, self._flows, self._log)
+        self._custody = Custody(self._log)
         self._audit = Audit(self._flows, self._log, policy.audit_seconds)
         self._monitoring = Monitoring(
             self._networks, self._flows, self._discovery, self._log, clock, policy.probe_rate
@@ -98,6 +106,7 @@ class Owner:
         self._monitoring.counters.switch_connected(switch, bool(found.cookies))
         self._flows.connect(switch, channel, found)
         self._audit.connected(switch, self._clock())
+        self._replica.switch_connected(switch)
         self._probing.probe((switch, port) for port in ports)
         self._follow_health()
         self._forget_rejections(switch)
@@ -138,6 +147,11 @@ class Owner:
                 self._log.add("switch-refused", message)
         self._twins[switch] = told
 
+    @_in_turn
+    def leave_alone(self, dpid: int, objection: Objection | None) -> None:
+        """Note why a switch is not programmed, or with None that this has ended."""
+        self._custody.note(self._discovery.name(dpid), objection)
+
     def frame_received(self, dpid: int, port: int, frame: bytes) -> None:
         """Most frames are probes that change nothing, so they wake nobody."""
         with self._lock:
@@ -177,7 +191,10 @@ class Owner:
 
     @_in_turn
     def tables_read(self, dpid: int, found: Inventory) -> None:
-        if self._audit.receive(switch := self._discovery.name(dpid), found, self._clock()):
+        switch = self._discovery.name(dpid)
+        if self._networks.is_standby:
+            self._replica.tables_read(switch, found, self._clock())
+        elif self._audit.receive(switch, found, self._clock()):
             self._forget_rejections(switch)
             self._networks.set_troubles("foreign", self._audit.findings(takes_all=True))
 
@@ -210,11 +227,8 @@ class Owner:
         histories: Mapping[str, Sequence[Event]],
     ) -> None:
         """Go on from what an earlier controller has stored. No switch has connected yet."""
-        in_use = drained.union(*(its.elements for n in networks for its in n.installed))
-        in_use.update(host.switch for network in networks for host in network.claims)
-        in_use.update(switch for e in drained if isinstance(e, tuple) for switch in e[:2])
         if topology:
-            self._discovery.resume(topology, in_use, self._clock())
+            self._discovery.resume(topology, elements_in_use(networks, drained), self._clock())
         self._log.events.extend(events)
         self._log.histories.update(histories)
         self._discovery.drains = frozenset(drained)
@@ -266,6 +280,37 @@ class Owner:
     def resume_watch(self, stored: Watched) -> None:
         self._networks.watch.resume(stored)
 
+    @_in_turn
+    def adopt(self, switch: str) -> None:
+        self._custody.adopt(switch)
+
+    # A standby's life, from following the store to leading and back.
+
+    @_in_turn
+    def stand_by(self) -> None:
+        """Forget everything. No switch may be connected."""
+        self._assemble(self._policy, self._clock)
+        self._replica.begin()
+
+    @_in_turn
+    def follow(self, news: News) -> None:
+        self._replica.follow(news, self._clock())
+
+    @_in_turn
+    def lead(self, is_restart: bool) -> None:
+        self._replica.end(self._clock(), is_restart)
+        self._custody.tell_all()
+
+    @_in_turn
+    def switch_taken_over(self, dpid: int, channel: Channel, found: Inventory) -> None:
+        self._flows.take_over(switch := self._discovery.name(dpid), channel, found)
+        self._audit.connected(switch, self._clock())
+
+    @_in_turn
+    def fall_silent(self) -> None:
+        """What happens to a deposed leader is no event."""
+        self._log.is_muted = True
+
     # Recovery. It is planned elsewhere, so the network may have changed by the time that it ends.
 
     def begin_recovery(self, actions: Sequence[RecoveryAction], patience: float = 0) -> Job | None:
@@ -307,7 +352,7 @@ class Owner:
             state = networks.health, dict(networks.by_name), set(networks.pending), flows.waiting()
             told = tuple(log.events), dict(log.counts), dict(log.histories)
             drains = {its: self._discovery.drained_by(its) for its in self._discovery.drains}
-            return Snapshot(
+            now = Snapshot(
                 self._clock(),
                 *state,
                 flows.unmetered(),
@@ -321,7 +366,23 @@ class Owner:
                 observed=self._monitoring.observed(),
                 watch=networks.watch.read(),
                 drain_plan=self._drain_plan,
+                left_alone=self._custody.reasons,
             )
+            return self._replica.qualify(now)
+
+    def has_seen(self, dpid: int) -> bool:
+        """Whether the switch has ever been connected to a controller with this store."""
+        with self._lock:
+            return dpid in self._discovery.topology().dpids.values()
+
+    def switch_count(self) -> int:
+        return len(self._flows.switches)
+
+    def reach(self) -> float:
+        """Return the share of the switches that are connected. It does not wait for its turn."""
+        health, connected = self._networks.health, self.switch_count()
+        missing = len(health.awaited) + len(health.unreachable)
+        return connected / (connected + missing) if missing else 1
 
     def drain_plan(self) -> Mapping[str, Drain]:
         return self._drain_plan
@@ -359,6 +420,8 @@ class Owner:
             notices = self._setup.notices()
             for switch, told in self._twins.items():
                 notices.setdefault(switch, []).extend(told)
+            for switch, reason in self._custody.reasons.items():
+                notices.setdefault(switch, []).append(reason)
             for port in sorted(p for p, far in known.links.loops.items() if p <= far):
                 notices.setdefault(port[0], []).append(known.links.loop_at(port))
             measured = known.links.cabling.delays.keys()

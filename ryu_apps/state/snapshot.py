@@ -14,6 +14,7 @@ from ryu_apps.networks.network import Network
 from ryu_apps.networks.sharing import Borrowers
 from ryu_apps.networks.status import state_of
 from ryu_apps.networks.uptime import Watched
+from ryu_apps.networks.verdict import Verdict, worse
 from ryu_apps.openflow.rules import Port
 from ryu_apps.state.drains import Drain
 from ryu_apps.state.monitoring import Observed
@@ -40,17 +41,19 @@ class Snapshot(NamedTuple):
     observed: Observed
     watch: Watched
     drain_plan: Mapping[str, Drain]  # By id, with those that have yet to begin.
+    left_alone: Mapping[str, str] = {}  # The reason, by switch.
+    verdicts: Mapping[str, Verdict] = {}  # On a standby: what the leader has found.
 
     @property
     def in_sync(self) -> bool:
-        return not (self.unconfirmed or self.health.awaited or self.pending)
+        return not (self.unconfirmed or self.health.awaited or self.pending or self.left_alone)
 
     def world(self, name: str) -> World:
         unconfirmed = self.unconfirmed.get(name, frozenset())
         return World(self.now, self.health, unconfirmed, self.troubles.get(name, ()))
 
     def state(self, name: str) -> tuple[str, str | None]:
-        return state_of(self.find(name), *self.world(name)[1:])
+        return worse(state_of(self.find(name), *self.world(name)[1:]), self.verdicts.get(name))
 
     def dropped_at(self, name: str) -> dict[str, int]:
         """Return the tagged frames that were dropped at each of a network's nodes with no vlan."""
