@@ -15,7 +15,8 @@ from embedding.circuits.direct import solve_directly
 from embedding.circuits.disjoint_paths import cheapest_paths
 from embedding.ledger import usage
 from embedding.notices import unhonoured_keys
-from embedding.request import Request, endpoints
+from embedding.outage.limits import within_outage_limits
+from embedding.request import Request, endpoints, has_outage_limits
 from embedding.result import BACKUP, PRIMARY, EmbeddedLink, Embedding, Path, Result
 from embedding.risks.bars import Bars, barred
 from embedding.risks.course import has_risks
@@ -28,13 +29,15 @@ _PRIMARIES_TRIED = 8
 _DUST = 1e-10
 
 
-def by_path_search(residual: nx.Graph, request: Request) -> Result | None:
-    """Return a verified embedding, or None. The residual is neither copied nor changed."""
+def by_path_search(residual: nx.Graph, request: Request) -> Result:
+    """Return a verified embedding, if it finds one. The residual is neither copied nor changed."""
     if len(endpoints(request)) < len(request.nodes):
-        return None
-    started, result = time.monotonic(), _draft(residual, request)
-    if result.embedding is None:
-        return None
+        return Result("not-found")
+    started = time.monotonic()
+    if has_outage_limits(request):
+        result = within_outage_limits(_draft, residual, request, "auto", Options())
+    else:
+        result = _draft(residual, request)
     seconds, notices = time.monotonic() - started, unhonoured_keys(request)
     result = replace(result, algorithm="auto", seconds=seconds, notices=notices)
     return verified(residual, request, result)

@@ -3,8 +3,10 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
+from embedding.backups import has_many_backups
 from embedding.errors import CapacityError
 from embedding.ledger import usage
 from embedding.substrate import HELD, Link
@@ -13,6 +15,7 @@ from ryu_apps.compiler.spec import NetworkSpec
 from ryu_apps.networks.reservations import Residual, Stock
 from ryu_apps.protections import build
 from ryu_apps.recovery import planning
+from ryu_apps.recovery.backups import with_most_backups
 
 
 class Impaired(NamedTuple):
@@ -48,6 +51,10 @@ def protect_each(free: Residual, stock: Stock, networks: Sequence[Impaired]) -> 
     return outcomes
 
 
+class _NeedsSolver(Exception):
+    pass
+
+
 class _Room:
     """What is free, with no doubtful link. Only the links that a network touches are updated."""
 
@@ -57,25 +64,16 @@ class _Room:
         self._stale: set[Link] = set()
 
     def search(self, network: Impaired) -> NetworkSpec | None:
-        from embedding.restoration.embedding_again import as_placed
-        from embedding.restoration.path_search import by_path_search
-
-        request, name = network.running.request, network.running.request.name
+        """Return None if a solver, or a doubtful link, might give it more protection."""
+        running, name = network.running, network.running.request.name
         free = self._free._replace(primaries=self._stock.primaries[name])
         self._update(free, name)
-        asked = as_placed(
-            self._residual, planning.steered(free, request), network.running.embedding
-        )
-        if (result := by_path_search(self._residual, asked)) is None:
-            return None
-        if free.avoided:
-            result = replace(result, status="feasible", bound=None)
-        if result.status == "optimal":
-            return planning.as_restoration(free, result, *network[:3])
-        # Other paths, or a doubtful link, may avoid a weak point that these have.
-        with suppress(CapacityError):
-            if not (spec := planning.as_restoration(free, result, *network[:3])).degradation:
-                return spec
+        attempt = partial(self._attempt, free, network)
+        with suppress(_NeedsSolver):
+            if not has_many_backups(running.request):
+                return attempt(running)
+            missing = running.missing_from(self._residual)
+            return with_most_backups(attempt, running, network.nominal, missing)
         return None
 
     def take(self, spec: NetworkSpec) -> FlowProgram:
@@ -84,6 +82,30 @@ class _Room:
         self._ledger.hold(name, [*self._ledger.held_by(name), needs])
         self._stale |= needs.links
         return program
+
+    def _attempt(self, free: Residual, network: Impaired, running: NetworkSpec) -> NetworkSpec:
+        from embedding.outage.reprotection import keeping_outage_limits
+        from embedding.restoration.embedding_again import as_placed
+        from embedding.restoration.path_search import by_path_search
+
+        steered = planning.steered(free, running.request)
+        result = keeping_outage_limits(
+            by_path_search,
+            self._residual,
+            request=as_placed(self._residual, steered, running.embedding),
+            running=running.embedding,
+            substrate=free.substrate,
+            may_exceed=False,
+        )
+        if free.avoided and result.embedding:
+            result = replace(result, status="feasible", bound=None)
+        judge = partial(planning.as_restoration, free, result, running, *network[1:3])
+        if result.status == "optimal":  # What these paths lack, all others do too.
+            return judge()
+        with suppress(CapacityError):
+            if result.embedding and not (spec := judge()).degradation:
+                return spec
+        raise _NeedsSolver
 
     def _update(self, free: Residual, name: str) -> None:
         """What the network itself holds counts as free, until the next one's turn."""

@@ -37,7 +37,7 @@ class Networks:
 
     def restate(self, network: Network) -> None:
         """Replace a network by one with the same rules."""
-        self.by_name[network.name] = network
+        self._put(network.name, network)
 
     def start(self, network: Network) -> None:
         """Run a network for which all has been reserved."""
