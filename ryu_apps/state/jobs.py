@@ -34,6 +34,8 @@ class Jobs:
 
     def due(self, actions: Sequence[RecoveryAction]) -> tuple[RecoveryAction, Network] | None:
         """Return the first of these that is due, for the network with the highest penalty."""
+        if self._networks.is_standby:
+            return None
         return next(((action, its) for action in actions for its in self._ready(action)), None)
 
     def begin(self, action: RecoveryAction, first: Network) -> Job:
