@@ -230,7 +230,12 @@ class FakeNetwork:
 
     def settle(self):
         with self.lock:
-            while self.owner.catch_up() or self.in_flight or self._recover():
+            while (
+                self.owner.catch_up()
+                or self.in_flight
+                or self._recover()
+                or self.owner.release_held()
+            ):
                 if self.in_flight:
                     self.in_flight.popleft()()
 

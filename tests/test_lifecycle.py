@@ -71,7 +71,7 @@ def test_the_ingress_opens_only_when_the_switches_have_the_new_rules(damaged):
     assert (laying.phase, laying.serving) == (Phase.LAYING, NOMINAL)
     assert {its for its, _ in laying.ingress().values()} == {NOMINAL}
     opening, actions = step(laying, Signal.PROCEED, World(0, CUT))
-    assert (opening.phase, actions) == (Phase.OPENING, [Do.SEND_RULES])
+    assert (opening.phase, actions) == (Phase.OPENING, [Do.SEND_RULES_PACED])
     assert {its for its, _ in opening.ingress().values()} == {OTHER}
     moved, _ = after(opening, health=CUT)
     assert (moved.phase, moved.serving, moved.recovery.needed) == (Phase.STEADY, OTHER, ())
@@ -85,7 +85,7 @@ def test_it_reverts_and_frees_the_restoration_program_once_that_has_lingered(dam
         False,
     )
     back, actions = after(back, now=LINGER_SECONDS)
-    assert (back.installed, actions) == ([NOMINAL], [Do.SEND_RULES, Do.RELEASE])
+    assert (back.installed, actions) == ([NOMINAL], [Do.SEND_RULES_PACED, Do.RELEASE])
 
 
 def test_a_change_counts_only_once_it_is_stored(steady):

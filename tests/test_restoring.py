@@ -13,7 +13,7 @@ from mininet_topos.demo import demo_request
 from ryu_apps.errors import SolverCrashed
 from ryu_apps.networks.lifecycle import LINGER_SECONDS
 from ryu_apps.openflow import rules
-from ryu_apps.recovery import planning
+from ryu_apps.recovery.protecting import protect_each
 from ryu_apps.recovery.runner import PATIENT, URGENT
 from ryu_apps.service.networks import Service
 from tests.fake_network import HOLD_DOWN, here
@@ -170,7 +170,7 @@ def test_a_failure_during_the_solve_voids_its_result(three_ways):
     net = three_ways
 
     def work(function, *args):
-        if function is planning.protect and not net.ports_of(("g", "h")) <= net.dead:
+        if function is protect_each and not net.ports_of(("g", "h")) <= net.dead:
             net.recoveries.clear()
             net.set_carrier(("g", "h"), up=False)
         return function(*args)

@@ -1,16 +1,16 @@
 """The controller's ledger. It also knows which shared backups carry traffic now."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import networkx as nx
 
-from embedding.cables import Link, has_link, values_of
-from embedding.ledger.book import NO_POOL, Ledger, pools_of
+from embedding.cables import Link, has_link, update_link, values_of
+from embedding.ledger.book import NO_POOL, POOLS, Ledger, left_on, pools_of
 from embedding.ledger.needs import Failure, Usage, summed
 from embedding.ledger.sums import UNITS, Sums, worst
-from embedding.substrate import Checked, checked_copy
+from embedding.substrate import HELD, Checked, checked_copy
 
 _DUST = 1000  # In the sums' units.
 
@@ -113,6 +113,26 @@ class Accounts(Ledger):
                 totals._extra.add(self._running[name].extra, -1)
         totals._cables = {ends: dict(cables) for ends, cables in self._cables.items()}
         return totals
+
+    def excerpt(self, names: Sequence[str]) -> "Accounts":
+        """Return the totals with what these networks hold, so that it can be changed for them."""
+        excerpt = self.totals()
+        excerpt._held, excerpt._groups = {name: self._find(name) for name in names}, self._groups
+        excerpt._running = {name: self._running[name] for name in self._running.keys() & names}
+        return excerpt
+
+    def held_by(self, name: str) -> Sequence[Usage]:
+        return self._find(name).each
+
+    def update_residual(
+        self, residual: nx.Graph, substrate: nx.Graph, links: Iterable[Link], apart_from: str
+    ) -> None:
+        """Bring these links of one of its residuals up to date, in place."""
+        taken, pools = self._taken(apart_from), dict(pools_of(residual))
+        for link in (link for link in links if has_link(residual, link)):
+            left, pools[link] = left_on(link, values_of(substrate, link), taken, NO_POOL)
+            update_link(residual, link, **{"detour_bandwidth": 0, **left})
+        residual.graph[HELD][POOLS] = {link: pool for link, pool in pools.items() if pool.moved}
 
     def cost_on(self, residual: nx.Graph) -> float:
         """Return the cost of what its networks add to the reservations that a residual has."""

@@ -184,7 +184,7 @@ class Ledger:
             for cable in (edge, *edge.get("parallel", ())):
                 link = name_of(a, b, cable)
                 if link in taken.own or link in taken.moved or link in taken.borrowed:
-                    left, pool = _left_on(link, cable, taken, pools.get(link, NO_POOL))
+                    left, pool = left_on(link, cable, taken, pools.get(link, NO_POOL))
                     cable.update(left)
                     if pool.moved:
                         pools[link] = pool
@@ -239,7 +239,7 @@ def pools_of(residual: nx.Graph) -> Mapping[Link, Pool]:
     return pools
 
 
-def _left_on(link: Link, values: Values, taken: Sums, pool: Pool) -> tuple[Values, Pool]:
+def left_on(link: Link, values: Values, taken: Sums, pool: Pool) -> tuple[Values, Pool]:
     """Return the link's values that change, and its pool. It has one already in a residual."""
     own, grown = taken.own.get(link, 0), 0
     if link in taken.moved:
@@ -285,7 +285,7 @@ def _check_room(substrate: nx.Graph, others: Sums, before: Sums, needs: Sums) ->
         free, pool = 0, NO_POOL
         if has_link(substrate, link):
             values, known = values_of(substrate, link), pools_of(substrate).get(link, NO_POOL)
-            left, pool = _left_on(link, values, others, known)
+            left, pool = left_on(link, values, others, known)
             free = left["bandwidth"]
         beyond = (pool.moved.get(f, 0) + n / UNITS - pool.held for f, n in grown.items())
         if (amount := own / UNITS + max([0, *beyond])) > free + _DUST:

@@ -74,6 +74,11 @@ class LabelPool:
     def links_in_use(self) -> list[Link]:
         return [link for link, taken in self._taken.items() if taken]
 
+    def links_with_fewer(self, free: int) -> list[Link]:
+        """Return those that have fewer than so many ids left."""
+        most = len(self._vlans) - free
+        return [link for link, taken in self._taken.items() if taken.bit_count() > most]
+
     def held_by(self, network: Hashable) -> Set[Label]:
         return self._held.get(network, frozenset())
 

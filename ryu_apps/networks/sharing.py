@@ -3,7 +3,7 @@
 All of it follows from the networks, the health and the map, so a restart finds the same.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence, Set
 from weakref import WeakKeyDictionary
 
 import networkx as nx
@@ -28,7 +28,8 @@ class Sharing:
 
     def __init__(self, ledger: Accounts) -> None:
         self._ledger = ledger
-        self._networks: Mapping[str, Network] = {}  # These three as last seen.
+        self._networks: Mapping[str, Network] = {}
+        self._count = 0  # These three as last seen.
         self._health, self._substrate = Health(), nx.Graph()
         self._shortages: Shortages = {}
         self._lacking: WeakKeyDictionary[FlowProgram, list[Link]] = WeakKeyDictionary()
@@ -41,17 +42,25 @@ class Sharing:
     def is_idle(self) -> bool:
         return not (self._ledger.has_shared_backups or self._shortages or self.borrowers)
 
-    def follow(self, networks: Mapping[str, Network], health: Health, substrate: nx.Graph) -> bool:
-        """Take note of the present, and tell whether some traffic has left a backup."""
+    def follow(
+        self,
+        networks: Mapping[str, Network],
+        changed: Set[str],
+        health: Health,
+        substrate: nx.Graph,
+    ) -> bool:
+        """Take note of the present, and tell whether some traffic has left a backup.
+
+        `changed` has the networks that are not as they were, or whose links or switches are not.
+        """
         is_same_world = health is self._health and substrate is self._substrate
-        if is_same_world and networks == self._networks:
+        if is_same_world and not changed and len(networks) == self._count:
             return False
         self._ledger.learn(substrate)
-        before = self._networks if health is self._health else {}
-        for name, network in networks.items():
-            if network is not before.get(name):
-                self._ledger.run_on_backups(name, _on_backups(network.serving, health))
-        self._networks, self._health, self._substrate = dict(networks), health, substrate
+        for name in changed:
+            self._ledger.run_on_backups(name, _on_backups(networks[name].serving, health))
+        self._networks, self._health, self._substrate = networks, health, substrate
+        self._count = len(networks)
         earlier, self.borrowers = self.borrowers, self._ledger.borrowers()
         if self.borrowers or self._shortages or not is_same_world:
             self._find_shortages()

@@ -35,6 +35,7 @@ if TYPE_CHECKING:
 log = logging.getLogger("survnet")
 
 _TICK_SECONDS = 0.1
+_TURN_SECONDS = 0.008  # Between the switches that get held changes. It lets each recover.
 _BREATH_SECONDS = 0.002  # For the sockets, between two pieces of a long task.
 
 
@@ -94,6 +95,7 @@ class Runtime:
             spawn("succession", self._succession.step)
         spawn("drains", partial(self._as_leader, self._drains.keep_schedule), _TICK_SECONDS)
         spawn("catch-up", self._catch_up)
+        spawn("pacing", partial(self._owner.release_held, 60), _TURN_SECONDS)
         spawn("urgent recovery", partial(recover, self._owner, self._urgent, URGENT, 60))
         spawn("protection", partial(recover, self._owner, self._prompt, PATIENT, 60))
 

@@ -7,7 +7,7 @@ import threading
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence, Set
 from functools import wraps
-from typing import Concatenate, NamedTuple, ParamSpec, TypeVar
+from typing import Concatenate, ParamSpec, TypeVar
 
 from embedding.request import Attachment, Request
 from embedding.result import Element, named
@@ -27,11 +27,11 @@ from ryu_apps.openflow.flow_manager import Channel, FlowManager
 from ryu_apps.openflow.rules import Counters
 from ryu_apps.openflow.statistics import Reading
 from ryu_apps.openflow.switch_tables import Inventory
-from ryu_apps.protections import protection_of
 from ryu_apps.settings import Policy
 from ryu_apps.state.custody import Custody, Objection
 from ryu_apps.state.drains import Drain
 from ryu_apps.state.edge import Edge
+from ryu_apps.state.jobs import Job, Jobs
 from ryu_apps.state.monitoring import Monitoring
 from ryu_apps.state.networks import Networks
 from ryu_apps.state.replica import News, Replica, elements_in_use
@@ -44,16 +44,6 @@ from ryu_apps.topology.probing import ON_EVERY_SWITCH, Probing
 
 P = ParamSpec("P")
 T = TypeVar("T")
-
-
-class Job(NamedTuple):
-    """A recovery action that has begun, and all that it takes to plan it elsewhere."""
-
-    action: RecoveryAction
-    networks: Sequence[Network]
-    residual: Residual
-    is_damaged: bool  # Whether a link of the first network is down, and not only drained.
-    rewired: Set[str]  # The networks whose very paths would need other rules now.
 
 
 def _in_turn(method: Callable[Concatenate["Owner", P], T]) -> Callable[Concatenate["Owner", P], T]:
@@ -83,6 +73,7 @@ class Owner:
         self._networks = Networks(self._flows, self._log, clock)
         self._probing = Probing(self._discovery, self._flows, self._networks.hosts, clock)
         self._resources = Resources(self._discovery, self._networks)
+        self._jobs = Jobs(self._networks, self._resources, clock)
         self._edge = Edge(self._networks, self._flows, policy)
         self._setup = SetupReport(self._probing.setup, self._discovery, self._networks, self._log)
         self._replica = Replica(self._discovery, self._networks, self._flows, self._log)
@@ -182,12 +173,10 @@ class Owner:
                 self._log.add(
                     "rejected", f"network {name}: " * bool(name) + complaint, name or None
                 )
-        for name in filter(networks.by_name.__contains__, names):
-            may_proceed = networks.by_name[name].incoming or not self._flows.waiting_for(name)
-            if errors:
+            for name in filter(networks.by_name.__contains__, names):
                 networks.apply(name, SwitchAnswered(switch, complaint))
-            elif may_proceed and name not in networks.pending:
-                networks.apply(name, Signal.PROCEED)
+        else:
+            networks.proceed(names)
 
     @_in_turn
     def tables_read(self, dpid: int, found: Inventory) -> None:
@@ -214,6 +203,13 @@ class Owner:
         """Deal with a few of the networks that a failure has hit, and tell whether any are left."""
         self._networks.catch_up()
         return bool(self._networks.pending)
+
+    def release_held(self, patience: float = 0) -> bool:
+        """Send a few switches the changes that were held back, and tell whether there were any."""
+        with self._lock:
+            if held := self._changed.wait_for(lambda: self._flows.has_held_changes, patience):
+                self._flows.release_some()
+            return held
 
     # Commands from clients and from the store. On an error they change nothing.
 
@@ -316,41 +312,28 @@ class Owner:
     def begin_recovery(self, actions: Sequence[RecoveryAction], patience: float = 0) -> Job | None:
         """Wait for one of these to be due: the first that is, for the highest penalty."""
         with self._lock:
-            if not (due := self._changed.wait_for(lambda: self._due(actions), patience)):
-                return None
-            (action, first), networks, health = due, self._networks, self._networks.health
-            protection, names = protection_of(first.target.spec), [first.name]
-            if together := action is RecoveryAction.REPAIR and protection.repairs_together:
-                others = map(networks.by_name.__getitem__, networks.impaired)
-                alike = (its for its in others if protection_of(its.target.spec) is protection)
-                names = [its.name for its in alike if action in (its.recovery.needed or ())]
-            for name in names:
-                networks.apply(name, lifecycle.RecoveryBegan(action))
-            residual = self._resources.for_recovery(None if together else first)
-            begun = [networks.by_name[name] for name in names]
-            rewired = {its.name for its in begun if health.rewired(its.target)}
-            return Job(action, begun, residual, bool(health.failed(first.target)), rewired)
+            due = self._changed.wait_for(lambda: self._jobs.due(actions), patience)
+            return self._jobs.begin(*due) if due else None
 
     @_in_turn
     def offer(self, network: Network, action: RecoveryAction, program: FlowProgram) -> None:
         """Move a network to a program, if that still helps."""
-        now = self._current(network)
+        now = self._jobs.current(network)
         if now and needs.would_help(now, action, program, self._networks.health):
             self._resources.reserve(program, beside=now.installed)
             self._networks.apply(now.name, lifecycle.ProgramReady(action, program))
 
     @_in_turn
-    def end_recovery(self, job: Job, obstacle: str | None) -> None:
-        for network in filter(self._current, job.networks):
-            self._networks.apply(network.name, lifecycle.RecoveryEnded(job.action, obstacle))
+    def end_recovery(self, job: Job, obstacles: Mapping[str, str | None]) -> None:
+        self._jobs.end(job, obstacles)
 
     # What others may read.
 
     def snapshot(self) -> Snapshot:
         with self._lock:
             networks, flows, log = self._networks, self._flows, self._log
-            state = networks.health, dict(networks.by_name), set(networks.pending), flows.waiting()
-            told = tuple(log.events), dict(log.counts), dict(log.histories)
+            state = networks.health, networks.by_name.copy(), set(networks.pending), flows.waiting()
+            told = tuple(log.events), dict(log.counts), log.histories.copy()
             drains = {its: self._discovery.drained_by(its) for its in self._discovery.drains}
             now = Snapshot(
                 self._clock(),
@@ -410,7 +393,7 @@ class Owner:
         """Wait for work for `catch_up`, and then briefly for the groups to switch over first."""
         with self._lock:
             self._changed.wait_for(lambda: self._networks.pending)
-        self.wait_until(lambda now: not now.unconfirmed, seconds)
+            self._changed.wait_for(lambda: self._flows.is_in_step, seconds)
 
     def map(self) -> MapSnapshot:
         with self._lock:
@@ -489,16 +472,3 @@ class Owner:
         for name in self._flows.networks_on(switch):
             if switch in self._networks.by_name[name].rejections:
                 self._networks.apply(name, SwitchAnswered(switch, None))
-
-    def _due(self, actions: Sequence[RecoveryAction]) -> tuple[RecoveryAction, Network] | None:
-        def rank(job: tuple[RecoveryAction, Network]) -> tuple[int, float]:
-            return actions.index(job[0]), -max(link.unit_penalty for link in job[1].request.links)
-
-        networks, now = self._networks, self._clock()
-        impaired = map(networks.by_name.__getitem__, networks.impaired)
-        due = ((needs.next_action(its, networks.health, now), its) for its in impaired)
-        return min(((a, its) for a, its in due if a and a in actions), key=rank, default=None)
-
-    def _current(self, network: Network) -> Network | None:
-        now = self._networks.by_name.get(network.name)
-        return now if now and now.identity is network.identity else None
