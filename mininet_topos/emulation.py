@@ -11,7 +11,7 @@ from embedding import Embedding, InputError, Request
 from embedding.cables import all_links, risk_groups
 from embedding.elements import named
 from embedding.substrate import as_substrate
-from mininet_topos import sandbox
+from mininet_topos import postgres, sandbox
 from mininet_topos.delays import check_delays
 from mininet_topos.errors import EmulationError
 from mininet_topos.plan import Plan, make_plan
@@ -19,6 +19,7 @@ from mininet_topos.prerequisites import check_silent_failures, check_traffic_con
 from mininet_topos.report import Installed, Progress, Report
 from mininet_topos.sandbox import Emit
 from mininet_topos.scaling import fitting_scale, full_load, scaled_embedding, scaled_plan
+from mininet_topos.takeover import run_takeover
 from mininet_topos.targets import KINDS, find_targets
 from mininet_topos.testbed import Conditions, Testbed
 from mininet_topos.trials import find_variant, run_baseline, run_load, run_restart, run_trial
@@ -44,7 +45,7 @@ def emulate(
 ) -> Report:
     """`fail` is `links`, `groups`, `switches`, `sites`, or None for what each is to survive.
 
-    `controller` is `up`, `stopped` or `restart`. `bfd` counts only with `silent`.
+    `controller` is `up`, `stopped`, `restart` or `failover`. `bfd` counts only with `silent`.
     With `rates`, links are limited to their bandwidth and all networks send at theirs. All of
     these are multiplied by `scale`, which by default is what this machine can forward.
     With `delays`, each link takes its `delay_ms` to cross.
@@ -64,6 +65,9 @@ def emulate(
     if scale is not None and not 0 < scale <= 1:
         raise InputError(f"the scale is {scale:g}; give a number above 0, up to 1, such as 0.01.")
     plan, conditions = prepare(substrate, requests, silent, bfd, delays)
+    if controller == "failover":
+        postgres.programs()
+        conditions = replace(conditions, standby=True)
     runs = _scaled_down(plan, conditions, scale) if rates else [(plan, conditions)]
     for run in runs:
         if report := sandbox.run(_experiment, *run, fail, limit, controller, on_event=on_event):
@@ -148,11 +152,14 @@ def _experiment(
     if not targets:
         crossed = f"{fail} of the map" if fail else "link that their protection covers"
         raise EmulationError(f"the networks cross no {crossed}; name others with --fail.")
-    restart_lost = None
+    restart_lost = takeover = None
+    streams = list(dict.fromkeys(stream for target in targets for stream in target.streams))
     if controller == "restart":
         emit(Progress("Killing the controller under traffic, and starting it again"))
-        streams = dict.fromkeys(stream for target in targets for stream in target.streams)
-        restart_lost = run_restart(testbed, list(streams)).lost
+        restart_lost = run_restart(testbed, streams).lost
+    if controller == "failover":
+        emit(Progress("Killing the leading controller under traffic: its standby takes over"))
+        takeover = run_takeover(testbed, streams)
     baseline = run_baseline(testbed, max((target.streams for target in targets), key=len))
     emit(baseline)
     trials = []
@@ -177,6 +184,7 @@ def _experiment(
         len(list(all_links(plan.substrate))),
         conditions.scale,
         testbed.lines.report() if testbed.lines else None,
+        takeover,
     )
 
 

@@ -7,7 +7,16 @@ import sys
 
 from embedding.errors import InputError
 
-UNSHARE = ("unshare", "--net", "--mount", "--pid", "--fork", "--kill-child", "--mount-proc")
+UNSHARE = (
+    "unshare",
+    "--net",
+    "--mount",
+    "--pid",
+    "--ipc",
+    "--fork",
+    "--kill-child",
+    "--mount-proc",
+)
 
 _PROGRAMS = {
     "ovs-vswitchd": "Open vSwitch (openvswitch-switch)",

@@ -56,6 +56,12 @@ class Delays:
 
 
 @dataclass(frozen=True)
+class Takeover:
+    ms: float  # From the leader's death until its standby led, with every switch in sync.
+    lost: int
+
+
+@dataclass(frozen=True)
 class Rate:
     """What a network sent and received round a failure, in the map's own Mbit/s."""
 
@@ -116,6 +122,12 @@ class Report:
     cables: int | None = None  # The links, with each parallel cable counted. None: the same.
     scale: float | None = None  # With `rates`: every bandwidth was multiplied by this.
     delays: Delays | None = None
+    takeover: Takeover | None = None
+
+    @property
+    def controller_lost(self) -> int:
+        """The probes that the controller's death cost."""
+        return self.takeover.lost if self.takeover else self.restart_lost or 0
 
     @property
     def bandwidth_kept(self) -> bool:
@@ -138,6 +150,8 @@ class Report:
             "controller": self.controller,
             "silent": self.silent,
             **({} if self.restart_lost is None else {"restart_lost": self.restart_lost}),
+            **({"takeover_ms": self.takeover.ms} if self.takeover else {}),
+            **({"takeover_lost": self.takeover.lost} if self.takeover else {}),
             **({"scale": self.scale, "bandwidth_kept": self.bandwidth_kept} if self.scale else {}),
             **({"delays": asdict(self.delays)} if self.delays else {}),
             "baseline_gap_ms": self.baseline.gap_ms,

@@ -147,9 +147,11 @@ class OwnDaemonSwitch(NamespaceNode, Switch):
             f"add-br {self.name}",
             f"set Bridge {self.name} datapath_type=netdev {' '.join(switch_settings.BRIDGE)}",
             f"set Bridge {self.name} {switch_settings.datapath_id(int(self.dpid, 16))}",
-            f"set-controller {self.name} {self._controller.target}",
-            f"set Controller {self.name} {' '.join(switch_settings.CONTROLLER)}",
         ]
+        for its in self._controller.instances:
+            values = " ".join((f'target="{its.target}"', *switch_settings.CONTROLLER))
+            settings.append(f"--id=@{its.name} create Controller {values}")
+            settings.append(f"add Bridge {self.name} controller @{its.name}")
         as_trunk, trunks = " ".join(switch_settings.trunk(self._bfd_ms)), self.trunks()
         for port, interface in self.intfs.items():
             settings.append(f"add-port {self.name} {interface}")

@@ -27,6 +27,7 @@ from mininet_topos.nodes import CustomerHost, VethLink, run
 from mininet_topos.plan import Plan
 from mininet_topos.shaping import End, Shaper
 from mininet_topos.silence import set_silent
+from mininet_topos.standby import ControllerPair
 from mininet_topos.streams import Pace, Stream
 from mininet_topos.switch import OwnDaemonSwitch, Saved
 from mininet_topos.tagging import tag_port
@@ -67,6 +68,7 @@ class Conditions:
     meters: bool = True
     scale: float | None = None  # Links are limited. The plan's bandwidths have this factor in them.
     delays: bool = False  # A link takes its `delay_ms` to cross.
+    standby: bool = False  # There are two controllers, on PostgreSQL.
 
 
 class Testbed:
@@ -82,7 +84,8 @@ class Testbed:
         self.shaper = Shaper()
         self.load: dict[Stream, Pace] = {}  # If it is set, all probes give way to this traffic.
         self._bystanders = set(plan.substrate)  # The switches that carry no network.
-        self.controller = SurvnetController(plan.wiring, self.conditions.meters)
+        kind = ControllerPair if self.conditions.standby else SurvnetController
+        self.controller = kind(plan.wiring, self.conditions.meters)
         self.controller.start()  # It loads while the network is built.
 
         load = max(1, plan.wiring.number_of_edges() / _BFD_LINKS)

@@ -8,6 +8,7 @@ from embedding.algorithms import offered, takers
 from embedding.planning import PLANNED
 from embedding.plugins.discovery import installed
 from embedding.protections import REGISTRY
+from survnet.soak_command import add_soak
 from survnet.store_command import add_store
 from survnet.switch.arguments import add_switch
 
@@ -111,9 +112,10 @@ def build_parser() -> argparse.ArgumentParser:
     emulate.add_argument("--limit", type=int, metavar="N", help="stop after N failures")
     emulate.add_argument(
         "--controller",
-        choices=("up", "stopped", "restart"),
+        choices=("up", "stopped", "restart", "failover"),
         default="up",
-        help="once the rules are in, 'stopped' kills it; 'restart' also starts it again",
+        help="once the rules are in, 'stopped' kills it; 'restart' also starts it again; "
+        "with 'failover' a standby on PostgreSQL takes over",
     )
     _add_emulation(emulate)
 
@@ -169,6 +171,7 @@ def build_parser() -> argparse.ArgumentParser:
     _add_drain(
         command("drain", "take a link, a switch or a duct out of service", "add --link NY54 CHCG")
     )
+    add_soak(command("soak", "mix failures and changes under traffic (as root)", "--steps 100"))
     add_store(command("store", "move or back up the store", "copy state.db backup.db --live"))
     _add_apply(command("apply", "make a controller match a folder of requests", "lab --dry-run"))
     add_switch(command("switch", "set up or check an Open vSwitch", "check"))

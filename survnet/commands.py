@@ -18,7 +18,7 @@ from embedding.files.text import about
 from embedding.protections import protection
 from embedding.sites import sites_of
 from embedding.substrate import check_names, describe
-from survnet import remote, store_command, summaries
+from survnet import remote, soak_command, store_command, summaries
 from survnet.apply import command as apply
 from survnet.switch import commands as switch
 
@@ -122,6 +122,7 @@ def controller(args: Namespace) -> int:
 COMMANDS: dict[str, Callable[[Namespace], int]] = {
     **{its.__name__: its for its in (topology, embed, verify, emulate, demo, simulate, plan)},
     "controller": controller,
+    "soak": soak_command.run,
     "store": store_command.run,
     "switch": switch.run,
     "apply": apply.run,

@@ -36,7 +36,7 @@ def measure(
         print(f"survnet: the report is {Path(args.report, 'report.html')}", file=sys.stderr)
     if args.json:
         print(json.dumps(report.to_dict()))
-    return 0 if report.recovered and report.bandwidth_kept and not report.restart_lost else 1
+    return 0 if report.recovered and report.bandwidth_kept and not report.controller_lost else 1
 
 
 def stay_up(args: Namespace, substrate: nx.Graph, requests: Sequence[Request]) -> int:

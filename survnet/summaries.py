@@ -29,7 +29,7 @@ _HEADINGS = {
     DETOUR: "detours, out of the shared quota",
     "pair": "from each site to its standby",
 }
-_CONTROLLER = {"up": "up", "stopped": "stopped", "restart": "restarted"}
+_CONTROLLER = {"up": "up", "stopped": "stopped", "restart": "restarted", "failover": "replaced"}
 
 
 def topology(facts: Mapping[str, Any]) -> str:
@@ -166,13 +166,15 @@ def report(report: Report) -> str:
     restored = f"The controller restored full protection after {len(times)} of them"
     restored += f", in {statistics.median(times):.0f} ms at the median.\n" if times else ".\n"
     restarted = f"Killing and restarting the controller lost {report.restart_lost} probes.\n"
+    if took := report.takeover:
+        restarted = f"The standby took over in {took.ms} ms, which lost {took.lost} probes.\n"
     slowest = min(trial.probes_per_second for trial in trials)
     why = "At the networks' own rates" if report.scale else "With so many streams"
     coarse = f"{why}, probes were up to {1000 / slowest:.3g} ms apart.\n"
     return (
         f"\nTraffic recovered from {sum(t.recovered for t in trials)} of {len(trials)} failures, "
         f"with the controller {_CONTROLLER[report.controller]}.\n"
-        f"{'' if report.restart_lost is None else restarted}"
+        f"{restarted if took or report.restart_lost is not None else ''}"
         f"Outage: median {report.median_outage_ms} ms, worst {max(t.outage_ms for t in trials)} ms."
         f" With nothing failed, the longest gap was {report.baseline.gap_ms} ms.\n"
         f"{coarse if slowest < Trial.probes_per_second else ''}"
