@@ -77,10 +77,14 @@ def outages(request: Mapping[str, Any], embedding: Embedding) -> str:
         if embedding.pairs or any(spares):
             return "Outage: not predicted, as a link's delay is unknown or it has no way round."
         return "Outage: not predicted, as it lasts until the controller has acted."
-    limits = {frozenset((e["source"], e["target"])): e.get("max_outage_ms") for e in request["links"]}
+    limits = {
+        frozenset((e["source"], e["target"])): e.get("max_outage_ms") for e in request["links"]
+    }
     figures = []
     for link in embedding.links:
-        figure = "an unknown time" if link.outage_ms is None else f"{round(link.outage_ms, 3):.10g} ms"
+        figure = (
+            "an unknown time" if link.outage_ms is None else f"{round(link.outage_ms, 3):.10g} ms"
+        )
         limit = limits.get(frozenset((link.source, link.target)))
         figure += f" on {link.source} - {link.target}" * (len(limits) > 1)
         figures.append(figure + ("" if limit is None else f" (limit {limit:g})"))

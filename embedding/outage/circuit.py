@@ -46,7 +46,10 @@ class Circuit:
             way
             for way in ways
             if link.paths
-            or (ground.barred_to_primary.isdisjoint(way) and ground.delay_of(way) <= ground.longest_primary)
+            or (
+                ground.barred_to_primary.isdisjoint(way)
+                and ground.delay_of(way) <= ground.longest_primary
+            )
         ]
 
     def solve(self, floor: float, options: Options) -> tuple[EmbeddedLink, bool] | Refusal:

@@ -4,7 +4,6 @@ It is first drafted with no such limit, which places the nodes and shows what ca
 Each virtual link that is too slow then gets new paths, and local repairs.
 """
 
-import math
 from collections.abc import Callable, Iterator, Set
 from dataclasses import replace
 
@@ -14,9 +13,9 @@ from embedding.cables import all_links, risk_groups, update_link
 from embedding.ledger import usage
 from embedding.ledger.book import pools_of
 from embedding.outage.circuit import Circuit, Refusal
+from embedding.outage.gaps import Delays
 from embedding.outage.ground import DUST, longest_primary
 from embedding.outage.prediction import outages_of, over_the_limits
-from embedding.outage.gaps import Delays
 from embedding.request import Request, VirtualLink, endpoints, without_outage_limits
 from embedding.result import PRIMARY, EmbeddedLink, Result, with_cables
 from embedding.sharing.room import Room
