@@ -65,9 +65,9 @@ def _seconds_until(holds: Callable[[], bool], began: float) -> float:
     return time.monotonic() - began
 
 
-def _copy_store(source: object, target: object) -> None:
+def _copy_store(source: object, target: object, *flags: str) -> None:
     command = [sys.executable, "-m", "survnet", "store", "copy", str(source), str(target)]
-    subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
+    subprocess.run([*command, *flags], check=True, stdout=subprocess.DEVNULL)
 
 
 def main() -> None:
@@ -95,7 +95,7 @@ def main() -> None:
             added = islice(filter(None, map(bench.add, requests)), max(0, args.networks - held))
             if sum(1 for _ in added) and args.keep:
                 args.keep.unlink(missing_ok=True)
-                _copy_store(postgres.url, args.keep)
+                _copy_store(postgres.url, args.keep, "--live")
             print(f"{bench.states()}; on the switches: {dict(switches.held())}")
             with standby:
                 times = []

@@ -36,6 +36,7 @@ class News(NamedTuple):
     events: Sequence[Event] = ()
     topology: TopologySnapshot | None = None
     drained: Set[Element] | None = None
+    holds: Mapping[Element, float] | None = None
 
 
 def elements_in_use(networks: Collection[Network], drained: Set[Element]) -> set[Element]:
@@ -52,6 +53,7 @@ class Replica:
         self._discovery, self._networks, self._flows, self._log = discovery, networks, flows, log
         self._topology = TopologySnapshot({}, frozenset(), Health())
         self._ports_seen: object = None
+        self._holds: Mapping[Element, float] = {}
         # These two are replaced and never changed.
         self._verdicts: Mapping[str, Verdict] = {}
         self._lacking: Mapping[str, Set[str]] = {}  # By switch: the networks short of rules there.
@@ -72,7 +74,8 @@ class Replica:
         has_heard = discovery.switch_ports.by_switch is not self._ports_seen
         if news.topology or (has_own_view and has_heard):
             self._draw(news.topology or self._topology, now)
-        discovery.damping.expire(now)
+        self._holds = self._holds if news.holds is None else news.holds
+        discovery.damping.follow(self._holds, now)
         networks.follow(discovery.health())
         if news.networks:
             self._replace(news.networks)

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from itertools import islice
 from typing import TYPE_CHECKING, Any
 
+from embedding.elements import Element
 from embedding.errors import CapacityError, InputError
 from ryu_apps.compiler.program import FlowProgram
 from ryu_apps.events import Event
@@ -87,6 +88,7 @@ class Follower:
             sorted(Event(*event) for event in changed["event"].values() if event),
             next(map(records.decode_topology, filter(None, changed["survey"].values())), None),
             drained,
+            next(map(_holds, changed["holds"].values()), None),
         )
 
     def _networks(self, changed: Mapping[str, Any]) -> dict[str, Network | None]:
@@ -108,3 +110,7 @@ class Follower:
             if network:
                 self._programs[name] = dict(zip(hashes[name], network.installed, strict=True))
         return networks
+
+
+def _holds(record: list[records.Record] | None) -> dict[Element, float]:
+    return {records.decode_element(its): its["seconds"] for its in record or ()}

@@ -115,6 +115,9 @@ class StoreWriter:
         changes = self._changes(now) if ids != saved or now.networks != self._seen else {}
         if topology != self._saved.get(("survey", "")):
             changes["survey", ""] = topology
+        holds = [records.encode_element(e) | {"seconds": its} for e, its in now.holds.items()]
+        if self._is_shared and holds != self._saved.get(("holds", "")):
+            changes["holds", ""] = holds
         changes |= ahead
         old = {("event", str(n)): None for n in range(saved.start, min(saved.stop, ids.start))}
         new = {
