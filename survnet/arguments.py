@@ -174,7 +174,9 @@ def build_parser() -> argparse.ArgumentParser:
     add_soak(command("soak", "mix failures and changes under traffic (as root)", "--steps 100"))
     add_store(command("store", "move or back up the store", "copy state.db backup.db --live"))
     _add_apply(command("apply", "make a controller match a folder of requests", "lab --dry-run"))
-    add_switch(command("switch", "set up or check an Open vSwitch", "check"))
+    add_switch(
+        command("switch", "set up or check an Open vSwitch, or adopt one", "check"), _add_api
+    )
     return parser
 
 

@@ -17,6 +17,7 @@ from survnet.client import Client, Refusal, Unreachable, network_path
 from survnet.optimising import optimise
 from survnet.ping import ping, trace
 from survnet.summaries import tell_of_keys
+from survnet.switch.adopt import adopt
 
 Outcome = tuple[Any, str]  # For --json, and for people.
 
@@ -85,6 +86,7 @@ _ACTIONS: dict[tuple[str, str], Callable[[Client, Namespace], Outcome]] = {
     ("network", "trace"): trace,
     ("network", "remove"): _remove,
     ("network", "optimise"): optimise,
+    ("switch", "adopt"): adopt,
     ("drain", "add"): drains.add,
     ("drain", "list"): drains.show,
     ("drain", "remove"): drains.remove,

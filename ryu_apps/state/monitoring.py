@@ -43,7 +43,7 @@ class Monitoring:
         clock: Callable[[], float],
         probe_rate: float,
     ) -> None:
-        self._networks, self._cabling = networks, discovery.links.cabling
+        self._networks, self._discovery = networks, discovery
         self._flights = Flights(flows, clock)
         self._delays = Delays(discovery, self._flights) if probe_rate else None
         means = Means(networks, flows, self._flights, clock, self._delay_ms)
@@ -67,6 +67,7 @@ class Monitoring:
         return Observed(self.monitor.verdicts, self.counters.totals, unread | awaited)
 
     def _delay_ms(self, link: Link) -> float | None:
-        cable = self._cabling.cables.get(link)
+        cabling = self._discovery.links.cabling
+        cable = cabling.cables.get(link)
         delay: float | None = cable.values.get("delay_ms") if cable else None
-        return self._cabling.delays.get(link) if delay is None else delay
+        return cabling.delays.get(link) if delay is None else delay

@@ -349,6 +349,7 @@ class Owner:
                 observed=self._monitoring.observed(),
                 watch=networks.watch.read(),
                 drain_plan=self._drain_plan,
+                holds=self._discovery.damping.holds(),
                 left_alone=self._custody.reasons,
             )
             return self._replica.qualify(now)

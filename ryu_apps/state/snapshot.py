@@ -42,6 +42,7 @@ class Snapshot(NamedTuple):
     watch: Watched
     drain_plan: Mapping[str, Drain]  # By id, with those that have yet to begin.
     left_alone: Mapping[str, str] = {}  # The reason, by switch.
+    holds: Mapping[Element, float] = {}  # The hold-down times that are running.
     verdicts: Mapping[str, Verdict] = {}  # On a standby: what the leader has found.
 
     @property

@@ -1,6 +1,6 @@
 """How long traffic stays off a link or a switch that has come back."""
 
-from collections.abc import Set
+from collections.abc import Mapping, Set
 from typing import NamedTuple
 
 from embedding.result import Element
@@ -30,6 +30,15 @@ class Damping:
         self._last[element] = _Hold(seconds, now + seconds)
         self.wait_to_restore |= {element}
         return seconds
+
+    def holds(self) -> dict[Element, float]:
+        """Return the whole hold-down time of each element that is waiting."""
+        return {element: self._last[element].seconds for element in self.wait_to_restore}
+
+    def follow(self, holds: Mapping[Element, float], now: float) -> None:
+        """Hold just these down, each for its whole time from now."""
+        self._last = {element: _Hold(its, now + its) for element, its in holds.items()}
+        self.wait_to_restore = frozenset(holds)
 
     def expire(self, now: float) -> None:
         self.wait_to_restore = frozenset(

@@ -129,7 +129,6 @@ class Discovery:
         self, topology: TopologySnapshot, in_use: Set[Element], lost: Set[str], now: float
     ) -> None:
         """Take the leader's word anew, but for the ports that are known and the switches `lost`."""
-        was_out: set[Element] = {*self.links.down, *self._unreachable}
         self.links = Links(self._policy, self.switch_ports, self._report, self._hold_down)
         self._cabling, self._unreachable, self._awaited = self.links.cabling, set(), set()
         self.resume(topology, in_use, now)
@@ -138,9 +137,6 @@ class Discovery:
         self._awaited -= connected | self._unreachable
         for switch in connected:
             self.links.switch_connected(switch)
-        for element in was_out.difference(self.links.down, self._unreachable):
-            if element in self._cabling.cables or element in connected:
-                self.damping.returned(element, now)
 
     def connect(self, dpid: int, ports: Mapping[int, PortState], now: float) -> None:
         switch = self.name(dpid)

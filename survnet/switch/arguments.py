@@ -1,11 +1,14 @@
 """The flags of `survnet switch`."""
 
 import argparse
+from collections.abc import Callable
 
 from mininet_topos.switch_settings import BFD_MS, TRUNK_MTU
 
 
-def add_switch(parser: argparse.ArgumentParser) -> None:
+def add_switch(
+    parser: argparse.ArgumentParser, add_api: Callable[[argparse.ArgumentParser], None]
+) -> None:
     actions = parser.add_subparsers(dest="action", required=True, metavar="ACTION")
 
     def action(name: str, summary: str, example: str, bridge: str) -> argparse.ArgumentParser:
@@ -30,7 +33,13 @@ def add_switch(parser: argparse.ArgumentParser) -> None:
         "br0 --controller 192.0.2.1 --dpid 1 --trunk eth2 eth3 --customer eth1=1",
         "this machine's only bridge, or br0",
     )
-    setup.add_argument("--controller", metavar="HOST[:PORT]", help="default: the present one")
+    setup.add_argument(
+        "--controller",
+        action="append",
+        default=[],
+        metavar="HOST[:PORT]",
+        help="repeat it for standby controllers (default: the present ones)",
+    )
     setup.add_argument("--dpid", metavar="HEX", help="the datapath id (default: the present one)")
     setup.add_argument(
         "--bfd",
@@ -60,3 +69,9 @@ def add_switch(parser: argparse.ArgumentParser) -> None:
         "br0",
         "each bridge that has a controller, or else all",
     )
+    summary = "list the switches that carry another store's networks, or take them from it"
+    epilog = f"example:\n  {parser.prog} adopt --all"
+    adopt = actions.add_parser("adopt", help=summary, description=summary, epilog=epilog)
+    adopt.add_argument("switches", nargs="*", metavar="SWITCH", help="these lose those networks")
+    adopt.add_argument("--all", action="store_true", help="every switch that is left alone")
+    add_api(adopt)

@@ -12,6 +12,7 @@ from typing import Any
 
 from embedding.errors import InputError
 from embedding.files import fields
+from survnet import remote
 from survnet.switch import setup, vsctl
 from survnet.switch.faults import CUSTOMER, TRUNK, Fault, faults_of, host_of
 from survnet.switch.vsctl import Bridge
@@ -22,6 +23,8 @@ _PASSING = ("not-connected", "bfd-down")
 
 
 def run(args: Namespace) -> int:
+    if args.action == "adopt":
+        return remote.run(args)
     return _set_up(args) if args.action == "setup" else _check(args)
 
 
@@ -62,8 +65,8 @@ def _set_up(args: Namespace) -> int:
     present = bridges.get(wish.bridge)
     commands = setup.commands(wish, present)
     lines = [vsctl.command_line(clauses) for clauses in commands]
-    target = setup.controller_target(wish, present)
-    targets = [target] if target else [c["target"] for c in present.dialled] if present else []
+    targets = setup.controller_targets(wish, present)
+    targets = targets or ([c["target"] for c in present.dialled] if present else [])
     for its in targets if present else ():
         _insist_on_another_way(host_of(its), bridges[wish.bridge])
     answer = {"bridge": wish.bridge, "commands": lines, "applied": args.apply}
@@ -112,8 +115,9 @@ def _wish(args: Namespace, bridge: str) -> setup.Wish:
     if bridge in roles:
         raise InputError(f"{bridge} is the bridge itself; write its name before the flags.")
     tls = [os.path.abspath(path) for path in args.tls or ()]
+    controllers = [its for given in args.controller for its in given.split(",")]
     return setup.Wish(
-        _name(bridge), roles, numbers, args.controller, dpid, bfd_ms, mtu, tls, args.datapath
+        _name(bridge), roles, numbers, controllers, dpid, bfd_ms, mtu, tls, args.datapath
     )
 
 

@@ -128,7 +128,9 @@ def _of_controllers(bridge: Bridge) -> Iterator[Fault]:
     if not active:
         yield Fault("controller", "it has no controller", other_command=point_it)
     elif len(active) > 1:
-        message = "it has several controllers, and each may change its rules"
+        message = (
+            "it has several controllers, which is safe only if they share a store in PostgreSQL"
+        )
         yield Fault("controller", message, other_command=point_it, is_note=True)
     for controller in active:
         target = controller["target"]

@@ -23,7 +23,7 @@ class Wish:
     bridge: str
     roles: Mapping[str, str] = field(default_factory=dict)  # By interface.
     numbers: Mapping[str, int] = field(default_factory=dict)
-    controller: str | None = None
+    controllers: Sequence[str] = ()
     dpid: int | None = None
     bfd_ms: int | None = None  # 0 turns it off.
     mtu: int | None = None
@@ -41,22 +41,36 @@ def commands(wish: Wish, present: Bridge | None) -> list[list[Clause]]:
         lines += ([*its.clauses] for its in others if its.clauses and not its.is_note)
     if wish.tls:
         lines.append([("set-ssl", *wish.tls)])
-    if target := controller_target(wish, present):
-        point = ("set-controller", wish.bridge, target)
-        lines.append([point, ("set", "Controller", wish.bridge, *settings.CONTROLLER)])
+    if targets := controller_targets(wish, present):
+        lines.append(_pointing(wish.bridge, targets))
     return lines
 
 
-def controller_target(wish: Wish, present: Bridge | None) -> str | None:
-    """Return the controller's address as Open vSwitch writes it, if it is to be set."""
+def _pointing(bridge: str, targets: Sequence[str]) -> list[Clause]:
+    """A bridge's name stands for its controller only if it has one."""
+    if len(targets) == 1:
+        point = ("set-controller", bridge, *targets)
+        return [point, ("set", "Controller", bridge, *settings.CONTROLLER)]
+    ids = {f"@c{number}": target for number, target in enumerate(targets, 1)}
+    made: list[Clause] = [
+        (f"--id={its}", "create", "Controller", f'target="{target}"', *settings.CONTROLLER)
+        for its, target in ids.items()
+    ]
+    return [("set", "Bridge", bridge, f"controller={','.join(ids)}"), *made]
+
+
+def controller_targets(wish: Wish, present: Bridge | None) -> list[str]:
+    """Return the controllers' addresses as Open vSwitch writes them, if they are to be set."""
     targets = [its["target"] for its in present.dialled] if present else []
-    address = wish.controller
-    if address is None:
-        if not wish.tls:
-            return None
-        if len(targets) != 1:
+    addresses = wish.controllers
+    if wish.tls and not addresses:
+        if not targets:
             raise InputError("--tls needs the controller's address; add --controller.")
-        address = targets[0].partition(":")[2]
+        addresses = [target.partition(":")[2] for target in targets]
+    return list(dict.fromkeys(_target(address, wish, targets) for address in addresses))
+
+
+def _target(address: str, wish: Wish, targets: Sequence[str]) -> str:
     if not (parts := _ADDRESS.fullmatch(_bracketed(address.strip().lower()))):
         raise InputError(
             f"the controller's address is {address!r}; write HOST or HOST:PORT, as in 192.0.2.1."
