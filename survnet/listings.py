@@ -10,7 +10,7 @@ import networkx as nx
 
 from embedding import Embedding
 from embedding.elements import named, read_element
-from survnet.summaries import exposed, paths
+from survnet.summaries import exposed, outages, paths
 
 Answer = Mapping[str, Any]
 
@@ -42,6 +42,7 @@ def network(shown: Answer) -> str:
         *(f"  {p['source']} - {p['target']}  {route(p)}" for p in shown["active_paths"]),
         f"{kind}, at cost {shown['embedding']['cost']}",
         _paths(shown["embedding"]),
+        _outages(shown["request"], shown["embedding"]),
         *_counters(shown),
         *_service(shown),
         "History",
@@ -57,7 +58,8 @@ def preview(request: Answer, result: Answer) -> str:
     if "nodes" not in result:
         return f"{name} cannot be embedded ({result['status']}): {result['reason']}."
     lines = f"{name} would cost {result['cost']}. Nothing was reserved.", _paths(result)
-    return "\n".join((*lines, _exposed(request["protection"], result))).rstrip()
+    more = _outages(request, result), _exposed(request["protection"], result)
+    return "\n".join(filter(None, (*lines, *more)))
 
 
 def drains(listed: Sequence[Answer]) -> str:
@@ -153,6 +155,12 @@ def _counters(shown: Answer) -> list[str]:
 
 def _exposed(protection: str, result: Answer) -> str:
     return exposed(nx.Graph(), protection, Embedding.from_dict(result).exposed)
+
+
+def _outages(request: Answer, result: Answer) -> str:
+    """An earlier controller predicts none."""
+    is_predicted = any("outage_ms" in link for link in result["links"])
+    return outages(request, Embedding.from_dict(result)) if is_predicted else ""
 
 
 def _paths(result: Answer) -> str:

@@ -97,6 +97,9 @@ def assert_holds(now, before):
     if isinstance(before, dict):
         for key, value in before.items():
             assert_holds(now[key], value)
+    elif isinstance(before, list):
+        for item, earlier in zip(now, before, strict=True):
+            assert_holds(item, earlier)
     else:
         assert now == before
 

@@ -522,6 +522,7 @@ components:
                 exclusiveMinimum: 0
               max_hops: {type: integer, minimum: 1, maximum: 1000000}
               max_delay_ms: *amount
+              max_outage_ms: *amount
               penalty: *amount
               avoid: *avoid
               diverse_from: *diverse
@@ -565,13 +566,20 @@ components:
                   backups than `k`.
                 type: array
                 items: {type: array, items: *text}
+              outage_ms:
+                description: >-
+                  The most that distance adds to the gap in its frames, over the failures that its
+                  protection covers. The time to detect the failure is not included. It is null if
+                  a delay is unknown, or if the controller has to act.
+                type: [number, "null"]
+                minimum: 0
               paths:
                 type: array
                 items:
                   type: object
                   required: [role, bandwidth, nodes]
                   properties:
-                    role: {enum: [primary, backup, parallel, detour]}
+                    role: {enum: [primary, backup, parallel, detour, repair]}
                     bandwidth: *amount
                     borrows: *amount
                     nodes: &switches {type: array, items: *id}

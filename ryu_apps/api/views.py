@@ -10,10 +10,11 @@ from embedding.maps import node_link
 from embedding.notices import unhonoured_keys
 from embedding.result import listed, misplaced_endpoints
 from ryu_apps.api.monitoring import observed
-from ryu_apps.compiler.spec import NetworkSpec
+from ryu_apps.compiler.program import FlowProgram
 from ryu_apps.networks import sharing
 from ryu_apps.networks.active_paths import active_paths
 from ryu_apps.networks.network import Network
+from ryu_apps.networks.outages import outages_now
 from ryu_apps.networks.status import exposed_now
 from ryu_apps.protections import PROTECTIONS
 from ryu_apps.state.snapshot import MapSnapshot, Snapshot
@@ -36,7 +37,7 @@ def describe(now: Snapshot, name: str) -> dict[str, Any]:
     network = now.find(name)
     state, reason = now.state(name)
     serving, nominal = network.serving, network.nominal
-    embedding = _embedding(serving.spec, now.health)
+    embedding = _embedding(serving, now.health)
     return {
         "name": name,
         "state": state,
@@ -51,7 +52,7 @@ def describe(now: Snapshot, name: str) -> dict[str, Any]:
         "availability": network.uptime.availability(now.watch),
         "request": network.request.to_dict(),
         "embedding": embedding,
-        "home": None if serving is nominal else _embedding(nominal.spec, now.health),
+        "home": None if serving is nominal else _embedding(nominal, now.health),
     }
 
 
@@ -105,9 +106,11 @@ def _cable(now: MapSnapshot, source: str, link: Link, values: Values) -> dict[st
     }
 
 
-def _embedding(spec: NetworkSpec, health: Health) -> dict[str, Any]:
-    """Return a spec's result, with the cables' keys and the risk groups as they are today."""
-    shown = spec.to_dict()
+def _embedding(program: FlowProgram, health: Health) -> dict[str, Any]:
+    """Return a program's result, with the cables' keys, delays and risk groups of today."""
+    shown = (spec := program.spec).to_dict()
+    for link, outage in zip(shown["links"], outages_now(program, health), strict=True):
+        link["outage_ms"] = outage
     shown["exposed"] = listed(map(health.in_full, exposed_now(spec, health)))
     if health.keys:
         walks = [*(p for link in spec.embedding.links for p in link.paths), *spec.embedding.pairs]

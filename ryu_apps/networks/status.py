@@ -7,6 +7,7 @@ from embedding.elements import Element, RiskGroup, named
 from ryu_apps.compiler.program import FlowProgram
 from ryu_apps.compiler.spec import NetworkSpec
 from ryu_apps.networks.network import Network
+from ryu_apps.networks.outages import broken_limits
 from ryu_apps.networks.steering import steer
 from ryu_apps.protections import protection_of
 from ryu_apps.topology.health import Health
@@ -36,7 +37,7 @@ def state_of(
     causes += filter(None, (serving.spec.degradation, *network.rejections.values()))
     if causes and obstacle and not network.is_restoring:
         causes.append(f"full protection cannot be restored: {obstacle}")
-    causes += (*troubles, *_new_risks(serving.spec, health))
+    causes += (*troubles, *_new_risks(serving.spec, health), *broken_limits(serving, health))
     unplugged = []
     for node, hosts in serving.spec.hosts.items():
         for host in hosts:

@@ -14,6 +14,7 @@ from embedding.cables import has_link, risk_groups, values_of
 from embedding.errors import CapacityError
 from embedding.files.fields import tidy
 from embedding.ledger import usage
+from embedding.outage.prediction import over_the_limits
 from embedding.request import Request
 from embedding.result import Result, named, shortfalls
 from embedding.steering import other_networks, unsteered
@@ -89,12 +90,20 @@ def protect(
 def _protect(
     free: Residual, running: NetworkSpec, nominal: NetworkSpec, is_damaged: bool
 ) -> NetworkSpec:
+    from embedding.outage.reprotection import keeping_outage_limits
     from embedding.restoration import moving
 
     request = running.request
     attempts = _ever_less_steered(free, request, lift_avoid=False)
     for asked in attempts if is_damaged else attempts[:1]:
-        solve = partial(moving.protect_again, request=asked, running=running.embedding)
+        solve = partial(
+            keeping_outage_limits,
+            partial(moving.protect_again, running=running.embedding),
+            request=asked,
+            running=running.embedding,
+            substrate=free.substrate,
+            may_exceed=is_damaged or running.protection != request.protection,
+        )
         if (result := _avoiding_doubtful_links(free, request, solve)).embedding:
             break
     else:
@@ -110,14 +119,17 @@ def as_restoration(
     """Return the spec with what it lacks of full protection. Raise if it is not worth a move."""
     request, groups = running.request, risk_groups(free.substrate)
     found = NetworkSpec.full(request, result).under(groups)
+    outages = (link.outage_ms for link in found.embedding.links)
+    excesses = list(over_the_limits(request, found.embedding, outages))
     if not (more := found.weak_points - nominal.weak_points):
         is_diverse = not steering_breaches(request, found.embedding, groups, free.primaries)
-        return found if is_diverse else replace(found, degradation="no diverse paths are left")
+        lacks = excesses + ["no diverse paths are left"] * (not is_diverse)
+        return replace(found, degradation="; ".join(lacks) or None)
     lack = f"no backup can avoid {' and '.join(named(e) for e in found.exposed if e in more)}"
     is_gain = is_damaged or len(found.exposed) < len(running.exposed)
     if not (is_gain and found.links.difference(found.exposed)):
         raise CapacityError(lack)
-    return replace(found, degradation=lack)
+    return replace(found, degradation="; ".join([lack, *excesses]))
 
 
 def steered(free: Residual, request: Request) -> Request:

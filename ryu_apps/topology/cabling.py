@@ -29,6 +29,15 @@ class Cabling:
         self.keys: Mapping[Link, str] = {}  # Of the cables that have others beside them.
         self.groups: Mapping[str, frozenset[Link]] = {}
         self.delays: Mapping[Link, float] = {}  # Measured, in ms, where the map has none.
+        self._all_delays: tuple[object, object, Mapping[Link, float]] = None, None, {}
+
+    def all_delays(self) -> Mapping[Link, float]:
+        """Return the map's delays and the measured ones: the same object until one changes."""
+        if self._all_delays[0] is not self.ports or self._all_delays[1] is not self.delays:
+            values = ((link, cable.values) for link, cable in self.cables.items())
+            mapped = {link: its["delay_ms"] for link, its in values if "delay_ms" in its}
+            self._all_delays = self.ports, self.delays, {**mapped, **self.delays}
+        return self._all_delays[2]
 
     def between(self, a: str, b: str) -> list[Cable]:
         """Return the cables that join two switches, the first one first."""

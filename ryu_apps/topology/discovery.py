@@ -192,6 +192,7 @@ class Discovery:
             cabling.groups,
             links.down,
             copy(self.switch_ports),
+            delays=cabling.all_delays(),
         )
 
     def drained_by(self, drain: Element) -> frozenset[Element]:

@@ -32,6 +32,7 @@ class Health:
     groups: Mapping[str, frozenset[Link]] = field(default_factory=dict)
     causes: Mapping[Link, str] = field(default_factory=dict)  # Why a link is down, if not plain.
     switch_ports: SwitchPorts = field(default_factory=SwitchPorts)
+    delays: Mapping[Link, float] = field(default_factory=dict)  # In ms, where they are known.
 
     def in_full(self, element: Element) -> Element:
         """Return the name that users read, which has the key of a first cable too."""
@@ -60,6 +61,8 @@ class Health:
         changed.update(self.drained ^ before.drained)
         if self.ports is not before.ports:
             changed.update(ends for ends, _ in self.ports.items() ^ before.ports.items())
+        if self.delays is not before.delays:
+            changed.update(link for link, _ in self.delays.items() ^ before.delays.items())
         if self.causes is not before.causes:
             changed.update(link for link, _ in self.causes.items() ^ before.causes.items())
         return changed
