@@ -105,6 +105,14 @@ class OwnDaemonSwitch(NamespaceNode, Switch):
     def vsctl(self, *args: object) -> str:
         return run("ovs-vsctl", *args, env=self._env)
 
+    def bfd_is_at_speed(self, interface: str) -> bool:
+        """Whether both ends have left the one packet a second with which a session starts."""
+        if self._daemon.poll() is not None:
+            return True  # It has no session to wait for.
+        daemon = self._folder / f"ovs-vswitchd.{self._daemon.pid}.ctl"
+        shown = run("ovs-appctl", "-t", daemon, "bfd/show", interface)
+        return shown.count(f"Minimum TX Interval: {self._bfd_ms}ms") == 2
+
     def save_tables(self) -> Saved:
         meters = re.findall(r"meter=.*?(?=meter=|$)", " ".join(self.ofctl("dump-meters").split()))
         groups = re.findall(r"group_id=.*", self.ofctl("dump-groups"))
@@ -139,9 +147,11 @@ class OwnDaemonSwitch(NamespaceNode, Switch):
             f"add-br {self.name}",
             f"set Bridge {self.name} datapath_type=netdev {' '.join(switch_settings.BRIDGE)}",
             f"set Bridge {self.name} {switch_settings.datapath_id(int(self.dpid, 16))}",
-            f"set-controller {self.name} {self._controller.target}",
-            f"set Controller {self.name} {' '.join(switch_settings.CONTROLLER)}",
         ]
+        for its in self._controller.instances:
+            values = " ".join((f'target="{its.target}"', *switch_settings.CONTROLLER))
+            settings.append(f"--id=@{its.name} create Controller {values}")
+            settings.append(f"add Bridge {self.name} controller @{its.name}")
         as_trunk, trunks = " ".join(switch_settings.trunk(self._bfd_ms)), self.trunks()
         for port, interface in self.intfs.items():
             settings.append(f"add-port {self.name} {interface}")

@@ -7,11 +7,18 @@ from embedding.elements import Element, RiskGroup, named
 from ryu_apps.compiler.program import FlowProgram
 from ryu_apps.compiler.spec import NetworkSpec
 from ryu_apps.networks.network import Network
+from ryu_apps.networks.outages import broken_limits
 from ryu_apps.networks.steering import steer
 from ryu_apps.protections import protection_of
 from ryu_apps.topology.health import Health
 
 STATES = ("protected", "unprotected", "installing", "degraded", "down")
+
+
+class Loss(str):
+    """A trouble that stops some of a network's traffic, and not only its protection."""
+
+    __slots__ = ()
 
 
 def state_of(
@@ -30,7 +37,7 @@ def state_of(
     causes += filter(None, (serving.spec.degradation, *network.rejections.values()))
     if causes and obstacle and not network.is_restoring:
         causes.append(f"full protection cannot be restored: {obstacle}")
-    causes += (*troubles, *_new_risks(serving.spec, health))
+    causes += (*troubles, *_new_risks(serving.spec, health), *broken_limits(serving, health))
     unplugged = []
     for node, hosts in serving.spec.hosts.items():
         for host in hosts:
@@ -41,6 +48,8 @@ def state_of(
         return "down", f"{pairs[0][0]} cannot reach {pairs[0][1]}: {'; '.join(causes)}"
     if unplugged:
         return "down", f"{unplugged[0]} cannot be reached: {'; '.join(dict.fromkeys(causes))}"
+    if any(isinstance(its, Loss) for its in troubles):
+        return "down", "; ".join(causes)
     if causes:
         return "degraded", "; ".join(causes)
     if awaited := serving.switches & health.awaited:

@@ -7,7 +7,7 @@ import threading
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence, Set
 from functools import wraps
-from typing import Concatenate, NamedTuple, ParamSpec, TypeVar
+from typing import Concatenate, ParamSpec, TypeVar
 
 from embedding.request import Attachment, Request
 from embedding.result import Element, named
@@ -21,15 +21,20 @@ from ryu_apps.networks.lifecycle import Signal, SwitchAnswered
 from ryu_apps.networks.network import Network, RecoveryAction
 from ryu_apps.networks.reservations import Residual
 from ryu_apps.networks.uptime import Watched
+from ryu_apps.oam.monitor import Inquiry
 from ryu_apps.openflow.audit import Audit
 from ryu_apps.openflow.flow_manager import Channel, FlowManager
 from ryu_apps.openflow.rules import Counters
+from ryu_apps.openflow.statistics import Reading
 from ryu_apps.openflow.switch_tables import Inventory
-from ryu_apps.protections import protection_of
 from ryu_apps.settings import Policy
+from ryu_apps.state.custody import Custody, Objection
 from ryu_apps.state.drains import Drain
 from ryu_apps.state.edge import Edge
+from ryu_apps.state.jobs import Job, Jobs
+from ryu_apps.state.monitoring import Monitoring
 from ryu_apps.state.networks import Networks
+from ryu_apps.state.replica import News, Replica, elements_in_use
 from ryu_apps.state.resources import Resources
 from ryu_apps.state.setup_report import SetupReport
 from ryu_apps.state.snapshot import MapSnapshot, Snapshot
@@ -39,16 +44,6 @@ from ryu_apps.topology.probing import ON_EVERY_SWITCH, Probing
 
 P = ParamSpec("P")
 T = TypeVar("T")
-
-
-class Job(NamedTuple):
-    """A recovery action that has begun, and all that it takes to plan it elsewhere."""
-
-    action: RecoveryAction
-    networks: Sequence[Network]
-    residual: Residual
-    is_damaged: bool  # Whether a link of the first network is down, and not only drained.
-    rewired: Set[str]  # The networks whose very paths would need other rules now.
 
 
 def _in_turn(method: Callable[Concatenate["Owner", P], T]) -> Callable[Concatenate["Owner", P], T]:
@@ -69,14 +64,24 @@ class Owner:
     def __init__(self, policy: Policy, clock: Callable[[], float] = time.monotonic) -> None:
         self._lock, self._clock = threading.RLock(), clock
         self._changed = threading.Condition(self._lock)
+        self._assemble(policy, clock)
+
+    def _assemble(self, policy: Policy, clock: Callable[[], float]) -> None:
+        self._policy = policy
         self._log, self._flows = EventLog(), FlowManager(*ON_EVERY_SWITCH)
         self._discovery = Discovery(policy, self._log.add)
         self._networks = Networks(self._flows, self._log, clock)
         self._probing = Probing(self._discovery, self._flows, self._networks.hosts, clock)
         self._resources = Resources(self._discovery, self._networks)
+        self._jobs = Jobs(self._networks, self._resources, clock)
         self._edge = Edge(self._networks, self._flows, policy)
         self._setup = SetupReport(self._probing.setup, self._discovery, self._networks, self._log)
+        self._replica = Replica(self._discovery, self._networks, self._flows, self._log)
+        self._custody = Custody(self._log)
         self._audit = Audit(self._flows, self._log, policy.audit_seconds)
+        self._monitoring = Monitoring(
+            self._networks, self._flows, self._discovery, self._log, clock, policy.probe_rate
+        )
         self._twins: dict[str, list[str]] = {}
         self._drain_plan: Mapping[str, Drain] = {}
 
@@ -88,8 +93,11 @@ class Owner:
     ) -> None:
         switch = self._discovery.name(dpid)
         self._discovery.connect(dpid, ports, self._clock())
+        self._probing.expect(switch)
+        self._monitoring.counters.switch_connected(switch, bool(found.cookies))
         self._flows.connect(switch, channel, found)
         self._audit.connected(switch, self._clock())
+        self._replica.switch_connected(switch)
         self._probing.probe((switch, port) for port in ports)
         self._follow_health()
         self._forget_rejections(switch)
@@ -130,11 +138,17 @@ class Owner:
                 self._log.add("switch-refused", message)
         self._twins[switch] = told
 
+    @_in_turn
+    def leave_alone(self, dpid: int, objection: Objection | None) -> None:
+        """Note why a switch is not programmed, or with None that this has ended."""
+        self._custody.note(self._discovery.name(dpid), objection)
+
     def frame_received(self, dpid: int, port: int, frame: bytes) -> None:
         """Most frames are probes that change nothing, so they wake nobody."""
         with self._lock:
             self._probing.count_frame(switch := self._discovery.name(dpid))
-            if not self._edge.receive(at := (switch, port), frame):
+            at = switch, port
+            if not (self._monitoring.receive(at, frame) or self._edge.receive(at, frame)):
                 self._probing.receive(at, frame, self._clock())
                 self._follow_health()
 
@@ -142,6 +156,10 @@ class Owner:
         with self._lock:
             at = self._discovery.name(dpid), port
             self._edge.counters_read(at, table, counters, self._clock())
+
+    def statistics_read(self, reading: Reading) -> None:
+        with self._lock:
+            reading.finish()
 
     @_in_turn
     def batch_confirmed(self, dpid: int, errors: Sequence[str]) -> None:
@@ -155,16 +173,17 @@ class Owner:
                 self._log.add(
                     "rejected", f"network {name}: " * bool(name) + complaint, name or None
                 )
-        for name in filter(networks.by_name.__contains__, names):
-            may_proceed = networks.by_name[name].incoming or not self._flows.waiting_for(name)
-            if errors:
+            for name in filter(networks.by_name.__contains__, names):
                 networks.apply(name, SwitchAnswered(switch, complaint))
-            elif may_proceed and name not in networks.pending:
-                networks.apply(name, Signal.PROCEED)
+        else:
+            networks.proceed(names)
 
     @_in_turn
     def tables_read(self, dpid: int, found: Inventory) -> None:
-        if self._audit.receive(switch := self._discovery.name(dpid), found, self._clock()):
+        switch = self._discovery.name(dpid)
+        if self._networks.is_standby:
+            self._replica.tables_read(switch, found, self._clock())
+        elif self._audit.receive(switch, found, self._clock()):
             self._forget_rejections(switch)
             self._networks.set_troubles("foreign", self._audit.findings(takes_all=True))
 
@@ -177,12 +196,20 @@ class Owner:
         self._follow_health()
         self._networks.tick()
         self._setup.tick(now)
+        self._monitoring.tick(now)
 
     @_in_turn
     def catch_up(self) -> bool:
         """Deal with a few of the networks that a failure has hit, and tell whether any are left."""
         self._networks.catch_up()
         return bool(self._networks.pending)
+
+    def release_held(self, patience: float = 0) -> bool:
+        """Send a few switches the changes that were held back, and tell whether there were any."""
+        with self._lock:
+            if held := self._changed.wait_for(lambda: self._flows.has_held_changes, patience):
+                self._flows.release_some()
+            return held
 
     # Commands from clients and from the store. On an error they change nothing.
 
@@ -196,11 +223,8 @@ class Owner:
         histories: Mapping[str, Sequence[Event]],
     ) -> None:
         """Go on from what an earlier controller has stored. No switch has connected yet."""
-        in_use = drained.union(*(its.elements for n in networks for its in n.installed))
-        in_use.update(host.switch for network in networks for host in network.claims)
-        in_use.update(switch for e in drained if isinstance(e, tuple) for switch in e[:2])
         if topology:
-            self._discovery.resume(topology, in_use, self._clock())
+            self._discovery.resume(topology, elements_in_use(networks, drained), self._clock())
         self._log.events.extend(events)
         self._log.histories.update(histories)
         self._discovery.drains = frozenset(drained)
@@ -252,48 +276,66 @@ class Owner:
     def resume_watch(self, stored: Watched) -> None:
         self._networks.watch.resume(stored)
 
+    @_in_turn
+    def adopt(self, switch: str) -> None:
+        self._custody.adopt(switch)
+
+    # A standby's life, from following the store to leading and back.
+
+    @_in_turn
+    def stand_by(self) -> None:
+        """Forget everything. No switch may be connected."""
+        self._assemble(self._policy, self._clock)
+        self._replica.begin()
+
+    @_in_turn
+    def follow(self, news: News) -> None:
+        self._replica.follow(news, self._clock())
+
+    @_in_turn
+    def lead(self, is_restart: bool) -> None:
+        self._replica.end(self._clock(), is_restart)
+        self._custody.tell_all()
+
+    @_in_turn
+    def switch_taken_over(self, dpid: int, channel: Channel, found: Inventory) -> None:
+        self._flows.take_over(switch := self._discovery.name(dpid), channel, found)
+        self._audit.connected(switch, self._clock())
+
+    @_in_turn
+    def fall_silent(self) -> None:
+        """What happens to a deposed leader is no event."""
+        self._log.is_muted = True
+
     # Recovery. It is planned elsewhere, so the network may have changed by the time that it ends.
 
     def begin_recovery(self, actions: Sequence[RecoveryAction], patience: float = 0) -> Job | None:
         """Wait for one of these to be due: the first that is, for the highest penalty."""
         with self._lock:
-            if not (due := self._changed.wait_for(lambda: self._due(actions), patience)):
-                return None
-            (action, first), networks, health = due, self._networks, self._networks.health
-            protection, names = protection_of(first.target.spec), [first.name]
-            if together := action is RecoveryAction.REPAIR and protection.repairs_together:
-                others = map(networks.by_name.__getitem__, networks.impaired)
-                alike = (its for its in others if protection_of(its.target.spec) is protection)
-                names = [its.name for its in alike if action in (its.recovery.needed or ())]
-            for name in names:
-                networks.apply(name, lifecycle.RecoveryBegan(action))
-            residual = self._resources.for_recovery(None if together else first)
-            begun = [networks.by_name[name] for name in names]
-            rewired = {its.name for its in begun if health.rewired(its.target)}
-            return Job(action, begun, residual, bool(health.failed(first.target)), rewired)
+            due = self._changed.wait_for(lambda: self._jobs.due(actions), patience)
+            return self._jobs.begin(*due) if due else None
 
     @_in_turn
     def offer(self, network: Network, action: RecoveryAction, program: FlowProgram) -> None:
         """Move a network to a program, if that still helps."""
-        now = self._current(network)
+        now = self._jobs.current(network)
         if now and needs.would_help(now, action, program, self._networks.health):
             self._resources.reserve(program, beside=now.installed)
             self._networks.apply(now.name, lifecycle.ProgramReady(action, program))
 
     @_in_turn
-    def end_recovery(self, job: Job, obstacle: str | None) -> None:
-        for network in filter(self._current, job.networks):
-            self._networks.apply(network.name, lifecycle.RecoveryEnded(job.action, obstacle))
+    def end_recovery(self, job: Job, obstacles: Mapping[str, str | None]) -> None:
+        self._jobs.end(job, obstacles)
 
     # What others may read.
 
     def snapshot(self) -> Snapshot:
         with self._lock:
             networks, flows, log = self._networks, self._flows, self._log
-            state = networks.health, dict(networks.by_name), set(networks.pending), flows.waiting()
-            told = tuple(log.events), dict(log.counts), dict(log.histories)
+            state = networks.health, networks.by_name.copy(), set(networks.pending), flows.waiting()
+            told = tuple(log.events), dict(log.counts), log.histories.copy()
             drains = {its: self._discovery.drained_by(its) for its in self._discovery.drains}
-            return Snapshot(
+            now = Snapshot(
                 self._clock(),
                 *state,
                 flows.unmetered(),
@@ -302,11 +344,29 @@ class Owner:
                 drains,
                 networks.troubles(),
                 networks.sharing.borrowers,
-                self._edge.tagged_dropped,
+                self._monitoring.counters.tagged_dropped,
                 self._audit.findings(takes_all=False),
+                observed=self._monitoring.observed(),
                 watch=networks.watch.read(),
                 drain_plan=self._drain_plan,
+                holds=self._discovery.damping.holds(),
+                left_alone=self._custody.reasons,
             )
+            return self._replica.qualify(now)
+
+    def has_seen(self, dpid: int) -> bool:
+        """Whether the switch has ever been connected to a controller with this store."""
+        with self._lock:
+            return dpid in self._discovery.topology().dpids.values()
+
+    def switch_count(self) -> int:
+        return len(self._flows.switches)
+
+    def reach(self) -> float:
+        """Return the share of the switches that are connected. It does not wait for its turn."""
+        health, connected = self._networks.health, self.switch_count()
+        missing = len(health.awaited) + len(health.unreachable)
+        return connected / (connected + missing) if missing else 1
 
     def drain_plan(self) -> Mapping[str, Drain]:
         return self._drain_plan
@@ -322,11 +382,19 @@ class Owner:
             self._changed.wait_for(lambda: holds(self.snapshot()), seconds)
             return self.snapshot()
 
+    def examine(self, inquiry: Inquiry, seconds: float) -> bool:
+        """Ping or trace a network, and tell whether that ended in time."""
+        with self._lock:
+            self._monitoring.monitor.ask(inquiry)
+            in_time = self._changed.wait_for(lambda: inquiry.is_over, seconds)
+            inquiry.is_over = True
+            return in_time
+
     def await_pending(self, seconds: float) -> None:
         """Wait for work for `catch_up`, and then briefly for the groups to switch over first."""
         with self._lock:
             self._changed.wait_for(lambda: self._networks.pending)
-        self.wait_until(lambda now: not now.unconfirmed, seconds)
+            self._changed.wait_for(lambda: self._flows.is_in_step, seconds)
 
     def map(self) -> MapSnapshot:
         with self._lock:
@@ -336,9 +404,12 @@ class Owner:
             notices = self._setup.notices()
             for switch, told in self._twins.items():
                 notices.setdefault(switch, []).extend(told)
+            for switch, reason in self._custody.reasons.items():
+                notices.setdefault(switch, []).append(reason)
             for port in sorted(p for p, far in known.links.loops.items() if p <= far):
                 notices.setdefault(port[0], []).append(known.links.loop_at(port))
-            return MapSnapshot(known.substrate(), health, *states, totals, notices)
+            measured = known.links.cabling.delays.keys()
+            return MapSnapshot(known.substrate(), health, *states, totals, notices, measured)
 
     def for_the_store(self) -> tuple[Snapshot, TopologySnapshot]:
         with self._lock:
@@ -402,16 +473,3 @@ class Owner:
         for name in self._flows.networks_on(switch):
             if switch in self._networks.by_name[name].rejections:
                 self._networks.apply(name, SwitchAnswered(switch, None))
-
-    def _due(self, actions: Sequence[RecoveryAction]) -> tuple[RecoveryAction, Network] | None:
-        def rank(job: tuple[RecoveryAction, Network]) -> tuple[int, float]:
-            return actions.index(job[0]), -max(link.unit_penalty for link in job[1].request.links)
-
-        networks, now = self._networks, self._clock()
-        impaired = map(networks.by_name.__getitem__, networks.impaired)
-        due = ((needs.next_action(its, networks.health, now), its) for its in impaired)
-        return min(((a, its) for a, its in due if a and a in actions), key=rank, default=None)
-
-    def _current(self, network: Network) -> Network | None:
-        now = self._networks.by_name.get(network.name)
-        return now if now and now.identity is network.identity else None

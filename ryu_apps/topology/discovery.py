@@ -33,6 +33,7 @@ class TopologySnapshot(NamedTuple):
     dpids: Mapping[str, int]  # Of the switches that have ever connected.
     links: Set[Link]
     health: Health
+    delays: Mapping[Link, float] = {}  # Those that were measured.
 
 
 class _Drawn(Checked):
@@ -86,7 +87,9 @@ class Discovery:
         down, away = frozenset(self.links.down), frozenset(self._unreachable)
         lasting = Health(down, away, lossy=self.links.lossy, ports=self.ports)
         links = frozenset(self._cabling.cables)
-        return TopologySnapshot({s: self._dpids[s] for s in seen}, links, lasting)
+        return TopologySnapshot(
+            {s: self._dpids[s] for s in seen}, links, lasting, self._cabling.delays
+        )
 
     def resume(self, topology: TopologySnapshot, in_use: Set[Element], now: float) -> None:
         """Take all to be as it was, until the switches say otherwise or their time is up.
@@ -115,7 +118,25 @@ class Discovery:
                 # A cable that a network uses keeps its key, even if the map now has another.
                 name = link if is_used or len(link) == 2 else None
                 self.links.recall(near, far, name, is_down, link in health.lossy)
+                if (
+                    link in topology.delays
+                    and "delay_ms" not in (cable := self._cabling.at[near]).values
+                ):
+                    self.set_delay(cable.link, topology.delays[link])
         self._substrate, self._awaited_until = None, now + self._policy.reconnect_seconds
+
+    def follow(
+        self, topology: TopologySnapshot, in_use: Set[Element], lost: Set[str], now: float
+    ) -> None:
+        """Take the leader's word anew, but for the ports that are known and the switches `lost`."""
+        self.links = Links(self._policy, self.switch_ports, self._report, self._hold_down)
+        self._cabling, self._unreachable, self._awaited = self.links.cabling, set(), set()
+        self.resume(topology, in_use, now)
+        connected = self.switch_ports.by_switch.keys()
+        self._unreachable = {*self._unreachable, *lost} - connected
+        self._awaited -= connected | self._unreachable
+        for switch in connected:
+            self.links.switch_connected(switch)
 
     def connect(self, dpid: int, ports: Mapping[int, PortState], now: float) -> None:
         switch = self.name(dpid)
@@ -143,6 +164,9 @@ class Discovery:
         """A probe that left by `near` has arrived at `far`. Tell whether one should go back."""
         return self.links.probe_crossed(near, far, now)
 
+    def set_delay(self, link: Link, ms: float) -> None:
+        self._cabling.delays, self._substrate = {**self._cabling.delays, link: ms}, None
+
     def probes_lost(self, port: Port) -> None:
         self.links.probes_lost(port)
 
@@ -168,6 +192,7 @@ class Discovery:
             cabling.groups,
             links.down,
             copy(self.switch_ports),
+            delays=cabling.all_delays(),
         )
 
     def drained_by(self, drain: Element) -> frozenset[Element]:
