@@ -2,6 +2,7 @@
 
 import json
 import sqlite3
+import time
 from contextlib import closing
 from datetime import datetime
 from types import SimpleNamespace
@@ -12,7 +13,9 @@ from ryu_apps.networks.uptime import OUTAGES_KEPT
 from ryu_apps.state import watch
 from survnet import listings
 from tests.fake_network import FakeNetwork, put
+from tests.postgres import postgres, postgres_url  # noqa: F401
 from tests.samples import circuit, substrate
+from tests.test_standby import pair  # noqa: F401
 
 EPOCH = 2_000_000_000
 
@@ -190,3 +193,27 @@ def test_a_network_of_an_earlier_release_is_watched_from_the_upgrade_on(running,
     spend(net, 3)
     since = datetime.fromisoformat(net.view()["availability"]["since"]).timestamp()
     assert (since - EPOCH, totals(net)) == (5, (3, 0, 0))
+
+
+def test_a_standby_shows_the_record_and_the_drains_and_goes_on_with_them(pair):  # noqa: F811
+    def record(owner):
+        now = owner.snapshot()
+        return now.networks["lab"].uptime, now.drain_plan
+
+    net, standby = pair
+    with net.answering() as service:
+        service.drains.add("h", False, time.time() + 3600)
+    net.set_carrier(tuple(net.status("lab")["active_paths"][0]["nodes"][:2]), False)
+    net.dead.add(("a", 1))
+    net.set_port(("a", 1), False)
+    standby.follow()
+    assert record(standby.owner) == record(net.owner)
+    standby.take_over()
+    spend(net, 2)
+    assert [its["end"] for its in net.view("lab")["outages"]] == [None]
+    net.dead.remove(("a", 1))
+    net.set_port(("a", 1), True)
+    shown = net.view("lab")
+    assert (len(shown["outages"]), len(shown["failovers"]), len(record(net.owner)[1])) == (1, 1, 1)
+    assert shown["outages"][0]["end"]
+    assert shown["availability"]["down_seconds"] >= 2

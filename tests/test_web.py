@@ -15,10 +15,11 @@ from embedding.request import PROTECTIONS
 from embedding.substrate import as_substrate
 from mininet_topos.demo import demo_request
 from ryu_apps.api.routes import create_api
+from ryu_apps.compiler.table_model import Frame
 from ryu_apps.settings import Access
 from ryu_apps.tokens import NamedTokens
 from tests.browser import page_at
-from tests.fake_network import FakeNetwork
+from tests.fake_network import BROADCAST, FakeNetwork
 from tests.samples import ACME, circuit, request, substrate
 from tests.serving import served
 from tests.test_access import ADA, TOKENS, VIEWER
@@ -29,9 +30,11 @@ HTML = """<img src=x onerror="alert('&1')">"""
 
 @contextmanager
 def viewing(net, access=None):
-    with served(net, access) as (service, server):
-        with page_at(f"http://127.0.0.1:{server.port}/") as page:
-            yield page, service, server
+    with (
+        served(net, access) as (service, server),
+        page_at(f"http://127.0.0.1:{server.port}/") as page,
+    ):
+        yield page, service, server
 
 
 def places(page):
@@ -253,7 +256,10 @@ def test_a_circuit_is_made_by_clicks_and_then_by_keys_and_shows_its_record(write
         expect(page.locator("#events")).to_contain_text("was added (by ada)")
         (link,) = net.status(HTML)["embedding"]["links"]
         expect(page.locator("#detail .outage")).to_contain_text(f"at most {link['outage_ms']:g} ms")
-        assert (net.networks[HTML].request.links[0].bandwidth, net.port(HTML, "z")) == (50, ("c", 7))
+        assert (net.networks[HTML].request.links[0].bandwidth, net.port(HTML, "Z")) == (
+            50,
+            ("c", 7),
+        )
 
         expect(page.locator("#new")).to_be_focused()
         page.keyboard.press("Enter")
@@ -268,6 +274,11 @@ def test_a_circuit_is_made_by_clicks_and_then_by_keys_and_shows_its_record(write
         expect(page.locator("#networks [aria-pressed=true] bdi")).to_have_text("c-a")
 
         expect(page.locator("#availability")).to_contain_text("Availability 100% since")
+        with net.lock:
+            for _ in range(20):
+                net.send(("c", 8), Frame("02:00:00:00:00:01", BROADCAST))
+        counts = page.locator("#counters tr", has=page.get_by_role("rowheader", name="A"))
+        expect(counts.locator("td")).to_have_text(["2 kB20 packets", *["0 B0 packets"] * 2])
         with net.lock:
             net.set_port(("a", 2), False)
         expect(page.locator("#outages")).to_contain_text("so far")

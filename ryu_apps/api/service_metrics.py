@@ -16,7 +16,7 @@ _AT_A_TIME = 50
 
 
 def service_metrics(now: Snapshot) -> Iterator[Metric]:
-    """The totals are gauges. A crash sets them back a little, which `rate` would take for a reset."""
+    """The totals are gauges, as `rate` would take the step back after a crash for a reset."""
 
     def ratio(record: Uptime) -> float:
         watched, down, _ = record.seconds(now.watch)

@@ -8,7 +8,7 @@ import re
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from itertools import count, takewhile
+from itertools import takewhile
 
 import flask
 from werkzeug.exceptions import ServiceUnavailable
@@ -86,11 +86,12 @@ class EventStreams:
     def _news(self, after: int) -> Iterator[str]:
         """Yield, for ever, what there is to send. Mostly that is nothing."""
         last: Event | None = None
-        for polls in count():
+        polls_behind = 0
+        while True:
             events, text = self._owner.events_from(after), ""
-            may_lag = self._writer.database is not None and polls < _LAG_POLLS
-            is_behind = not events or events[-1].id < after
-            if not (may_lag and is_behind) and (gap := _gap(events, after, last)):
+            polls_behind = 0 if events and events[-1].id >= after else polls_behind + 1
+            may_lag = self._writer.database is not None and 0 < polls_behind < _LAG_POLLS
+            if not may_lag and (gap := _gap(events, after, last)):
                 events = self._owner.events_from(0)
                 after, last = events[0].id - 1 if events else 0, None
                 said = {"message": gap, "next": after + 1}

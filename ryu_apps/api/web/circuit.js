@@ -119,10 +119,10 @@ export class CircuitForm {
       protection: value("protection"),
       partial: this.fields.partial.checked,
       nodes: ENDS.map((id, i) => ({
-        id,
+        id: id.toUpperCase(),
         attach: { switch: this.switches[i], port: value(`${id}-port`), ...optional("vlan", `${id}-vlan`) },
       })),
-      links: [{ source: ENDS[0], target: ENDS[1], bandwidth: value("bandwidth"), ...optional("max_outage_ms", "outage") }],
+      links: [{ source: "A", target: "Z", bandwidth: value("bandwidth"), ...optional("max_outage_ms", "outage") }],
     };
   }
 
