@@ -98,11 +98,10 @@ def _service(shown: Answer) -> list[str]:
         return []
     # It is rounded down, so that only a network that was never down has 100%.
     percent = math.floor(round(totals["ratio"] * 10**6, 3)) / 10**4
-    lines = [
-        f"Availability {percent:g}% since {_local(totals['since'])}",
-        f"  down for {_span(totals['down_seconds'])} of {_span(totals['watched_seconds'])}, "
-        f"in {totals['outages']} outage(s)",
-    ]
+    lines = [f"Availability {percent:g}% since {_local(totals['since'])}"]
+    if count := totals["outages"]:
+        down, watched = _span(totals["down_seconds"]), _span(totals["watched_seconds"])
+        lines.append(f"  down for {down} of {watched}, in {count} outage(s)")
     if seconds := totals["unwatched_seconds"]:
         lines.append(f"  not counted: {_span(seconds)} that no controller watched")
     if count := totals["failovers"]:

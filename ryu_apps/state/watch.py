@@ -58,6 +58,7 @@ class Watch:
         self._advance()
         if self._is_behind and not self._health.awaited:  # Once after a start or a takeover.
             self._is_behind = False
+            self._last_seen.clear()  # The last leader has counted the failovers since then.
             networks.update([(name, self.observe(its)) for name, its in networks.items()])
 
     def observe(self, network: Network) -> Network:
