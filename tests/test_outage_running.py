@@ -1,13 +1,19 @@
 """`outage_ms` and `max_outage_ms` in the controller: answers, failures, restarts and moves."""
 
 from dataclasses import replace
+from itertools import permutations
+from random import Random
 
+import pytest
+
+from embedding import add_sites, embed, load_substrate
 from embedding.cables import update_link
+from embedding.outage import predicted_gap
 from ryu_apps.api.routes import create_api
 from survnet import listings
 from tests.fake_network import HOLD_DOWN, FakeNetwork
-from tests.samples import circuit, routes
-from tests.test_outage import limited, rails, timed
+from tests.samples import at, circuit, placed_demo, request, routes
+from tests.test_outage import limited, rails, small_map, timed
 from tests.test_restoring import SOON
 
 
@@ -97,3 +103,64 @@ def test_optimising_takes_no_cheaper_paths_that_break_the_limit():
         client = create_api(service, "fake").test_client()
         assert client.post("/v1/optimise", json={"time_limit": 5}).json["saved"] == 10
     assert (serving(net, "backup"), shown_outage(net)) == (["adez"], 3)
+
+
+def compare_with_the_rules(net):
+    """Walk frames through the switches' tables, with each link and each switch down in turn.
+
+    A gap is the delay that the frames gain, and that of the links on which frames were lost.
+    """
+    spec, graph, model = net.networks["net"].serving.spec, net.owner.map().substrate, net.model()
+    compared = 0
+
+    def time(hops):
+        return sum(graph.edges[hop].get("delay_ms", 0) for hop in hops)
+
+    for source, target in permutations(spec.hosts, 2):
+        port, frame = net.port("net", source), net.frame("net", source, target)
+        before = model.walk(port, frame, set()).crossed
+        for failed in (*before, *(switch for _, switch in before)):
+            dead = net.ports_of(failed)
+            down = {(near[0], net.cables[near][0]) for near in dead}
+            broken = [n for n, hop in enumerate(before) if hop in down or hop[::-1] in down]
+            after = model.walk(port, frame, dead | {net.cables[near] for near in dead})
+            gap = predicted_gap(graph, spec.request, spec.embedding, source, target, [failed])
+            if not after.delivered:
+                assert gap is None or (spec.request.scheme.in_sites and not broken[0])
+            elif broken[-1] - broken[0] == len(broken) - 1 and len(broken) <= 2:
+                lost = time(before[n] for n in broken)
+                assert gap == pytest.approx(max(0, time(after.crossed) - time(before) + lost))
+                compared += 1
+    return compared
+
+
+@pytest.mark.parametrize("protection", ["dedicated", "site", "detour"])
+def test_the_prediction_is_that_of_the_rules_for_placed_nodes(protection):
+    att = load_substrate("att")
+    graph = add_sites(att, att) if protection == "site" else att
+    net = FakeNetwork.running(graph, replace(placed_demo(graph, protection), name="net"))
+    for link, values in net.owner.map().substrate.edges.items():
+        if "delay_ms" not in values:
+            net.discovery.set_delay(tuple(sorted(link)), 0)
+    net.announce_hosts()
+    assert compare_with_the_rules(net)
+
+
+def check_repairs_against_the_rules(rng, protection):
+    """Return the number of repairs."""
+    ends = rng.sample(list(graph := small_map(rng)), 2)
+    nodes = {"x": at(ends[0]), "y": at(ends[1])}
+    plain = embed(graph, request(nodes, protection=protection)).embedding
+    for share in (0.5, 0.8, 0.99) if plain else ():
+        limit = share * plain.links[0].outage_ms
+        if embed(
+            graph, asked := request(nodes, protection=protection, max_outage_ms=limit)
+        ).embedding:
+            compare_with_the_rules(net := FakeNetwork.running(graph, asked))
+            return len(serving(net, "repair"))
+    return 0
+
+
+@pytest.mark.parametrize("protection", ["path", "dedicated"])
+def test_the_prediction_is_that_of_the_rules_with_repairs(protection):
+    assert sum(check_repairs_against_the_rules(Random(seed), protection) for seed in range(8))

@@ -88,7 +88,9 @@ class Circuit:
         is_crowded = math.inf in prices.primary
         ample = self._least(Prices(ground), options) if is_crowded else least
         if ample.gap <= ground.limit + DUST:
-            best = f"; on the others the best found is {_up(least.gap)} ms" * bool(least.primary)
+            best = (
+                f"; on the others the least found is {_up(least.gap)} ms" if least.primary else ""
+            )
             return Refusal(
                 f"the links that are quick enough have too little bandwidth{best}", False
             )

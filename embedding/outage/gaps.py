@@ -80,26 +80,24 @@ class Stretch:
         for number, (primary, *backups) in enumerate(self.spans):
             if not (broken := _places(primary, down)):
                 continue
-            repair = self._repairs.get(self._switches[number][broken[0]])
-            if repair and repair[0] not in down:
+            repair = self._repairs.get(self._switches[number][broken[0]], [])
+            if repair and down.isdisjoint(repair):
                 rest = [link for span in self.spans[number:] for link in span[0]]
                 ahead = self._delays.of(rest[_places(rest, down)[-1] + 1 :])
-                return gap + _later(self._whole(repair, down), ahead)
-            way = self._delays.of(primary[: broken[0]]) + self._first_whole(backups, down)
+                return gap + _later(self._delays.of(repair), ahead)
+            tried = self._first_whole([repair, *backups] if repair else backups, down)
+            way = self._delays.of(primary[: broken[0]]) + tried
             gap += _later(way, self._delays.of(primary[broken[-1] + 1 :]))
         return gap
 
-    def _first_whole(self, backups: Iterable[list[Link]], down: Set[Link]) -> float:
-        """Return the delay to the span's end, with the round trip on each backup that is broken."""
+    def _first_whole(self, ways: Iterable[list[Link]], down: Set[Link]) -> float:
+        """Return the delay to the span's end, with the round trip on each way that is broken."""
         spent = 0.0
-        for backup in backups:
-            if not (broken := _places(backup, down)):
-                return spent + self._delays.of(backup)
-            spent += 2 * self._delays.of(backup[: broken[0]])
+        for way in ways:
+            if not (broken := _places(way, down)):
+                return spent + self._delays.of(way)
+            spent += 2 * self._delays.of(way[: broken[0]])
         return NO_WAY
-
-    def _whole(self, links: list[Link], down: Set[Link]) -> float:
-        return self._delays.of(links) if down.isdisjoint(links) else NO_WAY
 
 
 class Detoured:

@@ -111,13 +111,13 @@ class _Prediction:
             return max(self._to_standbys(route, sites) for route in (ends, ends[::-1]))
         if not self._scheme.fails_over_alone:
             return NO_WAY
-        failures, worst = list(self._promised(link)), 0.0
+        failures = [down for down in self._promised(link) if not _is_exposed(link, down)]
+        worst = 0.0
         for route in self._routes_over(link):
             legs = self._legs(route)
-            copies = self._copies(legs) if self._scheme.disjoint_copies else []
             for down in (*failures, *self._together(legs)):
                 gap = _gap(legs, down)
-                if gap > worst and not (gap == NO_WAY and _is_exposed(link, copies, down)):
+                if gap > worst and not (gap == NO_WAY and self._breaks_both_copies(legs, down)):
                     worst = gap
         return worst
 
@@ -220,9 +220,9 @@ class _Prediction:
         homes = (self._home(node, role) for role in (PRIMARY, BACKUP))
         return [tuple(Walk((self._access[node], home)) for home in homes)]
 
-    @staticmethod
-    def _copies(legs: Sequence[Leg]) -> list[list[list[Link]]]:
-        return [span for leg in legs for part in leg for span in part.spans]
+    def _breaks_both_copies(self, legs: Sequence[Leg], down: Set[Link]) -> bool:
+        spans = (span for leg in legs for part in leg for span in part.spans)
+        return self._scheme.disjoint_copies and not all(any(map(down.isdisjoint, s)) for s in spans)
 
     def _fails_over_whole(self, link: VirtualLink) -> bool:
         fixed = endpoints(self._request).items()
@@ -259,10 +259,8 @@ def _gap(legs: Iterable[Leg], down: Set[Link]) -> float:
     return sum(max(part.gap(down) for part in leg) for leg in legs)
 
 
-def _is_exposed(link: EmbeddedLink, spans: Iterable[list[list[Link]]], down: Set[Link]) -> bool:
+def _is_exposed(link: EmbeddedLink, down: Set[Link]) -> bool:
     """Whether a failure cuts the traffic off, so that no promise covers it."""
-    if any(not any(map(down.isdisjoint, span)) for span in spans):
-        return True
     if any(p.bandwidth and down.isdisjoint(p.links) for p in link.paths if p.role == BACKUP):
         return False
     detours = [path for path in link.paths if path.borrows and down.isdisjoint(path.links)]

@@ -16,7 +16,8 @@ from embedding.outage.primaries import Primaries
 from embedding.outage.repairs import Choice, Layout, Needs
 from embedding.solving.options import Options
 
-_WORK, _QUICK_WORK = 400_000, 40_000  # In arcs that are looked at.
+# In arcs that are looked at. The most, which takes a time limit, keeps the memory in bounds.
+_QUICK_WORK, _WORK, _MOST_WORK = 40_000, 400_000, 10_000_000
 _EVER = 1e7  # In ms. It stands for no limit.
 _STEP = 1e-4  # In ms. A figure has to be so much lower to count as better.
 
@@ -35,9 +36,8 @@ class Least(NamedTuple):
 class _Effort:
     def __init__(self, ground: Ground, options: Options, patient: bool = False) -> None:
         self._ground, self._options = ground, options
-        self._until: float = ground.work + (_QUICK_WORK if options.quick else _WORK)
-        if patient and options.timed and not options.quick:
-            self._until = math.inf
+        work = _MOST_WORK if patient and options.timed else _WORK
+        self._until = ground.work + (_QUICK_WORK if options.quick else work)
 
     @property
     def is_spent(self) -> bool:

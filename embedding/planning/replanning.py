@@ -10,6 +10,7 @@ import networkx as nx
 from embedding.cables import values_of
 from embedding.ledger import usage
 from embedding.ledger.book import pools_of
+from embedding.outage import with_outages
 from embedding.planning import can_be_planned
 from embedding.planning.core import Core, Kind, Route
 from embedding.planning.legs import Legs
@@ -129,4 +130,4 @@ def _changed(
         raise AssertionError(
             f"replanning made a bad embedding, which is a bug: {verdict.violations[0]}"
         )
-    return replace(new, exposed=verdict.exposed)
+    return replace(with_outages(residual, request, new), exposed=verdict.exposed)

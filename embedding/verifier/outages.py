@@ -15,7 +15,7 @@ import networkx as nx
 from embedding.cables import Link, link_between, links_between, values_of
 from embedding.elements import Element
 from embedding.request import VirtualLink
-from embedding.result import BACKUP, COPIES, PRIMARY, Path
+from embedding.result import COPIES, PRIMARY, Path
 from embedding.verifier.claim import TOLERANCE, Claim, ends_of
 
 
@@ -79,7 +79,9 @@ def _gaps(
         for trip in _trips(claim, link, paths):
             for failed, down in _failures(claim, link, paths, trip):
                 gap, _ = _follow(claim, link, trip, down)
-                if gap < math.inf or not _is_cut_off(claim, paths, trip, down):
+                # Two copies can also be cut off together on the way to the virtual link.
+                is_lost = scheme.disjoint_copies and all(_breaks(way, down) for way in trip.ways)
+                if not _is_cut_off(paths, down) and not (is_lost and gap == math.inf):
                     yield gap, failed
 
 
@@ -87,7 +89,7 @@ def _check_repairs(claim: Claim, link: VirtualLink, paths: Sequence[Path]) -> It
     """A frame that takes a repair has to arrive, and a link has room for one direction each way."""
     trips = list(_trips(claim, link, paths)) if claim.repairs(link) else []
     for failed, down in _single_failures(claim, link, paths) if trips else ():
-        if _is_cut_off(claim, paths, trips[0], down):
+        if _is_cut_off(paths, down):
             continue
         crossed = [_follow(claim, link, trip, down)[1] for trip in trips]
         cause = f"after the failure of {claim.named(failed[0])}"
@@ -271,13 +273,9 @@ def _follow(
     return gap, crossed
 
 
-def _is_cut_off(claim: Claim, paths: Sequence[Path], trip: _Trip, down: Set[Link]) -> bool:
+def _is_cut_off(paths: Sequence[Path], down: Set[Link]) -> bool:
     """Whether a failure leaves no path at all. That is for the check of the promise to judge."""
-    if claim.request.scheme.disjoint_copies:
-        return all(_breaks(way, down) for way in trip.ways)
-    return not any(
-        p.bandwidth and down.isdisjoint(p.links) for p in paths if p.role in (PRIMARY, BACKUP)
-    )
+    return not any(path.bandwidth and down.isdisjoint(path.links) for path in paths)
 
 
 def _breaks(way: _Way, down: Set[Link]) -> list[int]:
