@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from embedding import Embedding, Request
+from embedding.backups import failures_survived
 from embedding.elements import Element, links_of
 from embedding.request import endpoints
 from embedding.result import BACKUP, PRIMARY
@@ -80,8 +81,7 @@ def _is_promised(
         return True
     if scheme.spare_role != BACKUP or embedding.protected_share not in (None, 1):
         return False
-    backups = (sum(path.role == BACKUP for path in link.paths) for link in embedding.links)
-    most = max(1, min(request.k, *backups)) if scheme.covers_k_links else 1
+    most = min((failures_survived(request, link) for link in embedding.links), default=1)
     return (len(failed) <= most or scheme.in_sites) and all(
         kind_of(wiring, element) in covered_kinds(request)
         and element not in endpoints(request).values()

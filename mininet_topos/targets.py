@@ -6,10 +6,11 @@ from dataclasses import dataclass, field
 import networkx as nx
 
 from embedding import Embedding, Request, restore
+from embedding.backups import chained_backups, has_many_backups
 from embedding.cables import Link, Walk, in_full, link_between, links_between, risk_groups
 from embedding.elements import Element, RiskGroup, links_of
 from embedding.request import endpoints
-from embedding.result import BACKUP, PRIMARY, EmbeddedLink
+from embedding.result import PRIMARY, EmbeddedLink
 from embedding.sites import is_site
 from mininet_topos.plan import Plan
 from mininet_topos.streams import Stream, both_ways
@@ -101,22 +102,23 @@ def _failures(
         on_the_map = (_in_full(plan, e) for e in hops if plan.substrate.has_edge(*e[:2]))
         for place, hop in enumerate(on_the_map):
             yield (hop,)
-            if request.k > 1 and request.scheme.spare_role == BACKUP:
-                yield _cuts_of_backups(plan, link, hop, place, request.k)
+            if has_many_backups(request):
+                yield _cuts_of_backups(plan, request, link, hop, place)
             elif request.k > 1 and request.scheme.covers_k_links:
                 yield _worst_cuts(plan, request, embedding, link, hop)
 
 
-def _cuts_of_backups(plan: Plan, link: EmbeddedLink, first: Link, place: int, k: int) -> Failure:
+def _cuts_of_backups(
+    plan: Plan, request: Request, link: EmbeddedLink, first: Link, place: int
+) -> Failure:
     """Up to k links: the first, and the one at this place in each backup while another is whole."""
     backups = [
         [_in_full(plan, hop) for hop in path.links if plan.substrate.has_edge(*hop[:2])]
-        for path in link.paths
-        if path.role == BACKUP
+        for path in chained_backups(request, link)
     ]
     cuts = [first]
     for hops in backups:
-        if len(cuts) < k and hops and set(cuts).isdisjoint(hops):
+        if len(cuts) < request.k and hops and set(cuts).isdisjoint(hops):
             more = [*cuts, hops[place % len(hops)]]
             if any(set(more).isdisjoint(other) for other in backups):
                 cuts = more

@@ -4,13 +4,19 @@ import socket
 import time
 from contextlib import suppress
 
+import networkx as nx
 import pytest
 
+from embedding.substrate import as_substrate
 from mininet_topos import sandbox
 from mininet_topos.delays import NetemLines, RelayLines, has_netem
+from mininet_topos.emulation import bring_up, prepare
 from mininet_topos.nodes import NamespaceNode, VethLink, run
 from mininet_topos.shaping import End
 from mininet_topos.silence import set_silent
+from mininet_topos.targets import find_targets
+from mininet_topos.trials import run_trial
+from tests.samples import at, request
 
 pytestmark = pytest.mark.emulated
 
@@ -104,3 +110,34 @@ def test_frames_cross_late_and_whole_and_are_lost_with_their_link(method):
     error = seen["report"].error
     assert seen["report"].method == method
     assert error is None if method == "netem" else (error.frames, error.dropped) == (3, 0)
+
+
+def across_an_ocean():
+    """Three ways from a to z. The first has a link too long for a probe to be back in a moment."""
+    graph = nx.Graph()
+    graph.add_edge("a", "b", delay_ms=10)
+    graph.add_edge("b", "z", delay_ms=150)
+    nx.add_path(graph, "acz", cost=2, delay_ms=100)
+    nx.add_path(graph, "adz", cost=3, delay_ms=150)
+    asked = request({"x": at("a", 1), "y": at("z", 1)}, protection="path", bandwidth=100, k=2)
+    return prepare(as_substrate(graph), [asked], silent=False, bfd=False, delays=True)
+
+
+def cut_one_and_two(emit, plan, conditions):
+    testbed, embeddings = bring_up(emit, plan, conditions)
+    _, one, _, two = find_targets(plan, embeddings)
+    downs = [event["message"] for event in testbed.events() if "is down" in event["message"]]
+    testbed.controller.kill()
+    return downs, [run_trial(testbed, t.failed, t.streams, per_second=200) for t in (one, two)]
+
+
+def test_distance_is_in_the_outage_through_one_cut_and_two_with_no_controller():
+    downs, (one, two) = sandbox.run(cut_one_and_two, *across_an_ocean())
+    assert downs == []
+    assert (one.failed, one.predicted_ms) == ((("b", "z"),), 10 + 200)
+    assert (two.failed, two.predicted_ms) == ((("b", "z"), ("c", "z")), 10 + 2 * 100 + 300)
+    for trial in (one, two):
+        assert trial.recovered
+        assert trial.outage_ms > trial.predicted_ms / 2
+        assert trial.lost > 30  # About 60 are on the link.
+        assert trial.repair_reordered > 0
