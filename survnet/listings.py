@@ -10,7 +10,7 @@ import networkx as nx
 
 from embedding import Embedding
 from embedding.elements import named, read_element
-from survnet.summaries import exposed, paths
+from survnet.summaries import exposed, outages, paths
 
 Answer = Mapping[str, Any]
 
@@ -39,9 +39,11 @@ def network(shown: Answer) -> str:
         _exposed(shown["request"]["protection"], shown["embedding"]),
         *(f"Note: {notice}" for notice in shown["notices"]),
         "Active paths" if shown["active_paths"] else "No path carries traffic.",
-        *(f"  {p['source']} - {p['target']}  {_route(p)}" for p in shown["active_paths"]),
+        *(f"  {p['source']} - {p['target']}  {route(p)}" for p in shown["active_paths"]),
         f"{kind}, at cost {shown['embedding']['cost']}",
         _paths(shown["embedding"]),
+        _outages(shown["request"], shown["embedding"]),
+        *_counters(shown),
         *_service(shown),
         "History",
     ]
@@ -56,7 +58,8 @@ def preview(request: Answer, result: Answer) -> str:
     if "nodes" not in result:
         return f"{name} cannot be embedded ({result['status']}): {result['reason']}."
     lines = f"{name} would cost {result['cost']}. Nothing was reserved.", _paths(result)
-    return "\n".join((*lines, _exposed(request["protection"], result))).rstrip()
+    more = _outages(request, result), _exposed(request["protection"], result)
+    return "\n".join(filter(None, (*lines, *more)))
 
 
 def drains(listed: Sequence[Answer]) -> str:
@@ -130,14 +133,34 @@ def _local(time: str, zone: bool = False) -> str:
     return datetime.fromisoformat(time).astimezone().strftime("%Y-%m-%d %H:%M:%S" + " %Z" * zone)
 
 
-def _route(path: Answer) -> str:
+def route(path: Answer) -> str:
     first, *others = path["nodes"]
     hops = zip_longest(path.get("cables", ()), others)
     return str(first) + "".join(f" [{key}]" * bool(key) + f" > {switch}" for key, switch in hops)
 
 
+def _counters(shown: Answer) -> list[str]:
+    if not (counters := shown.get("counters")):
+        return []
+    rows: list[Sequence[str]] = [
+        ("Frames (bytes)", "from the host", "to the host", "dropped by meters")
+    ]
+    for node, its in counters["ends"].items():
+        cells = (
+            f"{its[f'{k}_packets']:,} ({its[f'{k}_bytes']:,})" for k in ("in", "out", "dropped")
+        )
+        rows.append((f"  {node}", *cells))
+    return aligned(rows)
+
+
 def _exposed(protection: str, result: Answer) -> str:
     return exposed(nx.Graph(), protection, Embedding.from_dict(result).exposed)
+
+
+def _outages(request: Answer, result: Answer) -> str:
+    """An earlier controller predicts none."""
+    is_predicted = any("outage_ms" in link for link in result["links"])
+    return outages(request, Embedding.from_dict(result)) if is_predicted else ""
 
 
 def _paths(result: Answer) -> str:
