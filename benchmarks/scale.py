@@ -141,8 +141,8 @@ def measure(bench: Bench, requests: Iterator[Body], networks: int, cuts: int, re
     print(f"{added} networks: {bench.states()}; on the switches: {dict(switches.held())}")
     full = bench.add_and_remove(yardsticks)
     ratio = statistics.median(full) / statistics.median(empty)
-    print(f"adding, empty: {_ms(empty)}; full: {_ms(full)}; ratio of medians {ratio:.2f}")
-    print(f"adding a circuit, full: {_ms(bench.add_and_remove(circuits))}")
+    print(f"adding, empty: {in_ms(empty)}; full: {in_ms(full)}; ratio of medians {ratio:.2f}")
+    print(f"adding a circuit, full: {in_ms(bench.add_and_remove(circuits))}")
 
     busiest = bench.busiest_links()
     for link, users in (*busiest[:cuts], busiest[len(busiest) // 2]):
@@ -154,7 +154,7 @@ def measure(bench: Bench, requests: Iterator[Body], networks: int, cuts: int, re
                 f"last stand-in after {bench.wait_until_quiet() - began:.1f} s"
             )
 
-        print(f"  echoes meanwhile: {_ms(bench.echoes_during(fail))}; {bench.states()}")
+        print(f"  echoes meanwhile: {in_ms(bench.echoes_during(fail))}; {bench.states()}")
         switches.set_link(link, up=True)
         bench.wait_until_quiet()
 
@@ -162,7 +162,7 @@ def measure(bench: Bench, requests: Iterator[Body], networks: int, cuts: int, re
     for _ in range(repeats):
         idle.append(bench.cut_briefly(link))
         bench.wait_until_quiet()
-    print(f"{repeats} more cuts under {users} networks: turned in {_ms(idle)}")
+    print(f"{repeats} more cuts under {users} networks: turned in {in_ms(idle)}")
 
     def solve_and_cut() -> None:
         with ThreadPoolExecutor(1) as pool:
@@ -176,11 +176,11 @@ def measure(bench: Bench, requests: Iterator[Body], networks: int, cuts: int, re
     for _ in range(repeats):
         echoes += bench.echoes_during(solve_and_cut)
         bench.wait_until_quiet()
-    print(f"{repeats} during a long solve: turned in {_ms(busy)}; echoes: {_ms(echoes)}")
+    print(f"{repeats} during a long solve: turned in {in_ms(busy)}; echoes: {in_ms(echoes)}")
     for path in ("/v1/networks", "/metrics"):
         address = f"http://{controller.api}{path}"
         echoes = bench.echoes_during(partial(_fetch_often, address))
-        print(f"echoes during GET {path}: {_ms(echoes)}")
+        print(f"echoes during GET {path}: {in_ms(echoes)}")
     memory = bench.peak_megabytes()
     print(f"peak memory: {sum(memory)} MB, of the controller and its workers: {memory}")
 
@@ -200,12 +200,16 @@ def measure(bench: Bench, requests: Iterator[Body], networks: int, cuts: int, re
     )
 
 
+def fetch(address: str) -> bytes:
+    return bytes(urllib.request.build_opener(urllib.request.ProxyHandler({})).open(address).read())
+
+
 def _fetch_often(address: str) -> None:
     for _ in range(5):
-        urllib.request.build_opener(urllib.request.ProxyHandler({})).open(address).read()
+        fetch(address)
 
 
-def _ms(seconds: Sequence[float]) -> str:
+def in_ms(seconds: Sequence[float]) -> str:
     return f"median {statistics.median(seconds) * 1000:.1f} ms, worst {max(seconds) * 1000:.0f}"
 
 

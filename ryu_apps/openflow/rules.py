@@ -30,11 +30,12 @@ class _Common:
     __match_args__: ClassVar[tuple[str, ...]]
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _shared, (type(self), *(getattr(self, name) for name in self.__match_args__))
+        return one_of, (type(self), *(getattr(self, name) for name in self.__match_args__))
 
 
 @lru_cache(maxsize=2**14)
-def _shared(kind: type, *fields: object) -> object:
+def one_of(kind: type, *fields: object) -> object:
+    """Return the value with these fields, which is the same object as lately."""
     return kind(*fields)
 
 

@@ -21,7 +21,7 @@ from ryu_apps.topology.discovery import Discovery
 from ryu_apps.topology.health import touches
 
 # A link with fewer VLAN ids left is used only if it must be. Requests leave some for recovery.
-_SPARE_LABELS, _SPARE_LABELS_IN_RECOVERY = 1024, 256
+SPARE_LABELS, _SPARE_LABELS_IN_RECOVERY = 1024, 256
 
 
 class Resources:
@@ -33,7 +33,7 @@ class Resources:
         links, health = self._discovery.links.cabling.cables, self._networks.health
         doubtful = health.wait_to_restore if in_recovery else self._discovery.damping.flapping()
         avoided = [link for link in links if touches(link, doubtful)] if doubtful else []
-        spare = _SPARE_LABELS_IN_RECOVERY if in_recovery else _SPARE_LABELS
+        spare = _SPARE_LABELS_IN_RECOVERY if in_recovery else SPARE_LABELS
         avoided += self._networks.reservations.labels.links_with_fewer(spare)
         totals = self._networks.reservations.ledger.totals(*apart_from)
         return Residual(self._discovery.substrate(), health.unusable(links), avoided, totals)

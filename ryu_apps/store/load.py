@@ -1,18 +1,20 @@
 """From the store's records to an owner that is where the last one left off."""
 
 import logging
+from collections.abc import Mapping, Sequence
 
 from embedding.cables import all_links
 from embedding.elements import named
 from embedding.errors import CapacityError, InputError
 from ryu_apps.compiler.check import check_program
 from ryu_apps.compiler.labels import LabelPool
-from ryu_apps.compiler.program import compile_program
+from ryu_apps.compiler.packing import packed
+from ryu_apps.compiler.program import FlowProgram, compile_program
 from ryu_apps.events import Event
 from ryu_apps.networks.network import Network
 from ryu_apps.protections import protection_of
 from ryu_apps.state.owner import Owner
-from ryu_apps.store import records
+from ryu_apps.store import compiled, records
 from ryu_apps.store.database import Records, damaged
 from ryu_apps.store.drains import decode_drains
 
@@ -27,7 +29,7 @@ def load(owner: Owner, stored: Records) -> None:
         for record in stored["watch"].values():
             owner.resume_watch(records.decode_watch(record))
         owner.resume(
-            _networks(stored),
+            networks_from(stored["network"]),
             next(map(records.decode_topology, stored["survey"].values()), None),
             {drain.element for drain in drains if drain.is_active},
             sorted(Event(*event) for event in stored["event"].values()),
@@ -44,21 +46,34 @@ def load(owner: Owner, stored: Records) -> None:
             log.warning("%s has %s Mbit/s, and %s are reserved", name, size, reserved)
 
 
-def _networks(stored: Records) -> list[Network]:
-    """All labels are held first, in case a later release compiles routes that need new ones."""
-    pool, networks = LabelPool(), []
-    parts = {
-        n: list(map(records.decode_program, r["schemes"])) for n, r in stored["network"].items()
-    }
-    for name, its in parts.items():
-        pool.hold(name, frozenset().union(*(labels for *_, labels in its)))
-    for name, record in stored["network"].items():
-        labeller, programs = pool.labeller(pool.held_by(name)), []
-        for spec, ports, labels in parts.pop(name):
-            labeller.prefer(labels)  # Two programs have the same route if its cable has moved.
-            programs.append(compile_program(spec, ports, labeller, protection_of(spec)))
-            if programs[-1].labels != labels:
-                check_program(programs[-1], protection_of(spec))
-        pool.hold(name, frozenset().union(*(program.labels for program in programs)))
-        networks.append(records.decode_network(record, programs))
-    return networks
+def networks_from(stored: Mapping[str, records.Record]) -> list[Network]:
+    """Return the networks of these records, in their order."""
+    found: dict[str, Network] = {}
+    uncompiled, labels = {}, {}
+    for name, record in stored.items():
+        parts = list(map(records.decode_program, record["schemes"]))
+        labels[name] = [its for *_, its in parts]
+        kept = (compiled.decode(its, *p) for its, p in zip(record["schemes"], parts, strict=True))
+        if len(programs := list(filter(None, kept))) == len(parts):
+            found[name] = records.decode_network(record, programs)
+        else:
+            uncompiled[name] = parts
+    pool = LabelPool()
+    # All labels are held first, in case a later release compiles routes that need new ones.
+    for name, its in labels.items() if uncompiled else ():
+        pool.hold(name, frozenset().union(*its))
+    for name, parts in uncompiled.items():
+        found[name] = records.decode_network(stored[name], _compile(name, parts, pool))
+    return [found[name] for name in stored]
+
+
+def _compile(name: str, parts: Sequence[records.Parts], pool: LabelPool) -> list[FlowProgram]:
+    labeller, programs = pool.labeller(pool.held_by(name)), list[FlowProgram]()
+    for spec, ports, labels in parts:
+        labeller.prefer(labels)  # Two programs have the same route if its cable has moved.
+        program = compile_program(spec, ports, labeller, protection_of(spec))
+        if program.labels != labels:
+            check_program(program, protection_of(spec))
+        programs.append(packed(program))
+    pool.hold(name, frozenset().union(*(program.labels for program in programs)))
+    return programs

@@ -20,10 +20,12 @@ from ryu_apps.compiler.spec import NetworkSpec
 from ryu_apps.networks.addresses import is_learnable
 from ryu_apps.networks.network import Network
 from ryu_apps.networks.uptime import Reading, Uptime, Watched
+from ryu_apps.store import compiled
 from ryu_apps.topology.discovery import TopologySnapshot
 from ryu_apps.topology.health import Health
 
 Record = dict[str, Any]
+Parts = tuple[NetworkSpec, Ports, frozenset[Label]]
 
 
 class StoredNetwork(NamedTuple):
@@ -78,7 +80,7 @@ def decode_watch(record: list[Any]) -> Watched:
     return Watched(record[0], Reading(*record[1]))
 
 
-def decode_program(record: Record) -> tuple[NetworkSpec, Ports, frozenset[Label]]:
+def decode_program(record: Record) -> Parts:
     """What it takes to compile the flow program again."""
     embedding = _embedding(record["embedding"])
     spec = NetworkSpec(
@@ -135,7 +137,7 @@ def decode_element(record: Record) -> Element:
 def _encode_program(program: FlowProgram) -> Record:
     spec, result = program.spec, program.spec.result
     places = {link: place for place, link in enumerate(sorted(program.links))}
-    return {
+    record = {
         "request": spec.request.to_dict(),
         "result": {
             key: getattr(result, key) for key in ("status", "bound", "algorithm", "seconds")
@@ -153,6 +155,7 @@ def _encode_program(program: FlowProgram) -> Record:
             for (route, serial), vlan, links in program.labels
         ],
     }
+    return record | {compiled.KEY: compiled.encode(program, record)}
 
 
 def _encode_embedding(embedding: Embedding) -> Record:
