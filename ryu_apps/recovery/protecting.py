@@ -84,12 +84,18 @@ class _Room:
         return program
 
     def _attempt(self, free: Residual, network: Impaired, running: NetworkSpec) -> NetworkSpec:
+        from embedding.outage.reprotection import keeping_outage_limits
         from embedding.restoration.embedding_again import as_placed
         from embedding.restoration.path_search import by_path_search
 
         steered = planning.steered(free, running.request)
-        result = by_path_search(
-            self._residual, as_placed(self._residual, steered, running.embedding)
+        result = keeping_outage_limits(
+            by_path_search,
+            self._residual,
+            request=as_placed(self._residual, steered, running.embedding),
+            running=running.embedding,
+            substrate=free.substrate,
+            may_exceed=False,
         )
         if free.avoided and result.embedding:
             result = replace(result, status="feasible", bound=None)
