@@ -18,7 +18,7 @@ from ryu_apps.state.replica import News
 from ryu_apps.store import records
 from ryu_apps.store.drains import decode_drains
 from ryu_apps.store.format import Records, damaged
-from ryu_apps.store.load import _networks
+from ryu_apps.store.load import networks_from
 
 if TYPE_CHECKING:
     from ryu_apps.store.postgres import PostgresStore
@@ -105,7 +105,7 @@ class Follower:
                 else:
                     to_compile[name] = record
                 time.sleep(0)
-        networks.update((its.name, its) for its in _networks({"network": to_compile}))
+        networks.update((its.name, its) for its in networks_from(to_compile))
         for name, network in networks.items():
             if network:
                 self._programs[name] = dict(zip(hashes[name], network.installed, strict=True))

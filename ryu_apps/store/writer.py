@@ -11,7 +11,8 @@ import threading
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
-from itertools import takewhile
+from itertools import compress, takewhile
+from operator import is_not
 from typing import Any
 
 from ryu_apps.errors import StoreFailure
@@ -24,6 +25,7 @@ from ryu_apps.state.owner import Owner
 from ryu_apps.state.snapshot import Snapshot
 from ryu_apps.store import drains, records
 from ryu_apps.store.backends import Store
+from ryu_apps.store.compiled import has_been_encoded
 from ryu_apps.store.failures import OutcomeUnknown
 from ryu_apps.store.format import Key
 from ryu_apps.store.load import load
@@ -32,6 +34,9 @@ from ryu_apps.topology.discovery import TopologySnapshot
 from ryu_apps.workers import Work, here
 
 log = logging.getLogger("survnet")
+
+# After an upgrade, records get their compiled form again, if the next start would gain much by it.
+_WORTH_REWRITING, _REWRITTEN_AT_A_TIME = 200, 20
 
 
 class StoreWriter:
@@ -45,6 +50,8 @@ class StoreWriter:
         self.failure: str | None = None  # Of the last write.
         self._saved: dict[Key, object] = {}
         self._seen: Mapping[str, Network | None] = {}  # As they were at the last write.
+        self._told: Mapping[str, object] = {}  # So were their histories.
+        self._recompiled: list[str] = []  # Those whose records lack the compiled form.
         self._event_ids = range(1, 1)
         self._watch: Watched | None = None  # As it was at the last write.
         self._is_shared = bool(database and database.is_shared)
@@ -61,7 +68,9 @@ class StoreWriter:
         """Go on from here, where the owner holds just what the store does."""
         with self._turn:
             self._saved, self._seen, now = {}, {}, self._owner.snapshot()
-            self._saved, self._seen = self._changes(now), now.networks
+            self._saved, self._seen, self._told = self._changes(now), now.networks, now.histories
+            anew = [name for name, its in now.networks.items() if not has_been_encoded(its.nominal)]
+            self._recompiled = anew if len(anew) > _WORTH_REWRITING else []
             self._saved.update((("state", name), its) for name, its in now.verdicts.items())
             events = now.events
             self._event_ids = range(events[0].id, events[-1].id + 1) if events else range(1, 1)
@@ -118,6 +127,8 @@ class StoreWriter:
         holds = [records.encode_element(e) | {"seconds": its} for e, its in now.holds.items()]
         if self._is_shared and holds != self._saved.get(("holds", "")):
             changes["holds", ""] = holds
+        for name in now.networks.keys() & self._recompiled[-_REWRITTEN_AT_A_TIME:]:
+            changes["network", name] = StoredNetwork.of(now.networks[name])
         changes |= ahead
         old = {("event", str(n)): None for n in range(saved.start, min(saved.stop, ids.start))}
         new = {
@@ -139,6 +150,8 @@ class StoreWriter:
             raise StoreFailure(f"{error}; {outcome}.") from None
         self._is_in_doubt = False
         self.failure, self._event_ids, self._seen = None, ids, now.networks
+        self._told = now.histories
+        del self._recompiled[-_REWRITTEN_AT_A_TIME:]
         for key, value in changes.items():
             self._saved[key] = value
             if value is None:
@@ -150,13 +163,18 @@ class StoreWriter:
         wanted: dict[Key, object] = {
             (k, name): None for name in gone for k in ("network", "history", "state")
         }
-        for name, network in now.networks.items():
-            if network is not self._seen.get(name):
-                wanted["network", name] = StoredNetwork.of(network)
-                wanted["state", name] = verdict_on(network) if self._is_shared else None
-            if now.histories[name] is not self._saved.get(("history", name)):
-                wanted["history", name] = now.histories[name]
+        for name in _replaced(self._seen, now.networks):
+            wanted["network", name] = StoredNetwork.of(network := now.networks[name])
+            wanted["state", name] = verdict_on(network) if self._is_shared else None
+            wanted["history", name] = now.histories[name]
+        for name in now.networks.keys() & _replaced(self._told, now.histories):
+            wanted["history", name] = now.histories[name]
         return {key: value for key, value in wanted.items() if value != self._saved.get(key)}
+
+
+def _replaced(before: Mapping[str, object], now: Mapping[str, object]) -> Iterator[str]:
+    """Yield the names with another object than before. The loop over the others runs in C."""
+    return compress(now, map(is_not, now.values(), map(before.get, now)))
 
 
 def _encode(value: Any) -> str | None:
