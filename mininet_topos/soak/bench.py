@@ -20,6 +20,7 @@ from mininet_topos.standby import ControllerPair
 from mininet_topos.testbed import HEALTHY, Conditions, Testbed
 
 PATIENCE_SECONDS = 30
+_NO_EFFECT = ("nothing was", "runs as before")  # An error with these words is held to them.
 _FLAPS = 3
 _STALL_SECONDS, _AWAY_SECONDS = 0.8, 1.5  # About the lease's length, and beyond it.
 
@@ -218,7 +219,7 @@ class Bench:
         if 200 <= status < 300:
             self.answers["acknowledged"] += 1
             self._note(order.name, new)
-        elif 400 <= status < 500 or "nothing was" in said or "runs as before" in said:
+        elif 400 <= status < 500 or status == 503 or any(its in said for its in _NO_EFFECT):
             self.answers["refused" if status < 500 else "failed"] += 1
             self.checks.doubts[order.name] = [old]  # The store may have it for a moment.
         else:

@@ -127,7 +127,9 @@ class Checks:
             yield Complaint(CLAIM, f"{state}, and no frame gets from {' to '.join(silent[0])}")
         paths = list(shown["active_paths"])
         if shown["state"] in HEALTHY:
-            paths += (path for link in shown["embedding"]["links"] for path in link["paths"])
+            embedded = (path for link in shown["embedding"]["links"] for path in link["paths"])
+            # A detour with no bandwidth is a spare, on which the promise does not rest.
+            paths += (path for path in embedded if path["bandwidth"] or path.get("borrows"))
         for path in paths:
             if not all(working.has_edge(*hop) for hop in pairwise(path["nodes"])):
                 yield Complaint(CLAIM, f"{state}, on the broken path {path['nodes']}")
