@@ -108,7 +108,11 @@ class Follower:
         networks.update((its.name, its) for its in networks_from(to_compile))
         for name, network in networks.items():
             if network:
-                self._programs[name] = dict(zip(hashes[name], network.installed, strict=True))
+                # A network lists its nominal program first, wherever the record has it.
+                record, its = changed[name], hashes[name]
+                order = dict.fromkeys((record["home"], record["serving"], *range(len(its))))
+                in_order = (its[place] for place in order)
+                self._programs[name] = dict(zip(in_order, network.installed, strict=True))
         return networks
 
 
