@@ -11,7 +11,7 @@ import threading
 import time
 from concurrent.futures import Future, wait
 from contextlib import suppress
-from urllib.parse import urlsplit
+from urllib.parse import quote, urlsplit
 
 import flask
 from werkzeug.exceptions import BadGateway, ServiceUnavailable
@@ -84,7 +84,8 @@ class _Forwarder:
         request, leadership, body = flask.request, self._leadership, posted_bytes()
         connection = self._connect(leader)
         headers = {name: request.headers[name] for name in _SENT_ON if name in request.headers}
-        target, method = request.environ["RAW_URI"], request.method
+        target = f"{quote(request.path)}?{quote(request.query_string, safe='%&=+')}"
+        method = request.method
         answer: Future[flask.Response] = Future()
 
         def exchange() -> None:

@@ -3,10 +3,10 @@
 The framework's parser would take most of a restart, and stall the controller at each audit.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import lru_cache
 from struct import Struct
-from typing import Any
+from typing import Any, NamedTuple
 
 from ryu_apps.openflow import marks, rules, wrapping
 from ryu_apps.openflow.digests import cookie
@@ -28,12 +28,18 @@ _TO_CONTROLLER = (rules.Output(rules.CONTROLLER),), None
 _SHORT = Struct("!H")
 _KIND_AT, _BODY_AT = 8, 16
 _FLOW = Struct("!2xB9xH10xQ18xH")  # table, priority, cookie, length of the match
+_FLOW_HEAD = Struct("!H10xH10xQ")  # length, priority, cookie
 _PACKETS, _PACKETS_AT, _MATCH_AT = Struct("!Q"), 32, 48
 _GROUP_HEAD = Struct("!2xBxI")  # type, id
 _BUCKET_HEAD = Struct("!2xHI8x")  # weight, watched port
 _ACTION = Struct("!H2xI")  # type, and the port, group or field
 _METER = Struct("!2xHI")  # flags, id
 _BAND = Struct("!H2xII4x")  # type, rate, burst
+
+
+class ReadGroups(NamedTuple):
+    described: Mapping[int, bytes]
+    parsed: Mapping[int, rules.Group | None]
 
 
 class Readback:
@@ -49,6 +55,9 @@ class Readback:
 
     def add(self, reply: bytes) -> None:
         (kind,) = _SHORT.unpack_from(reply, _KIND_AT)
+        if kind == _FLOWS and not self._checks_rules:
+            self._add_cookies(bytes(reply))
+            return
         for entry in _entries(bytes(reply), _BODY_AT):
             if kind == _FLOWS:
                 self._add_rule(entry)
@@ -58,20 +67,34 @@ class Readback:
                 self._described[number] = entry
             elif kind == _METERS:
                 flags, number = _METER.unpack_from(entry)
-                bands = entry[_METER.size :]
-                ours = flags & _KBPS_WITH_BURST == _KBPS_WITH_BURST and len(bands) == _BAND.size
-                band, rate, burst = _BAND.unpack(bands) if ours else (None, 0, None)
-                bursts = (m.burst_kbits for m in (rules.Meter((), rate), rules.packet_in_meter("")))
-                self._meters[number] = rate if band == _DROP and burst in bursts else None
+                self._meters[number] = _rate(flags, entry[_METER.size :])
 
-    def inventory(self, meter_count: int) -> Inventory:
-        groups = {number: self._group(number, 0) for number in self._described}
+    def groups(self, earlier: ReadGroups | None = None) -> ReadGroups:
+        """They are the costly part of a takeover, and mostly as they were at the last reading."""
+        if earlier and earlier.described == self._described:
+            return earlier
+        return ReadGroups(self._described, {n: self._group(n, 0) for n in self._described})
+
+    def inventory(self, meter_count: int, earlier: ReadGroups | None = None) -> Inventory:
+        groups = self.groups(earlier).parsed
         return Inventory(
             self._cookies, groups, self._meters, meter_count, self._edited, self._foreign
         )
 
     def signs(self) -> marks.Signs:
         return marks.Signs(self._marks, self._carries_networks)
+
+    def _add_cookies(self, reply: bytes) -> None:
+        """As `_add_rule` for each entry, but few of them need more than their cookie."""
+        start, end, add, head = _BODY_AT, len(reply) - _MATCH_AT, self._cookies.add, _FLOW_HEAD
+        while start < end:
+            length, priority, number = head.unpack_from(reply, start)
+            is_ours = number & rules.COOKIE_TAG_MASK == rules.COOKIE_TAG
+            if is_ours and priority != marks.PRIORITY and self._carries_networks:
+                add(number)
+            else:
+                self._add_rule(reply[start : start + length])
+            start += length or _MATCH_AT
 
     def _add_rule(self, entry: bytes) -> None:
         table, priority, number, length = _FLOW.unpack_from(entry)
@@ -85,8 +108,6 @@ class Readback:
             )
             return
         self._cookies.add(number)
-        if self._carries_networks and not self._checks_rules:
-            return
         match = _match(entry[_MATCH_AT + 4 : _MATCH_AT + length])
         steps = _instructions(entry[_MATCH_AT + (length + 7) // 8 * 8 :])
         # The controller's own rules are for every port, or only hand it probes.
@@ -129,6 +150,14 @@ def counters(reply: bytes, table: int) -> rules.Counters:
         if its_table == table and (match := _match(entry[_MATCH_AT + 4 : _MATCH_AT + length])):
             (counted[match],) = _PACKETS.unpack_from(entry, _PACKETS_AT)
     return counted
+
+
+@lru_cache(maxsize=1024)
+def _rate(flags: int, bands: bytes) -> int | None:
+    ours = flags & _KBPS_WITH_BURST == _KBPS_WITH_BURST and len(bands) == _BAND.size
+    band, rate, burst = _BAND.unpack(bands) if ours else (None, 0, None)
+    bursts = (m.burst_kbits for m in (rules.Meter((), rate), rules.packet_in_meter("")))
+    return rate if band == _DROP and burst in bursts else None
 
 
 def _match(data: bytes) -> rules.Match | None:

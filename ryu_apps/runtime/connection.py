@@ -10,9 +10,9 @@ from typing import Any, NamedTuple, cast
 
 from ryu_apps.openflow import rules, wire
 from ryu_apps.openflow.framework import COUNTERS, STATISTICS, UNPARSED, hub, ofproto, parser
-from ryu_apps.openflow.readback import Readback, counters
+from ryu_apps.openflow.readback import Readback, ReadGroups, counters
 from ryu_apps.openflow.statistics import Reading
-from ryu_apps.openflow.switch_tables import Inventory
+from ryu_apps.runtime.port_list import PortList
 from ryu_apps.runtime.roles import Course, Role, Roles
 from ryu_apps.state.custody import Objection
 from ryu_apps.state.owner import Owner
@@ -48,13 +48,12 @@ class Connection:
         self._asks_for_meters = meters
         self._readings: deque[Readback] = deque()  # Those that the switch has yet to finish.
         self._last_reading: Readback | None = None  # Until it has been acted on.
+        self._groups: ReadGroups | None = None  # At a standby's last reading.
         self._counting: deque[tuple[int, int]] = deque()  # The port and table of each request.
         self._counted: dict[rules.Match, int] = {}
         self._statistics: deque[Reading] = deque()
         self._meter_count = 0
-        self._ports: dict[int, Any] = {}
-        self._local_name = ""  # Open vSwitch calls its own port by the bridge's name.
-        self._tells_liveness = False  # Not every switch sets the flag.
+        self._ports = PortList()
         self._batch_numbers = (number for _ in itertools.count() for number in range(1, _CHALLENGE))
         self._errors: dict[int, list[str]] = {}
         # The framework's own queue blocks when full, and one slow switch would stall them all.
@@ -162,8 +161,7 @@ class Connection:
 
     def __str__(self) -> str:
         """Tell it from another switch with the same dpid."""
-        names = [self._local_name, *(its.name for its in self.ports().values())]
-        known = f" (with the port {name})" if (name := next(filter(None, names), "")) else ""
+        known = f" (with the port {name})" if (name := self._ports.any_name()) else ""
         return f"at {self.datapath.address[0]}{known}"
 
     def close(self) -> None:
@@ -190,16 +188,18 @@ class Connection:
             self._look_at = time.monotonic() + leadership.lease_seconds / 4
         elif course is Course.WATCH:
             self._ask_to_be_slave()
-            self._hand_over(_Phase.WATCHING, reading.inventory(self._meter_count))
+            self._hand_over(_Phase.WATCHING, reading)
         else:
             roles.mastered.add(dpid)
             if marking := roles.mark.commands(signs):
                 encoded = (wire.encode(self.datapath, its, _NO_BATCH) for its in marking)
                 self._outbox.put(_Outgoing(encoded, needs_lease=True))
             self._is_adopted = False
-            self._hand_over(_Phase.PROGRAMMING, reading.inventory(self._meter_count))
+            self._hand_over(_Phase.PROGRAMMING, reading)
 
-    def _hand_over(self, phase: _Phase, found: Inventory) -> None:
+    def _hand_over(self, phase: _Phase, reading: Readback) -> None:
+        found = reading.inventory(self._meter_count, groups := reading.groups(self._groups))
+        self._groups = groups if phase is _Phase.WATCHING else None
         before, self._phase, dpid = self._phase, phase, self.datapath.id
         if before is phase:
             self._owner.tables_read(dpid, found)
@@ -259,31 +259,16 @@ class Connection:
             self._meter_count = max(map(wire.usable_meters, message.body), default=0)
         elif isinstance(message, parser.OFPPortDescStatsReply):
             for port in message.body:
-                self._note(port)
+                self._ports.note(port)
             self.is_read = not message.flags & ofproto.OFPMPF_REPLY_MORE
 
     def _port_changed(self, port: Any, gone: bool) -> None:
-        before = self.ports()
-        self._note(port)
-        if gone:
-            self._ports.pop(port.port_no, None)
-        now = self.ports()
-        for number in sorted(before.keys() | now.keys()):
-            if before.get(number) != now.get(number) and self._phase is not _Phase.APART:
-                self._owner.port_changed(self.datapath.id, number, now.get(number))
-
-    def _note(self, port: Any) -> None:
-        self._tells_liveness |= wire.is_live(port)
-        if port.port_no <= ofproto.OFPP_MAX:
-            self._ports[port.port_no] = port
-        else:
-            self._local_name = _name(port)
+        for number, state in self._ports.change(port, gone):
+            if self._phase is not _Phase.APART:
+                self._owner.port_changed(self.datapath.id, number, state)
 
     def ports(self) -> dict[int, PortState]:
-        def is_up(port: Any) -> bool:
-            return wire.has_carrier(port) and (wire.is_live(port) or not self._tells_liveness)
-
-        return {n: PortState(is_up(port), _name(port)) for n, port in self._ports.items()}
+        return self._ports.states()
 
     def _encoded(self, commands: Sequence[rules.Command], batch: int) -> Iterator[bytes]:
         for command in commands:
@@ -311,8 +296,3 @@ class Connection:
 
 def _is_for_slave(error: Any) -> bool:
     return error.type == ofproto.OFPET_BAD_REQUEST and bool(error.code == ofproto.OFPBRC_IS_SLAVE)
-
-
-def _name(port: Any) -> str:
-    text = bytes(port.name).partition(b"\0")[0].decode(errors="replace")
-    return "".join(filter(str.isprintable, text))

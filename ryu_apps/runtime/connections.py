@@ -7,6 +7,8 @@ they are. Closing it would only bring it back.
 
 import threading
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -35,7 +37,7 @@ class _Claims:
 
 class Connections:
     def __init__(self, owner: Owner, meters: bool, supervisor: Supervisor, roles: Roles) -> None:
-        self._roles = roles
+        self.roles = roles
         self._owner, self._meters, self._supervisor = owner, meters, supervisor
         self._claims: dict[int, _Claims] = {}
         self._turn = threading.Lock()  # So that no message follows its connection's end.
@@ -63,9 +65,12 @@ class Connections:
             with self._turn:
                 self._settle(dpid)
 
-    def take_over(self) -> None:
+    @contextmanager
+    def taking_over(self) -> Iterator[None]:
+        """Hold the switches' messages back during the block, and then claim each switch."""
         with self._turn:
-            self._roles.mastered.clear()
+            yield
+            self.roles.mastered.clear()
             for claims in self._claims.values():
                 if claims.holder:
                     claims.holder.take_over()
@@ -86,7 +91,7 @@ class Connections:
     def _open(self, datapath: Any) -> None:
         claims = self._claims.setdefault(datapath.id, _Claims())
         hub.spawn(
-            self._send_for, new := Connection(datapath, self._owner, self._meters, self._roles)
+            self._send_for, new := Connection(datapath, self._owner, self._meters, self.roles)
         )
         if claims.holder is None:
             claims.holder = new

@@ -6,11 +6,12 @@ import time
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
-from ryu_apps.errors import StoreFailure
+from ryu_apps.openflow.marks import Mark
 from ryu_apps.runtime.connections import Connections
 from ryu_apps.runtime.garbage import Collector
 from ryu_apps.runtime.lease import LeaseKeeper
 from ryu_apps.service.networks import Service
+from ryu_apps.store.failures import StoreAway
 from ryu_apps.store.follower import Follower
 
 if TYPE_CHECKING:
@@ -56,7 +57,7 @@ class Succession:
     def _follow(self) -> None:
         leadership = self._leadership
         try:
-            with suppress(StoreFailure):  # The lease's keeper tells of that.
+            with suppress(StoreAway):  # The lease's keeper tells of that.
                 if not leadership.is_warm:
                     self._load()
                     self._garbage.collect_all_soon()
@@ -75,16 +76,18 @@ class Succession:
         with self._service.changing:  # A client's change from the last term ends first.
             began = time.monotonic()
             self._follower.load()
+        # The database may hold another store by now, which has no right to this one's switches.
+        self._switches.roles.mark = Mark.of(self._store.identity, self._store.is_upgraded)
         self._leadership.followed_at, self._leadership.is_warm = began, True
 
     def _take_over(self) -> None:
         log.info("this controller leads, in term %s", self._store.term)
         self._service.writer.begin()
-        self._service.owner.lead(is_restart=not self.lease.has_met_leader)
+        with self._switches.taking_over():
+            self._service.owner.lead(is_restart=not self.lease.has_met_leader)
+            self._leadership.term_to_pass, self._leadership.has_taken_over = 0, True
         self.lease.has_met_leader = True
         self._follower.forget()
-        self._leadership.term_to_pass, self._leadership.has_taken_over = 0, True
-        self._switches.take_over()
 
     def _step_down(self) -> None:
         """What it has not stored is dropped. The switches connect again, and find a slave."""
