@@ -265,10 +265,11 @@ def test_a_circuit_is_made_by_clicks_and_then_by_keys_and_shows_its_record(write
         page.keyboard.press("Enter")
         for name in "ca":
             switch(name).press("Enter")
+        expect(page.locator("#a-note")).to_have_text("Free ports: 8. In use: 7.")
         expect(page.locator("#z-note")).to_have_text("Free ports: 2. In use: 1.")
         for port, told in (("7", "choose another port"), ("8", "c-a would cost")):
-            form.get_by_label("Port").first.fill(port)
-            page.keyboard.press("Enter")
+            form.get_by_label("Port").first.select_text()
+            page.keyboard.type(f"{port}\n")
             expect(verdict).to_contain_text(told)
         confirm.press("Enter")
         expect(page.locator("#networks [aria-pressed=true] bdi")).to_have_text("c-a")

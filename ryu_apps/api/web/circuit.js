@@ -20,7 +20,7 @@ export class CircuitForm {
     byId("new").onclick = () => this.open();
     byId("cancel").onclick = () => this.close();
     byId("confirm").onclick = () => this.confirm();
-    this.form.onkeydown = (event) => event.key === "Escape" && this.close();
+    this.form.addEventListener("keydown", (event) => event.key === "Escape" && this.close());
     this.form.oninput = () => this.edited();
     this.form.onsubmit = (event) => {
       event.preventDefault();
