@@ -32,6 +32,12 @@ def failures_survived(request: Request, link: EmbeddedLink) -> int:
     return min(request.k, len(chained_backups(request, link)) or 1)
 
 
+def missing_backups(request: Request, embedding: Embedding) -> int:
+    """Return how many backups all virtual links together have less than `k`."""
+    links = embedding.links if has_many_backups(request) else ()
+    return sum(request.k - failures_survived(request, link) for link in links)
+
+
 def with_cuts(embedding: Embedding, cuts: Mapping[frozenset[str], tuple[Link, ...]]) -> Embedding:
     """Return the embedding with each link's `exposed_cut`, from the verifier's `cuts`."""
     links = (
@@ -50,7 +56,9 @@ def fewer_backups(request: Request, embedding: Embedding, algorithm: str = "") -
         if link.exposed_cut:
             cause = f"{' and '.join(map(named, link.exposed_cut))} together part its ends"
         elif algorithm in ("", "auto"):
-            cause = "no more were reserved; embed the request again for all of them"
+            cause = (
+                "no more were reserved; 'survnet network change' with the same request adds them"
+            )
         else:
             cause = f"{algorithm} finds one backup; only the algorithm auto honours 'k'"
         notes.append(

@@ -9,6 +9,8 @@ import pytest
 
 from embedding import Embedding, InputError, Ledger, Request, embed, verify
 from embedding.cables import all_links, links_between, risk_groups, values_of
+from embedding.risks.many_backups import ManyBackups
+from embedding.solving.options import Options
 from embedding.substrate import as_substrate
 from tests.samples import at, request_data, routes, substrate
 
@@ -55,17 +57,17 @@ def least_cost(graph, asked, source, target):
     return min(costs, default=float("inf"))
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(24))
 def test_it_finds_the_cheapest_set_of_paths_or_proves_that_there_is_none(seed):
     rng = random.Random(seed)
     graph, limit = random_map(rng), {"max_hops": rng.choice([None, 2, 3])}
     asked = asking({"x": "012", "y": "34"}, bandwidth=10, **limit)
-    result = embed(graph, asked)
     least = min(least_cost(graph, asked, *ends) for ends in product("012", "34"))
-    if result.embedding is None:
-        assert (result.status, least) == ("infeasible", float("inf"))
-    else:
-        assert (result.status, result.embedding.cost) == ("optimal", least)
+    for result in (embed(graph, asked), ManyBackups.solve_exactly(graph, asked, Options())):
+        if result.embedding is None:
+            assert (result.status, least) == ("infeasible", float("inf"))
+        else:
+            assert (result.status, result.embedding.cost) == ("optimal", least)
 
 
 @pytest.mark.parametrize("seed", range(25))

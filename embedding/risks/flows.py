@@ -13,7 +13,7 @@ from embedding.risks.auto import Careful
 from embedding.risks.bars import Bars, barred, joined
 from embedding.risks.constraints import crossings, excuse, keep_apart, keep_to_bars
 from embedding.risks.detours import DetourRouter, Detours, DetourSearch, NoDetour
-from embedding.risks.rules import FIRST, Rules
+from embedding.risks.rules import FIRST, SPARE, Rules
 from embedding.risks.search import CarefulRouter, CarefulSearch
 from embedding.site.auto import Standby
 from embedding.solving.arcs import TOLERANCE
@@ -65,8 +65,8 @@ class CarefulUnprotected(Careful, Unprotected):
                 its := [model.flow(link, *ends, split=split) for _ in range(problem.paths)]
             )
             model.at_least(its, *ends, router)
-            for role, flow in enumerate(its):
-                keep_to_bars(model, self.rules, flow, role, places)
+            for place, flow in enumerate(its):
+                keep_to_bars(model, self.rules, flow, SPARE if place else FIRST, places)
         model.limit_bandwidth()
         if start and all(len(routes) == problem.paths for routes in start.routes):
             model.suggest_places(places, start.places)

@@ -13,6 +13,7 @@ import numpy as np
 from embedding.request import Request
 from embedding.result import Result
 from embedding.risks.constraints import crossings, excuse
+from embedding.risks.course import has_risks
 from embedding.risks.fewer_backups import as_many_as_the_map_has
 from embedding.risks.flows import CarefulBacked, CarefulUnprotected
 from embedding.risks.rules import Flags
@@ -60,6 +61,11 @@ class ManyBackups(CarefulBacked):
 
     def _router(self, *, narrow: bool) -> CarefulRouter:
         return _Router(self.rules, narrow=narrow)
+
+    def doubtful(self, best: Layout) -> bool:
+        """Where nothing hinders the paths, the integer program takes seconds and gains little."""
+        is_hindered = self.problem.tight or any(link.limited for link in self.request.links)
+        return is_hindered or has_risks(self.residual, self.request)
 
     def obstacle(self) -> str | None:
         reason = super().obstacle()

@@ -74,7 +74,6 @@ class _Check:
 
     def run(self, protection: Promises) -> None:
         reachable, spec = defaultdict(list), self._program.spec
-        together = Together(spec) if has_many_backups(spec.request) else None
         for (source, target), needs in self._program.needs.items():
             if frozenset() in needs:
                 continue
@@ -88,8 +87,9 @@ class _Check:
                 walks = self._send(source, [target], frame, failure)
                 if expected:
                     self._judge_way(walks[0], expected(failure), source, target, failure)
-            if together and protection.has_backups:
-                together.try_each(partial(self._links_met, source, target, frame), links)
+            if protection.has_backups and has_many_backups(spec.request):
+                send = partial(self._links_met, source, target, frame)
+                Together(spec, source, target).try_each(send, links)
         # A broadcast takes the same ways, so it needs no failures of its own.
         for source in self._hosts:
             frame = Frame(self._macs[source], _BROADCAST)

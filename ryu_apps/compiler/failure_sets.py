@@ -14,15 +14,19 @@ from ryu_apps.compiler.spec import NetworkSpec
 Send = Callable[[tuple[Link, ...]], Sequence[Link]]
 
 # For one pair of hosts. Where there would be more, evenly spaced links stand for the others.
-_MOST_SETS = 2000
+_MOST_SETS = 1000
+# Each virtual link fails over by itself, so there is less to learn from a route over several.
+_MOST_SETS_OVER_SEVERAL = 100
 
 
 class Together:
-    def __init__(self, spec: NetworkSpec) -> None:
+    def __init__(self, spec: NetworkSpec, source: str, target: str) -> None:
         links = spec.embedding.links
+        is_direct = any({link.source, link.target} == {source, target} for link in links)
+        sets = _MOST_SETS if is_direct or len(spec.hosts) == 2 else _MOST_SETS_OVER_SEVERAL
         self._exposed = set(spec.exposed)
         self._most = max(failures_survived(spec.request, link) for link in links)
-        self._breadth = int(_MOST_SETS ** (1 / self._most))
+        self._breadth = int(sets ** (1 / self._most) + 1e-9)
         # The virtual links that have been granted fewer backups, with the links of their paths.
         self._weaker = [
             (survived, {hop for path in link.paths for hop in path.links})

@@ -6,7 +6,7 @@ from dataclasses import replace
 from embedding.backups import failures_survived
 from embedding.cables import Link
 from embedding.errors import CapacityError
-from embedding.result import EmbeddedLink
+from embedding.result import REPAIR, EmbeddedLink
 from ryu_apps.compiler.spec import NetworkSpec
 
 Counts = dict[frozenset[str], int]  # By a virtual link's ends: the further failures it survives.
@@ -45,7 +45,8 @@ def with_most_backups(
 
 def _counts(spec: NetworkSpec, missing: Set[Link] = frozenset()) -> Counts:
     def count(link: EmbeddedLink) -> int:
-        broken = sum(not missing.isdisjoint(path.links) for path in link.paths)
+        paths = (path for path in link.paths if path.role != REPAIR)
+        broken = sum(not missing.isdisjoint(path.links) for path in paths)
         return failures_survived(spec.request, link) - broken
 
     is_protected = spec.protection == spec.request.protection
