@@ -95,6 +95,8 @@ class Bench:
 
     def _act(self, step: Step) -> None:
         pair, database, element = self.pair, self.pair.database, step.element
+        if step.kind.endswith("database"):  # A controller that starts without it gives up.
+            pair.wait_for_standby()
         match step.kind:
             case "add" | "change" | "remove" if step.order:
                 self._give(step.order, self._addressee(step.order))
