@@ -74,7 +74,7 @@ def test_a_read_only_token_may_call_only_the_routes_that_change_nothing(call):
             answer = call(VIEWER, method, path)
             (refused if answer.status_code == 403 else allowed).add((method, rule.endpoint))
     posts = {endpoint for method, endpoint in allowed if method != "GET"}
-    assert posts == {"preview", "ping", "trace"}
+    assert posts == {"preview", "ping", "trace", "web.preview"}
     assert {method for method, _ in refused} == {"POST", "PUT", "DELETE"}
     assert "grafana is read-only" in call(VIEWER, "POST", "/v1/networks", circuit()).json["error"]
     assert call(VIEWER, "GET", "/v1/networks").json == {"networks": []}

@@ -15,7 +15,7 @@ from ryu_apps.tokens import DEFAULT_NAME, Token
 _OPEN = ("health", "openapi", "web.file")  # The page asks for the token, and holds no data.
 _READING = ("GET", "HEAD", "OPTIONS")
 # Routes that take a POST, and that a read-only token may call.
-_CHANGE_NOTHING = ("preview", "ping", "trace")
+_CHANGE_NOTHING = ("preview", "ping", "trace", "web.preview")
 
 
 def guard(access: Access) -> None:

@@ -11,6 +11,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from ryu_apps.api import views
+from ryu_apps.api.service_metrics import service_metrics
 from ryu_apps.networks.status import STATES
 from ryu_apps.service.networks import Service
 from ryu_apps.state.snapshot import Snapshot
@@ -73,6 +74,7 @@ class _Controller(Collector):
                 dropped.add_metric([name, node], count)
         yield dropped
         yield from _observed(now)
+        yield from service_metrics(now)
 
     def _substrate(self) -> Iterator[Metric]:
         topology = views.topology(self._owner.map())

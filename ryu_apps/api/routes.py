@@ -64,7 +64,7 @@ def create_api(
     api.url_map.merge_slashes = False
     add_metrics(api, service, tasks)
     add_probing(api, owner)
-    api.register_blueprint(web_view(owner, work))
+    api.register_blueprint(web_view(service, work))
     api.before_request(partial(guard, access or Access()))
     for error in (*_STATUS, HTTPException):
         api.register_error_handler(error, _explain)
