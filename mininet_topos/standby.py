@@ -20,6 +20,7 @@ class ControllerPair(SurvnetController):
     def __init__(self, substrate: nx.Graph, meters: bool = True) -> None:
         super().__init__(substrate, meters)
         self.database = PrivatePostgres(SCRATCH).__enter__()
+        self.settings["survnet"]["wait_for_database"] = True
         self.instances.append(Instance(1))
         for its in self.instances:
             its.settings = {

@@ -125,6 +125,19 @@ def test_the_database_goes_away_and_comes_back(stores, postgres):
     assert follower.changes() == {A: 3}
 
 
+def test_a_controller_may_wait_for_its_database_to_start(postgres, postgres_url, caplog):
+    postgres.stop()
+    with pytest.raises(InputError, match="cannot reach the database"):
+        open_store(postgres_url)
+    with ThreadPoolExecutor() as pool:
+        opened = pool.submit(open_store, postgres_url, wait=True)
+        try:
+            wait_until(lambda: "waiting for postgresql://survnet@" in caplog.text, 30, "its word")
+        finally:
+            postgres.start()
+        opened.result().close()
+
+
 def test_a_database_that_hangs_does_not_hang_its_caller(stores, postgres, monkeypatch):
     postgres.pause()
     with monkeypatch.context() as patch, pytest.raises(StoreAway, match="no answer in"):

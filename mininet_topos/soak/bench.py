@@ -43,6 +43,7 @@ class Bench:
         self.answers: Counter[str] = Counter()
         self.takeover_seconds: list[float] = []
         self.promises_tried = self.lost_without_failure = 0
+        self._should_retry = False  # The last order met a failure, and may not have been made.
         self._clients = ThreadPoolExecutor(1)
         self.last_answer = ""  # To the present step's order.
 
@@ -58,6 +59,8 @@ class Bench:
             self._conclude(order)
         spared = flowing - {order.name} if order and not step.element else set()
         self.lost_without_failure += self.traffic.lost(spared, began, ended)
+        if order and self._should_retry and step.kind != order.kind:
+            self.take(Step(order.kind, order=order))
         return seconds
 
     def settle(self, more: Callable[[], Iterable[Complaint]] = tuple) -> None:
@@ -95,8 +98,6 @@ class Bench:
 
     def _act(self, step: Step) -> None:
         pair, database, element = self.pair, self.pair.database, step.element
-        if step.kind.endswith("database"):  # A controller that starts without it gives up.
-            pair.wait_for_standby()
         match step.kind:
             case "add" | "change" | "remove" if step.order:
                 self._give(step.order, self._addressee(step.order))
@@ -228,7 +229,10 @@ class Bench:
             self.answers["in doubt"] += 1
             self.checks.doubts[order.name] = [old, new]
         error = json.loads(said)["error"] if status >= 400 else ""
-        self.last_answer = f"{status or 'no answer'} {error}".strip()
+        self.last_answer += (
+            ", then " * bool(self.last_answer) + f"{status or 'none'} {error}".strip()
+        )
+        self._should_retry = not 0 < status < 500
 
     def _conclude(self, order: Order) -> None:
         if (name := order.name) in self.checks.doubts:

@@ -60,13 +60,14 @@ def run_steps(emit: Emit, bench: Bench, seed: int, steps: int) -> dict[str, Any]
     number, doing = 0, "the first networks"
     try:
         for order in script.opening:
+            bench.last_answer = ""
             bench.take(Step("add", order=order))
         for number, step in enumerate(islice(script, steps), 1):
             doing, started, bench.last_answer = str(step), time.monotonic(), ""
             settling.append(bench.take(step))
             kinds[step.kind] += 1
             emit(Taken(number, doing, bench.last_answer, time.monotonic() - started))
-        doing = "repairing and removing everything"
+        doing, bench.last_answer = "repairing and removing everything", ""
         bench.wind_up()
     except (Broken, EmulationError) as error:
         found = error.complaint if isinstance(error, Broken) else Complaint(STUCK, str(error))

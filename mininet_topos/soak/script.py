@@ -141,8 +141,16 @@ class Script:
         if kind == "remove":
             del networks[name]
             return Order(kind, name, via_standby=via_standby)
-        protection = protection or choose(PROTECTIONS)
-        if (old := networks.get(name)) and self._random.random() < 0.5:
+        # An order that is bound to be refused would try little.
+        has_sites = not any(isinstance(its, str) for its in self._failed)
+        protection = protection or choose([p for p in PROTECTIONS if has_sites or p != "site"])
+        old = networks.get(name)
+        if old and (
+            any(e.switch in self._failed for e in old.places)
+            or (old.protection == "site" and not has_sites)
+        ):
+            old = None
+        if old and self._random.random() < 0.5:
             protection, ends = old.protection, old.ends
         elif old and "site" not in (old.protection, protection) and self._random.random() < 0.5:
             ends = old.ends
@@ -166,7 +174,8 @@ class Script:
                 vlan = self._random.choice([end.vlan for end in free(sites[0]) if end.vlan])
                 ends[node] = tuple(End(site, SHARED_PORT, vlan) for site in sites)
             return ends
-        switches = self._random.sample(SWITCHES, self._random.choice((2, 2, 3)))
+        alive = [switch for switch in SWITCHES if switch not in self._failed]
+        switches = self._random.sample(alive, self._random.choice((2, 2, 3)))
         return {
             node: (self._choose_end(free(s)),) for node, s in zip("xyz", switches, strict=False)
         }

@@ -1,16 +1,22 @@
 """Which kind of store the setting `state` names, and how to print it without its password."""
 
+import logging
 import re
+import time
 from typing import TYPE_CHECKING, TypeAlias
 
 from embedding.errors import InputError
 from ryu_apps.store.database import Database
+from ryu_apps.store.failures import CannotConnect
 
 if TYPE_CHECKING:
     from ryu_apps.store.postgres import PostgresStore
 
+log = logging.getLogger("survnet")
+
 Store: TypeAlias = "Database | PostgresStore"
 
+_RETRY_SECONDS = 0.5
 # With a bare @ or / in a password, libpq would take the rest of it for a host or a database.
 _URL = re.compile(
     r"(postgres(?:ql)?://)(?:([^:@/?]*)(?::[^@/]*)?(@))?"
@@ -36,9 +42,18 @@ def shown(state: str) -> str:
     return "".join(match.groups("")) if match else "the database's address"
 
 
-def open_store(state: str) -> Store:
-    """Open the store, and make it if there is none."""
-    return open_shared(state) if is_url(state) else Database(state)
+def open_store(state: str, wait: bool = False) -> Store:
+    """Open the store, and make it if there is none. With `wait`, try until its database answers."""
+    said = ""
+    while True:
+        try:
+            return open_shared(state) if is_url(state) else Database(state)
+        except CannotConnect as error:
+            if not wait:
+                raise
+            if said != (said := str(error)):
+                log.error("waiting for %s: %s", shown(state), said)
+            time.sleep(_RETRY_SECONDS)
 
 
 def open_shared(url: str, create: bool = True) -> "PostgresStore":

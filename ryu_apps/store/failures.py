@@ -1,6 +1,11 @@
 """The ways in which a store that several controllers share can fail a call."""
 
+from embedding.errors import InputError
 from ryu_apps.errors import StoreFailure
+
+
+class CannotConnect(InputError):
+    """The database did not let us in when the store was opened."""
 
 
 class StoreAway(StoreFailure):

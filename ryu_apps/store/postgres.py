@@ -11,7 +11,7 @@ from typing import Any
 from embedding.errors import InputError
 from ryu_apps.errors import StoreFailure
 from ryu_apps.store import statements
-from ryu_apps.store.failures import Fenced, OutcomeUnknown, StoreAway
+from ryu_apps.store.failures import CannotConnect, Fenced, OutcomeUnknown, StoreAway
 from ryu_apps.store.format import (
     OWN_KEY,
     VERSION,
@@ -63,9 +63,12 @@ class PostgresStore:
             self._open(create)
         except BaseException as error:
             self.close()
-            if isinstance(error, StoreFailure):
+            cause = str(error).replace(f" {name}", "", 1)
+            if isinstance(error, StoreAway):
                 advice = "check the address, and that the server runs and lets this user in"
-                raise InputError(f"{str(error).replace(f' {name}', '', 1)}; {advice}.") from None
+                raise CannotConnect(f"{cause}; {advice}.") from None
+            if isinstance(error, StoreFailure):
+                raise InputError(f"{cause}; check the user's rights, and the tables.") from None
             raise
 
     def read(self) -> Records:
