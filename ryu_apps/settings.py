@@ -32,6 +32,7 @@ DEFAULTS: dict[str, str | None] = {
     "state": None,
     "advertise": None,
     "lease_seconds": "1",
+    "wait_for_database": "false",
     "substrate": None,
     "listed_links_only": "false",
     "hold_down": "5",
@@ -105,6 +106,7 @@ class Settings:
     api_tls: ApiTls | None = None
     advertise: str = ""  # The URL at which the other controllers reach this one's API.
     lease_seconds: float = 1
+    wait_for_database: bool = False
 
 
 def read_settings(given: Mapping[str, Any]) -> Settings:
@@ -146,7 +148,10 @@ def read_settings(given: Mapping[str, Any]) -> Settings:
     if values["advertise"] and (access.token or access.named):
         access = replace(access, hosts=access.hosts | {host.lower()})
     url = f"{'https' if tls else 'http'}://{advertised}"
-    return Settings(policy, api, access, state, solve_seconds, meters, tls, url, lease_seconds)
+    waits = value("wait_for_database", fields.flag)
+    return Settings(
+        policy, api, access, state, solve_seconds, meters, tls, url, lease_seconds, waits
+    )
 
 
 def _access(host: str, values: Mapping[str, Any]) -> Access:

@@ -46,7 +46,9 @@ class Runtime:
         self._leadership = leadership = Leadership()
         self._succession: Succession | None = None
         with about(store_name := shown(settings.state or "")):
-            database = open_store(settings.state) if settings.state else None
+            database = (
+                open_store(settings.state, settings.wait_for_database) if settings.state else None
+            )
             shared = cast("PostgresStore", database) if database and database.is_shared else None
             self._writer = StoreWriter(owner, database, here if shared else framework.off_the_loop)
         mark = Mark.of(database.identity, database.is_upgraded) if database else Mark.of()

@@ -98,7 +98,8 @@ class Follower:
             known = self._programs.pop(name, {})
             if record is not None:
                 hashes[name] = [hash(json.dumps(its)) for its in record["schemes"]]
-                if known.keys() >= set(hashes[name]):
+                # Two equal programs, of which one lingers, must stay two.
+                if len(known.keys() & hashes[name]) == len(hashes[name]):
                     networks[name] = records.decode_network(
                         record, [known[its] for its in hashes[name]]
                     )
