@@ -9,14 +9,14 @@ from functools import partial
 
 import networkx as nx
 
-from embedding.backups import has_many_backups
+from embedding.backups import has_many_backups, missing_backups
 from embedding.cables import has_link, risk_groups, values_of
 from embedding.errors import CapacityError
 from embedding.files.fields import tidy
 from embedding.ledger import usage
 from embedding.outage.prediction import over_the_limits
 from embedding.request import Request
-from embedding.result import Result, named, shortfalls
+from embedding.result import Embedding, Result, named, shortfalls
 from embedding.steering import other_networks, unsteered
 from embedding.verifier.steering import steering_breaches
 from ryu_apps.compiler.spec import NetworkSpec
@@ -151,8 +151,12 @@ def _avoiding_doubtful_links(
     result = solve(free.without_avoided()) if free.avoided else None
     if result is None or result.embedding is None:
         return solve(residual)
-    if request.scheme.covers_links and (exposed := result.embedding.exposed):
+
+    def weakness(embedding: Embedding) -> tuple[int, int]:
+        return len(embedding.exposed or ()), missing_backups(request, embedding)
+
+    if request.scheme.covers_links and any(weakness(result.embedding)):
         other = solve(residual)
-        if other.embedding and len(other.embedding.exposed or ()) < len(exposed):
+        if other.embedding and weakness(other.embedding) < weakness(result.embedding):
             return other
     return replace(result, status="feasible", bound=None)  # Its proofs ignore those links.

@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Callable
 
+from embedding.backups import missing_backups
 from embedding.errors import CapacityError
 from embedding.request import Request
 from embedding.result import Result, misplaced_endpoints
@@ -110,13 +111,15 @@ class Service:
         request, nominal = old.request, old.nominal.spec
         exposed = exposed_now(nominal, self.owner.snapshot().health)
         misplaced = misplaced_endpoints(request, nominal.embedding)
-        if not (misplaced or nominal.weak_points or exposed != nominal.exposed):
+        missing = missing_backups(request, nominal.embedding)
+        if not (misplaced or missing or nominal.weak_points or exposed != nominal.exposed):
             return None
         if (result := self.preview(request, algorithm, old)).embedding is None:
             return result.reason
         gain = len(exposed) - len(result.embedding.exposed or ())
         if gain < 0 and request.scheme.covers_links:
             return "a new embedding would have more exposed now"
+        gain += missing - missing_backups(request, result.embedding)
         if misplaced or gain > 0 or exposed != nominal.exposed:
             self._change(old, request, algorithm)
         return None
