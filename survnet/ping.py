@@ -1,7 +1,7 @@
 """`survnet network ping` and `trace`."""
 
 from argparse import Namespace
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from survnet.client import Client, network_path
@@ -13,15 +13,15 @@ Answer = Mapping[str, Any]
 def ping(client: Client, args: Namespace) -> tuple[Answer, str]:
     query = "" if args.count is None else f"?count={args.count}"
     answer = client.call("POST", f"{network_path(args.name)}/ping{query}")
-    return answer, _listing(answer, _losses)
+    return answer, listing(answer)
 
 
 def trace(client: Client, args: Namespace) -> tuple[Answer, str]:
     answer = client.call("POST", f"{network_path(args.name)}/trace")
-    return answer, _listing(answer, _hops)
+    return answer, listing(answer)
 
 
-def _listing(answer: Answer, details: Callable[[Answer], Iterator[str]]) -> str:
+def listing(answer: Answer) -> str:
     lines, paths = [], [path for link in answer["links"] for path in link["paths"]]
     width = max((len(path["role"]) for path in paths), default=0)
     for link in answer["links"]:
@@ -32,6 +32,7 @@ def _listing(answer: Answer, details: Callable[[Answer], Iterator[str]]) -> str:
         for path in link["paths"]:
             use = "in use" if path["active"] else "idle"
             lines.append(f"  {path['role']:{width}}  {route(path)}  ({use})")
+            details = _losses if "sent" in path else _hops
             verdict = [f"{path['status'].upper()}: {path['reason']}"] if path["reason"] else []
             lines += (f"  {'':{width}}  {line}" for line in (*details(path), *verdict))
     passing = sum(path["status"] == "ok" for path in paths)

@@ -4,7 +4,7 @@ The methods that take time are generators. They yield to wait for the controller
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple, Protocol, TypeVar
@@ -12,13 +12,13 @@ from typing import NamedTuple, Protocol, TypeVar
 from embedding.cables import Link
 from ryu_apps.compiler import probes
 from ryu_apps.compiler.program import FlowProgram
-from ryu_apps.networks.network import Network, Phase
+from ryu_apps.networks.network import Network
 from ryu_apps.networks.steering import steer
 from ryu_apps.oam.label_graph import Point
 from ryu_apps.oam.plan import Leg, ProbedPath, checkpoints
+from ryu_apps.oam.rule_checks import RuleChecks
 from ryu_apps.openflow.flow_manager import FlowManager
-from ryu_apps.openflow.rules import Bucket, Group, Output, Rule, chained
-from ryu_apps.openflow.statistics import Reading
+from ryu_apps.openflow.rules import Rule
 from ryu_apps.topology.flights import Flight, Flights, on_the_wire
 from ryu_apps.topology.health import Health
 
@@ -27,7 +27,7 @@ Steps = Generator[None, None, T]
 
 _PATIENCE_SECONDS, _ANSWER_SECONDS = 1, 5
 _UNKNOWN_DELAY_MS, _DELAYS_WAITED = 100, 3
-_FEW_NETWORKS = 100
+_TIMED_PER_TICK = 2
 
 
 class Running(Protocol):
@@ -83,9 +83,6 @@ class Probe(NamedTuple):
         return on_the_wire(self.flight, *self.echoes) if self.flight and is_timed else None
 
 
-Probes = dict[tuple[Leg, Point], list[Probe]]
-
-
 class Fault(NamedTuple):
     point: Point  # The first that a frame does not reach, or does not get past.
     switch: str  # The last that it is known to reach.
@@ -98,16 +95,14 @@ class Examination:
     def __init__(
         self, means: Means, network: Network, allowance: Allowance, thorough: bool
     ) -> None:
-        """A switch tells all its groups or none, so a full one is asked only if `thorough`."""
-        self._means, self._allowance, self._thorough = means, allowance, thorough
+        self._means, self._allowance = means, allowance
         self._name, self.health = network.name, means.networks.health
         self.program: FlowProgram = network.serving
         self.failed = self.health.failed(self.program)
         self._shut = steer(self.program, self.health).shut
-        self.probes: Probes = defaultdict(list)
-        self._wrong: dict[tuple[str, Rule], str] = {}  # What is amiss with each rule that was read.
-        self._groups: dict[tuple[str, Rule], set[Bucket]] = {}  # The buckets that each lacks.
-        self._drops: dict[tuple[str, Rule], set[int]] = defaultdict(set)  # At each reading.
+        self._rules = RuleChecks(means.flows, thorough)
+        self.timed: set[Leg] = set()
+        self.probes: dict[tuple[Leg, Point], list[Probe]] = {}
         self.silent: set[str] = set()  # The switches that have not answered in time.
 
     def is_out_of_use(self, path: ProbedPath) -> bool:
@@ -126,35 +121,100 @@ class Examination:
         while True:
             yield
             network, health = networks.by_name.get(self._name), networks.health
-            if (
-                not network
-                or network.serving is not self.program
-                or network.phase is not Phase.STEADY
-            ):
-                raise Interrupted
-            if (
-                health is not self.health
-                and health.changes_since(self.health) & self.program.elements
-            ):
+            changes = () if health is self.health else health.changes_since(self.health)
+            is_still = network and network.serving is self.program and not network.incoming
+            if not is_still or (changes and not self.program.elements.isdisjoint(changes)):
                 raise Interrupted
             self.health = health
             if until() or self._means.clock() >= deadline:
                 return
 
-    def send(self, targets: Iterable[tuple[Leg, Point]], timed: bool = False) -> Steps[None]:
-        flights = self._means.flights
-        for leg, point in targets:
+    def ping(self, legs: Sequence[Leg], count: int) -> Steps[None]:
+        yield from self._read_rules(legs)
+        for number in range(count):
+            yield from self.pause() if number else ()
+            yield from self._send([(leg, point) for leg in legs for point in checkpoints(leg)])
+        yield from self._await_probes()
+
+    def trace(self, legs: Sequence[Leg], tries: int, seconds_apart: float = 0) -> Steps[None]:
+        """Probe each point of these legs, and again those that were not reached."""
+        yield from self._read_rules(legs, all_of_them=True)
+        for attempt in range(tries):
+            if not (left := [(leg, p) for leg in legs for p in leg if not self.reached(leg, p)]):
+                return
+            yield from self.pause(seconds_apart) if attempt else ()
+            yield from self._send(left)
+            yield from self._await_probes()
+        yield from self._read_rules(legs, all_of_them=True)
+
+    def reached(self, leg: Leg, point: Point) -> bool:
+        return any(probe.has_passed for probe in self.probes.get((leg, point), ()))
+
+    def fault(self, leg: Leg) -> Fault | None:
+        """Return what is wrong with a leg, by all that has been sent and read so far."""
+        first, last, start = leg[0], leg[-1], leg[0].sent_from[0]
+        for rule in first.sent_by:
+            if cause := self._amiss(start, rule):
+                # Frames may come onto the leg by another rule as well.
+                return Fault(first, start, cause, is_loss=len(first.before) < 2)
+            if self._rules.has_lost_bucket(rule, first.sent_from):
+                return Fault(first, start, f"its group on {start} was edited", is_loss=False)
+        if missed := next((p for p in checkpoints(leg) if not self.reached(leg, p)), None):
+            return self._fault_before(leg, missed)
+        cause = self._amiss(last.at[0], last.rule)
+        return Fault(last, last.at[0], cause, is_loss=True) if cause else None
+
+    def _fault_before(self, leg: Leg, missed: Point) -> Fault:
+        """A switch that cannot catch its probes tells nothing, so it goes by its rule alone."""
+        passed = list(leg[: leg.index(missed) + 1])
+        point = passed.pop()
+        while passed and (leg, passed[-1]) in self.probes and not self.reached(leg, passed[-1]):
+            point = passed.pop()
+        here, there = point.sent_from[0], point.at[0]
+        if self._is_deaf(there):
+            cause = self._amiss(there, point.rule)
+            other = f"the rule that catches probes on {there} is missing, or was edited"
+            return Fault(point, there, cause or other, is_loss=bool(cause))
+        sent = (its for p in (point, leg[-1]) for its in self.probes.get((leg, p), ()))
+        if stray := next(filter(None, (its.turned_up for its in sent)), None):
+            cause = f"the probe leaves the path after {here}, and reaches {stray} another way"
+        else:
+            cause = f"the probe dies between {here} and {there}"
+        known = self._amiss(here, passed[-1].rule) if passed else None
+        if point.link in self.failed:
+            known = self.health.why_failed(point.link)
+        before = ((its.at[0], its.rule) for its in leg[: leg.index(missed)])
+        if not (known or stray) and any(map(self._rules.is_dropping, before)):
+            cause += ", perhaps in a meter that is dropping frames"
+            return Fault(point, here, cause, is_loss=True, is_sure=False)
+        return Fault(point, here, f"{cause}, as {known}" if known else cause, is_loss=not stray)
+
+    def _amiss(self, switch: str, rule: Rule | None) -> str | None:
+        what = self._rules.amiss.get((switch, rule))
+        return what and f"its rule on {switch} {what}"
+
+    def _is_deaf(self, switch: str) -> bool:
+        return (switch, probes.catch(switch)) in self._rules.amiss
+
+    def _send(self, targets: Sequence[tuple[Leg, Point]]) -> Steps[None]:
+        """Those that are timed go a few at a time, or they would wait for each other."""
+        flights, timed = self._means.flights, 0
+        for leg, point in sorted(targets, key=lambda its: its[0] in self.timed):
+            if leg in self.timed:
+                yield from () if timed % _TIMED_PER_TICK else self.pause()
+                timed += 1
             yield from self.spend()
             first, flight, echoes = leg[0], None, tuple[Flight, ...]()
             # The port of a link that is down may lead anywhere by now, even to a customer.
-            if first.link not in self.failed:
-                if timed:
+            if first.link not in self.failed and not self._is_deaf(point.at[0]):
+                flight = flights.send(
+                    first.sent_from, partial(probes.probe, point.at[0], *first.tag)
+                )
+                if leg in self.timed:
                     echoes = flights.echo(first.sent_from[0]), flights.echo(point.at[0])
-                make = partial(probes.probe, point.at[0], *first.tag)
-                flight = flights.send(first.sent_from, make)
-            self.probes[leg, point].append(Probe(point, flight, echoes))
+            self.probes.setdefault((leg, point), []).append(Probe(point, flight, echoes))
 
-    def await_probes(self) -> Steps[None]:
+    def _await_probes(self) -> Steps[None]:
         """Wait until each is back or lost. Silence counts only if the switches answer after it."""
 
         def missing() -> set[Leg]:
@@ -165,123 +225,30 @@ class Examination:
         seconds = _PATIENCE_SECONDS + _DELAYS_WAITED * max(delays, default=0)
         yield from self.pause(seconds, until=lambda: not missing())
         echoes = {}
-        for switch in sorted({s for leg in missing() for s in switches_of(leg)}):
+        for switch in sorted({end for leg in missing() for its in leg for end in its.link[:2]}):
             yield from self.spend()
             echoes[switch] = self._means.flights.echo(switch)
         if echoes:
             yield from self.pause(_ANSWER_SECONDS, lambda: all(e.at for e in echoes.values()))
             self.silent |= {switch for switch, echo in echoes.items() if not echo.at}
 
-    def read_rules(self, legs: Iterable[Leg], all_of_them: bool = False) -> Steps[None]:
-        """Read back the rules before and after each leg, which no probe may pass."""
-        wanted: dict[str, set[Rule]] = defaultdict(set)
+    def _read_rules(self, legs: Iterable[Leg], all_of_them: bool = False) -> Steps[None]:
+        """Read back the rules before and after each leg, and those that are to catch its probes."""
+        wanted: dict[str, set[Rule | None]] = defaultdict(set)
         for leg in legs:
             wanted[leg[0].sent_from[0]].update(leg[0].sent_by)
-            for point in leg if all_of_them else leg[-1:]:
-                wanted[point.at[0]].update(filter(None, [point.rule]))
+            for point in leg if all_of_them else checkpoints(leg):
+                wanted[point.at[0]] |= {point.rule, probes.catch(point.at[0])}
         readings = {}
         for switch, rules in wanted.items():
             yield from self.spend(len(rules))
-            readings[switch] = self._read(switch, rules)
-        yield from self.pause(_ANSWER_SECONDS, lambda: all(r.is_done for r in readings.values()))
+            readings[switch] = self._rules.read(switch, filter(None, rules))
+        if readings:
+            yield from self.pause(
+                _ANSWER_SECONDS, lambda: all(r.is_done for r in readings.values())
+            )
         self.silent |= {switch for switch, reading in readings.items() if not reading.is_done}
-
-    def trace(self, legs: Sequence[Leg], tries: int, seconds_apart: float = 0) -> Steps[None]:
-        """Probe each point of these legs, and again those that were not reached."""
-        yield from self.read_rules(legs, all_of_them=True)
-        for attempt in range(tries):
-            left = [(leg, p) for leg in legs for p in leg if not self.has_reached(leg, p)]
-            if not left:
-                return
-            yield from self.pause(seconds_apart * bool(attempt))
-            yield from self.send(left, timed=True)
-            yield from self.await_probes()
-        yield from self.read_rules(legs, all_of_them=True)
-
-    def has_reached(self, leg: Leg, point: Point) -> bool:
-        return any(probe.has_passed for probe in self.probes.get((leg, point), ()))
-
-    def fault(self, leg: Leg) -> Fault | None:
-        """Return what is wrong with a leg, by all that has been sent and read so far."""
-        first, start = leg[0], leg[0].sent_from[0]
-        for rule in first.sent_by:
-            if cause := self._wrong.get((start, rule)):
-                # Another rule for labelled frames may lead onto the leg too.
-                return Fault(first, start, cause, not first.before or len(first.before) == 1)
-            if any(b.watch == first.sent_from[1] for b in self._groups.get((start, rule), ())):
-                return Fault(first, start, f"its group on {start} was edited", is_loss=False)
-        missed = [p for p in checkpoints(leg) if not self.has_reached(leg, p)]
-        if not missed:
-            last = leg[-1]
-            cause = self._wrong.get((last.at[0], last.rule)) if last.rule else None
-            return Fault(last, last.at[0], cause, is_loss=True) if cause else None
-        place = leg.index(missed[0])
-        while place and (leg, leg[place - 1]) in self.probes:
-            if self.has_reached(leg, leg[place - 1]):
-                break
-            place -= 1
-        return self._fault_before(leg, place, missed[0])
-
-    def _fault_before(self, leg: Leg, place: int, missed: Point) -> Fault:
-        point = leg[place]
-        here, there = point.sent_from[0], point.at[0]
-        strays = (its.turned_up for p in (point, leg[-1]) for its in self.probes[leg, p])
-        if stray := next(filter(None, strays), None):
-            cause = f"the probe leaves the path after {here}, and reaches {stray} another way"
-        else:
-            cause = f"the probe dies between {here} and {there}"
-        rules = [(its.at[0], its.rule) for its in leg[: leg.index(missed)] if its.rule]
-        known = self._wrong.get(rules[place - 1]) if place else None
-        if point.link in self.failed:
-            known = self.health.why_failed(point.link)
-        is_metered = any(len(self._drops.get(its, ())) > 1 for its in rules)
-        if is_metered and not (known or stray):
-            return Fault(point, here, f"{cause}, where a meter is dropping frames", True, False)
-        return Fault(point, here, f"{cause}, as {known}" if known else cause, is_loss=not stray)
 
     def _delay_ms(self, point: Point) -> float:
         delay = self._means.delay_ms(point.link)
         return _UNKNOWN_DELAY_MS if delay is None else delay
-
-    def _read(self, switch: str, rules: Iterable[Rule]) -> Reading:
-        """A rule that was rewritten round a dead port is not installed as compiled, nor read."""
-        flows = self._means.flows
-        found = {rule: its for rule in rules if (its := flows.installed(switch, rule))}
-
-        def take(reading: Reading) -> None:
-            for rule, its in found.items():
-                self._wrong.pop(key := (switch, rule), None)
-                if its.cookie not in reading.matched:
-                    self._wrong[key] = f"its rule on {switch} is missing"
-                elif reading.is_edited(its.cookie):
-                    self._wrong[key] = f"its rule on {switch} was edited"
-                if reading.reads_groups:
-                    held = _buckets(filter(None, map(reading.group, its.group_ids)))
-                    self._groups[key] = set(_buckets(rule.groups)).difference(held)
-                if its.meter_id in reading.dropped:
-                    self._drops[key].add(reading.dropped[its.meter_id].packets)
-
-        reading = Reading(
-            {its.cookie for its in found.values()},
-            {its.meter_id for its in found.values() if its.meter_id},
-            checks_rules=True,
-            reads_groups=any(rule.groups for rule in found)
-            and (self._thorough or len(flows.networks_on(switch)) <= _FEW_NETWORKS),
-            then=take,
-        )
-        if switch in flows.switches:
-            flows.read_statistics(switch, reading)
-        return reading
-
-
-def switches_of(leg: Leg) -> list[str]:
-    return [leg[0].sent_from[0], *(point.at[0] for point in leg)]
-
-
-def _buckets(groups: Iterable[Group]) -> Iterator[Bucket]:
-    """Yield the buckets that put a frame out, in these groups and in those chained to them."""
-    for group in groups:
-        yield from _buckets(chained(group))
-        for bucket in group.buckets:
-            if isinstance(bucket, Bucket) and any(isinstance(a, Output) for a in bucket.actions):
-                yield bucket

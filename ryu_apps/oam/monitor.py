@@ -4,7 +4,7 @@ It only ever acts on a tick of the clock, and a standby has none.
 """
 
 from collections import deque
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
@@ -14,20 +14,20 @@ from weakref import WeakKeyDictionary, WeakSet
 from ryu_apps.compiler.program import FlowProgram
 from ryu_apps.events import EventLog
 from ryu_apps.networks.network import Network, Phase
-from ryu_apps.networks.status import Loss
 from ryu_apps.oam import reports
 from ryu_apps.oam.examination import Allowance, Examination, Fault, Interrupted, Means, Steps
-from ryu_apps.oam.plan import CRANKBACK, ProbedPath, checkpoints, plan
+from ryu_apps.oam.plan import Leg, ProbedPath, plan
 
 _ROUND_SECONDS, _AGAIN_SECONDS = 5, 2  # For all networks, and for those that have a fault.
 _CALM_SECONDS = 1  # The first moments after a failure belong to the recovery.
 _TRIES, _TRIES_APART_SECONDS = 3, 0.5
 _AT_ONCE = 64
 _TICK_SECONDS = 0.1
-_CLIENTS_PER_TICK = 40  # Messages. A switch queues only about 100 frames for the controller.
+_CLIENTS_PER_TICK = 30  # Messages. A switch queues only about 100 frames for the controller.
 _POINTS_PER_MESSAGE = 4  # What planning costs, against the rate.
 _PLANS_KEPT, _LABELS_OF_A_LARGE_PLAN = 200, 100
 _SETTLE_SECONDS = 10
+_NAMED = 3  # The faults that a state's reason or an event names.
 
 Faults = dict[tuple[object, ...], tuple[ProbedPath, Fault]]  # By each path's key.
 
@@ -106,7 +106,9 @@ class Monitor:
 
     def _begin_checks(self, now: float) -> None:
         """Those with a fault come up more often, but never so often that the others get no turn."""
-        if not self._queue and now >= self._round_at:
+        if not self._queue and now >= self._round_at and self._networks.by_name:
+            if not any([*map(self._means.flights.answers, self._means.flows.switches)]):
+                return
             self._round_at = now + _ROUND_SECONDS
             self._queue.extend(self._networks.by_name)
         if now >= self._again_at:
@@ -124,66 +126,52 @@ class Monitor:
     def _check(self, network: Network) -> Steps[None]:
         """One probe proves a leg. To condemn one takes several, and switches that answer."""
         exam = Examination(self._means, network, self._own, thorough=False)
-        answering = self._answering(exam.program)
-        if not answering:
-            return
         paths = [p for p in (yield from self._plan(exam)) if not exam.is_out_of_use(p)]
-        legs = [leg for path in paths if answering.issuperset(path.nodes) for leg in path.legs]
-        yield from exam.send((leg, point) for leg in legs for point in checkpoints(leg))
-        yield from exam.read_rules(legs)
-        yield from exam.await_probes()
+        answering = self._answering(exam.program)
+        legs = _legs(path for path in paths if answering.issuperset(path.nodes))
+        yield from exam.ping(legs, count=1)
         if suspects := [leg for leg in legs if exam.fault(leg)]:
             yield from exam.trace(suspects, _TRIES, _TRIES_APART_SECONDS)
-        if self._means.flows.waiting_for(network.name) and suspects:
-            return
-        known = self._faults.get(network.name, (None, {}))[1]
-        faults: Faults = {}
-        is_proven = bool(paths)
+            if self._means.flows.waiting_for(network.name):
+                return
+        known, faults, is_proven = self._faults_of(network.name), Faults(), bool(paths)
         for path in paths:
-            found = list(filter(None, map(exam.fault, path.legs)))
-            sure = [fault for fault in found if fault.is_sure]
-            if (found and not sure) or not (answering - exam.silent).issuperset(path.nodes):
+            is_heard = (answering - exam.silent).issuperset(path.nodes)
+            found = list(filter(None, map(exam.fault, path.legs))) if is_heard else []
+            if sure := [fault for fault in found if fault.is_sure]:
+                faults[path.key] = path, max(sure, key=lambda fault: fault.is_loss)
+            elif found or not is_heard:
                 is_proven = False
                 faults |= {path.key: known[path.key]} if path.key in known else {}
-            elif sure:
-                faults[path.key] = path, sure[0]
-        self._conclude(network.name, exam.program, faults, is_proven)
+        self._conclude(network.name, exam.program, faults, is_proven and not faults)
 
-    def _conclude(self, name: str, program: FlowProgram, faults: Faults, is_proven: bool) -> None:
-        (self.verdicts.passed.add if is_proven and not faults else self.verdicts.passed.discard)(
-            program
-        )
-        known = self._faults.get(name, (None, {}))[1]
-        for key, (path, fault) in faults.items():
-            if key not in known:
-                self._log.add(
-                    "probe-failed", f"network {name}: {reports.sentence(path, fault)}", name
-                )
-        if known and is_proven and not faults:
+    def _conclude(self, name: str, program: FlowProgram, faults: Faults, passes: bool) -> None:
+        known = self._faults_of(name)
+        if new := [reports.sentence(*its) for key, its in faults.items() if key not in known]:
+            self._log.add("probe-failed", f"network {name}: {'; '.join(_first_few(new))}", name)
+        if passes and known:
             self._log.add("probe-passed", f"network {name} passes its probes again", name)
+        if passes:
+            self.verdicts.passed.add(program)
+        else:
+            self.verdicts.passed.discard(program)
         if faults:
             self._faults[name] = program, faults
-        else:
-            self._faults.pop(name, None)
+        elif known:
+            del self._faults[name]
         if known or faults:
             self._publish(name)
 
     def _publish(self, only: str | None = None) -> None:
-        """A fault on the way that the traffic takes now is a loss of service."""
         told = {n: its for n, its in self.verdicts.faults.items() if n in self._faults}
         for name in self._faults.keys() & ([only] if only else self._faults):
             program, faults = self._faults[name]
-            used = reports.in_use(program, self._networks.health)
-            listed = [its for its in faults.values() if its[0].role != CRANKBACK]
-            # A way back shares rules with the paths, so it is named only if they have no fault.
-            told[name] = [
-                (Loss if fault.is_loss and reports.carries(path, fault.point, used) else str)(
-                    reports.sentence(path, fault)
-                )
-                for path, fault in listed or faults.values()
-            ]
+            told[name] = reports.troubles(program, self._networks.health, faults.values())
         self.verdicts = self.verdicts._replace(faults=told)
-        self._set_troubles(told)
+        self._set_troubles({name: _first_few(its) for name, its in told.items()})
+
+    def _faults_of(self, name: str) -> Faults:
+        return self._faults[name][1] if name in self._faults else {}
 
     def _answer(self, inquiry: Inquiry) -> Steps[None]:
         """A network that moves meanwhile is probed anew."""
@@ -205,18 +193,21 @@ class Monitor:
         yield from exam.pause(_AGAIN_SECONDS, until=lambda: self._answering(program) == connected)
         answering, unprobed = self._answering(program), {}
         for path in paths:
-            for switch in sorted(set(path.nodes) - answering)[:1]:
+            if switch := min(set(path.nodes) - answering, default=None):
                 why = "does not return probes" if switch in connected else "is not connected"
                 unprobed[path] = f"switch {switch} {why}"
-        legs = [leg for path in paths if path not in unprobed for leg in path.legs]
+            elif exam.is_out_of_use(path) and exam.failed.isdisjoint(path.links):
+                unprobed[path] = "it is shut out until the wait to restore is over"
+        legs = _legs(path for path in paths if path not in unprobed)
+        both_ways = (path for path in paths if count is None or (path.there and path.back))
+        exam.timed = {
+            leg for its in both_ways for way in its.there[:1] + its.back[:1] for leg in way
+        }
         if count is None:
             yield from exam.trace(legs, _TRIES)
             return reports.report(exam, paths, unprobed, reports.hops)
-        for _ in range(count):
-            yield from exam.send(((leg, p) for leg in legs for p in checkpoints(leg)), timed=True)
-            yield from exam.pause()
-        yield from exam.read_rules(legs)
-        yield from exam.await_probes()
+        yield from exam.ping(legs, count)
+        exam.timed = set()
         yield from exam.trace([leg for leg in legs if exam.fault(leg)], tries=2)
         return reports.report(exam, paths, unprobed, partial(reports.losses, count))
 
@@ -248,6 +239,15 @@ class Monitor:
         if not network or is_busy or network.phase is not Phase.STEADY:
             return None
         return None if network.depends_on(self._networks.health.awaited) else network
+
+
+def _legs(paths: Iterable[ProbedPath]) -> list[Leg]:
+    return list(dict.fromkeys(leg for path in paths for leg in path.legs))
+
+
+def _first_few(told: Sequence[str]) -> Sequence[str]:
+    more = len(told) - _NAMED
+    return [*told[:_NAMED], f"{more} more paths fail their probes"] if more > 1 else told
 
 
 def _advance(steps: Steps[None]) -> bool:

@@ -48,7 +48,8 @@ def checkpoints(leg: Leg) -> list[Point]:
 
     Its last is not enough where a frame that went round a failure would join the leg again.
     """
-    return [*(point for point, following in pairwise(leg) if following.is_merge), leg[-1]]
+    fork = next((place for place, point in enumerate(leg) if point.onward[1:]), len(leg))
+    return [*(point for point, then in pairwise(leg[fork:]) if then.is_merge), leg[-1]]
 
 
 def plan(program: FlowProgram) -> Generator[None, None, list[ProbedPath]]:

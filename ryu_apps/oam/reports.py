@@ -1,13 +1,14 @@
 """What `ping` and `trace` answer, and the sentence for a path that is dead."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from statistics import fmean
 from typing import Any
 
 from embedding.cables import Link, links_along
 from ryu_apps.compiler.program import FlowProgram
 from ryu_apps.networks.active_paths import active_paths
+from ryu_apps.networks.status import Loss
 from ryu_apps.oam.examination import Examination, Fault
 from ryu_apps.oam.label_graph import Point
 from ryu_apps.oam.plan import ACCESS, CRANKBACK, ProbedPath, Way, checkpoints
@@ -40,10 +41,15 @@ def report(
 
 
 def losses(count: int, done: Examination, path: ProbedPath) -> Report:
-    """One probe of a path stands for all that it takes to cross it there and back."""
+    """One probe of a path stands for all that it takes to cross it there and back.
+
+    None counts as received if a rule at either end would lose the frame.
+    """
     points = [done.probes.get((leg, p), []) for leg in path.legs for p in checkpoints(leg)]
     sent = min(count, *map(len, points))
     passed = [n for n in range(sent) if all(its[n].has_passed for its in points)]
+    if sent and any(its and its.is_loss for its in map(done.fault, path.legs)):
+        passed = []
     trips = [ms for n in passed if (ms := _round_trip(done, path, n)) is not None]
     times: dict[str, Callable[[list[float]], float]] = {"min": min, "avg": fmean, "max": max}
     return {
@@ -84,6 +90,18 @@ def sentence(path: ProbedPath, fault: Fault) -> str:
     return f"the {path.role} path {' > '.join(path.nodes)} fails its probes: {fault.cause}"
 
 
+def troubles(
+    program: FlowProgram, health: Health, faults: Collection[tuple[ProbedPath, Fault]]
+) -> list[str]:
+    """Return a sentence for each fault. One that stops traffic now is a `Loss`, and comes first."""
+    used, told = in_use(program, health), list[str]()
+    # A way back shares rules with the paths, so it is named only if they have no fault.
+    for path, fault in [its for its in faults if its[0].role != CRANKBACK] or faults:
+        is_loss = fault.is_loss and carries(path, fault.point, used)
+        told.append(Loss(sentence(path, fault)) if is_loss else sentence(path, fault))
+    return sorted(told, key=lambda its: not isinstance(its, Loss))
+
+
 def _verdict(done: Examination, path: ProbedPath, unprobed: str | None) -> Report:
     status, reason, died = "ok", None, None
     faults = [] if unprobed else [its for its in map(done.fault, path.legs) if its]
@@ -116,9 +134,8 @@ def _crossed(done: Examination, way: Way) -> Iterator[Report]:
     for leg in way:
         fault, ms = done.fault(leg), 0.0
         for point in leg:
-            if not done.has_reached(leg, point) or (
-                fault and fault.point is point and fault.switch != point.at[0]
-            ):
+            is_beyond = fault and fault.point is point and fault.switch != point.at[0]
+            if is_beyond or not done.reached(leg, point):
                 return
             times = (its.seconds for its in done.probes[leg, point])
             ms = max(ms, 1000 * min((its for its in times if its is not None), default=0))

@@ -1,10 +1,15 @@
 """The owner's part for probes, measured delays and counters. All of it goes by the clock's tick."""
 
 from collections.abc import Callable, Mapping, Set
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
+import networkx as nx
+
 from embedding.cables import Link
+from embedding.outage import with_outages
+from ryu_apps.compiler.spec import NetworkSpec
 from ryu_apps.events import EventLog
 from ryu_apps.networks.network import Network
 from ryu_apps.oam.counters import Counters, Totals
@@ -17,6 +22,8 @@ from ryu_apps.topology.delays import Delays
 from ryu_apps.topology.discovery import Discovery
 from ryu_apps.topology.flights import Flights
 
+_NO_MAP = nx.Graph()
+
 
 class Observed(NamedTuple):
     """It is not copied for a reader, so a network's entries may be newer than the snapshot."""
@@ -24,6 +31,8 @@ class Observed(NamedTuple):
     verdicts: Verdicts
     totals: Mapping[object, Mapping[str, Totals]]  # By a network's identity, and then by node.
     unread: Set[str]  # The switches whose counters this controller has yet to read.
+    substrate: nx.Graph
+    measured: Set[Link]  # Its links whose delay is not from the map.
 
     def counters(self, network: Network) -> Mapping[str, Totals] | None:
         """Return those of each end, and of each other node whose links have dropped frames."""
@@ -31,6 +40,13 @@ class Observed(NamedTuple):
             return None
         ends = dict.fromkeys(network.serving.spec.hosts, Totals())
         return ends | dict(self.totals.get(network.identity, {}))
+
+    def predicted(self, spec: NetworkSpec) -> NetworkSpec:
+        """Return it with the outages that today's measured delays give, which it may predate."""
+        if not self.measured or spec.degradation or spec.links.isdisjoint(self.measured):
+            return spec
+        embedding = with_outages(self.substrate, spec.request, spec.embedding)
+        return replace(spec, result=replace(spec.result, embedding=embedding))
 
 
 class Monitoring:
@@ -44,6 +60,7 @@ class Monitoring:
         probe_rate: float,
     ) -> None:
         self._networks, self._cabling = networks, discovery.links.cabling
+        self._discovery = discovery
         self._flights = Flights(flows, clock)
         self._delays = Delays(discovery, self._flights) if probe_rate else None
         means = Means(networks, flows, self._flights, clock, self._delay_ms)
@@ -64,7 +81,11 @@ class Monitoring:
 
     def observed(self) -> Observed:
         unread, awaited = self.counters.unread, self._networks.health.awaited
-        return Observed(self.monitor.verdicts, self.counters.totals, unread | awaited)
+        measured = self._cabling.delays.keys()
+        substrate = self._discovery.substrate() if measured else _NO_MAP
+        return Observed(
+            self.monitor.verdicts, self.counters.totals, unread | awaited, substrate, measured
+        )
 
     def _delay_ms(self, link: Link) -> float | None:
         cable = self._cabling.cables.get(link)
