@@ -42,7 +42,15 @@ class Circuit:
             for role in (PRIMARY, BACKUP)
         }
         ways = self._own[PRIMARY] + ([] if link.paths else self._own[BACKUP])
-        self._seeds = [way for way in ways if ground.barred_to_primary.isdisjoint(way)]
+        self._seeds = [
+            way
+            for way in ways
+            if link.paths
+            or (
+                ground.barred_to_primary.isdisjoint(way)
+                and ground.delay_of(way) <= ground.longest_primary
+            )
+        ]
 
     def solve(self, floor: float, options: Options) -> tuple[EmbeddedLink, bool] | Refusal:
         """Return the link, and whether none is cheaper. None costs less than `floor`."""
@@ -80,7 +88,9 @@ class Circuit:
         is_crowded = math.inf in prices.primary
         ample = self._least(Prices(ground), options) if is_crowded else least
         if ample.gap <= ground.limit + DUST:
-            best = f"; on the others the best found is {_up(least.gap)} ms" * bool(least.primary)
+            best = (
+                f"; on the others the least found is {_up(least.gap)} ms" if least.primary else ""
+            )
             return Refusal(
                 f"the links that are quick enough have too little bandwidth{best}", False
             )

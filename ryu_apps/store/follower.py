@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from itertools import islice
 from typing import TYPE_CHECKING, Any
 
+from embedding.elements import Element
 from embedding.errors import CapacityError, InputError
 from ryu_apps.compiler.program import FlowProgram
 from ryu_apps.events import Event
@@ -17,7 +18,7 @@ from ryu_apps.state.replica import News
 from ryu_apps.store import records
 from ryu_apps.store.drains import decode_drains
 from ryu_apps.store.format import Records, damaged
-from ryu_apps.store.load import _networks
+from ryu_apps.store.load import networks_from
 
 if TYPE_CHECKING:
     from ryu_apps.store.postgres import PostgresStore
@@ -87,6 +88,7 @@ class Follower:
             sorted(Event(*event) for event in changed["event"].values() if event),
             next(map(records.decode_topology, filter(None, changed["survey"].values())), None),
             drained,
+            next(map(_holds, changed["holds"].values()), None),
         )
 
     def _networks(self, changed: Mapping[str, Any]) -> dict[str, Network | None]:
@@ -103,8 +105,16 @@ class Follower:
                 else:
                     to_compile[name] = record
                 time.sleep(0)
-        networks.update((its.name, its) for its in _networks({"network": to_compile}))
+        networks.update((its.name, its) for its in networks_from(to_compile))
         for name, network in networks.items():
             if network:
-                self._programs[name] = dict(zip(hashes[name], network.installed, strict=True))
+                # A network lists its nominal program first, wherever the record has it.
+                record, its = changed[name], hashes[name]
+                order = dict.fromkeys((record["home"], record["serving"], *range(len(its))))
+                in_order = (its[place] for place in order)
+                self._programs[name] = dict(zip(in_order, network.installed, strict=True))
         return networks
+
+
+def _holds(record: list[records.Record] | None) -> dict[Element, float]:
+    return {records.decode_element(its): its["seconds"] for its in record or ()}
