@@ -5,11 +5,12 @@ The methods that take time are generators. They yield to wait for the controller
 
 from collections import defaultdict
 from collections.abc import Callable, Generator, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple, Protocol, TypeVar
 
 from embedding.cables import Link
+from embedding.elements import Element
 from ryu_apps.compiler import probes
 from ryu_apps.compiler.program import FlowProgram
 from ryu_apps.networks.network import Network
@@ -91,6 +92,11 @@ class Fault(NamedTuple):
     is_sure: bool = True  # False if a meter that is at work may have dropped the probes.
 
 
+def upheaval(before: Health, now: Health) -> set[Element]:
+    """Return the links and switches that have changed in more than their delay."""
+    return set() if now is before else replace(now, delays=before.delays).changes_since(before)
+
+
 class Examination:
     def __init__(
         self, means: Means, network: Network, allowance: Allowance, thorough: bool
@@ -121,7 +127,7 @@ class Examination:
         while True:
             yield
             network, health = networks.by_name.get(self._name), networks.health
-            changes = () if health is self.health else health.changes_since(self.health)
+            changes = upheaval(self.health, health)
             is_still = network and network.serving is self.program and not network.incoming
             if not is_still or (changes and not self.program.elements.isdisjoint(changes)):
                 raise Interrupted

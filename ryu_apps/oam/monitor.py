@@ -15,7 +15,15 @@ from ryu_apps.compiler.program import FlowProgram
 from ryu_apps.events import EventLog
 from ryu_apps.networks.network import Network, Phase
 from ryu_apps.oam import reports
-from ryu_apps.oam.examination import Allowance, Examination, Fault, Interrupted, Means, Steps
+from ryu_apps.oam.examination import (
+    Allowance,
+    Examination,
+    Fault,
+    Interrupted,
+    Means,
+    Steps,
+    upheaval,
+)
 from ryu_apps.oam.plan import Leg, ProbedPath, plan
 
 _ROUND_SECONDS, _AGAIN_SECONDS = 5, 2  # For all networks, and for those that have a fault.
@@ -90,7 +98,7 @@ class Monitor:
         for first in list(self._inquiries)[:1]:  # Each in turn is the first at the allowance.
             self._inquiries[first] = self._inquiries.pop(first)
         if health_changed := self._health is not self._networks.health:
-            if self._networks.health.changes_since(self._health):
+            if upheaval(self._health, self._networks.health):
                 self._calm_at = now + _CALM_SECONDS
             self._health = self._networks.health
         gone = [name for name, (its, _) in self._faults.items() if self._serving(name) is not its]
