@@ -127,6 +127,7 @@ def test_it_restarts_audits_rolls_back_and_shares_its_store_with_nobody(tmp_path
         controller.kill()
         controller.start()
         controller.wait_until_ready()
+        wait_until(lambda: call("GET", "/v1/networks/lab")["counters"], 30, "the counters")
         assert timeless(call("GET", "/v1/networks/lab")) == timeless(before)
         assert (call("GET", "/v1/drains")["drains"], switches.changes) == ([drain], changes)
 
