@@ -59,7 +59,7 @@ function traffic(ends) {
   const rows = Object.entries(ends).map(([node, counts]) => {
     const cells = ["in", "out", "dropped"].map((way) => {
       const packets = counts[`${way}_packets`];
-      const below = html("div", { class: "hint" }, `${packets.toLocaleString()} packets`);
+      const below = html("div", { class: "hint" }, counted(packets, "packet"));
       return html("td", { class: way === "dropped" && packets ? "bad" : "" }, bytes(counts[`${way}_bytes`]), below);
     });
     return html("tr", {}, html("th", { scope: "row" }, html("bdi", {}, node)), ...cells);

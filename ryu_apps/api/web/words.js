@@ -2,7 +2,7 @@
 
 import { html } from "./dom.js";
 
-export const counted = (count, one, many = `${one}s`) => `${count} ${count === 1 ? one : many}`;
+export const counted = (count, one, many = `${one}s`) => `${count.toLocaleString()} ${count === 1 ? one : many}`;
 
 export function span(seconds) {
   const [unit, size] = [["days", 86400], ["h", 3600], ["min", 60]].find(([, its]) => seconds >= 2 * its) ?? ["s", 1];
