@@ -1,6 +1,7 @@
 """`survnet network ping` and `trace`."""
 
 from argparse import Namespace
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -29,14 +30,20 @@ def listing(answer: Answer) -> str:
         lines += (
             [] if link["paths"] else ["  No frame crosses a link for it, so nothing is probed."]
         )
-        for path in link["paths"]:
+        ways_back = [
+            its for its in link["paths"] if its["role"] == "crankback" and not its["reason"]
+        ]
+        for path in (its for its in link["paths"] if its not in ways_back):
             use = "in use" if path["active"] else "idle"
             lines.append(f"  {path['role']:{width}}  {route(path)}  ({use})")
             details = _losses if "sent" in path else _hops
             verdict = [f"{path['status'].upper()}: {path['reason']}"] if path["reason"] else []
             lines += (f"  {'':{width}}  {line}" for line in (*details(path), *verdict))
-    passing = sum(path["status"] == "ok" for path in paths)
-    return "\n".join([*lines, f"{answer['name']}: {passing} of {len(paths)} paths pass."])
+        if ways_back:
+            lines.append(f"  crankback  {len(ways_back)} way(s) back from a failure pass")
+    others = Counter(path["status"] for path in paths if path["status"] != "ok")
+    verdict = [f"{count} path(s) {status}" for status, count in sorted(others.items())]
+    return "\n".join([*lines, f"{answer['name']}: {', '.join(verdict) or 'all paths pass'}."])
 
 
 def _losses(path: Answer) -> Iterator[str]:

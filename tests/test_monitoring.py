@@ -16,6 +16,7 @@ from survnet import ping
 from tests.fake_network import FakeNetwork
 from tests.probed_network import ProbedNetwork
 from tests.samples import at, request, substrate
+from tests.test_outage import limited, rails
 
 RING = "ab bc cd ae ef fg gd"  # The primary is a > b > c > d.
 LONG = {("a", "b"): 12, ("b", "c"): 30, ("c", "d"): 8, ("a", "e"): 400, ("e", "f"): 400}
@@ -89,6 +90,13 @@ class TestPingAndTrace:
         primary = by_role(net.examine(2))["primary"]
         assert (primary["received"], primary["died"]["after"]) == (0, "b")
         assert "another way" in primary["reason"]
+
+    def test_nor_does_one_that_a_local_repair_carries_and_the_repair_is_probed_too(self):
+        net = ProbedNetwork.running(rails(), limited(36), probe_rate=0)
+        assert by_role(net.examine(1))["repair"]["nodes"] == [*"cfz"]
+        net.shunned |= net.ports_of(("c", "z"))
+        paths = by_role(net.examine(1))
+        assert (paths["primary"]["died"]["after"], paths["repair"]["status"]) == ("c", "ok")
 
     def test_a_probe_that_a_wrong_rule_takes_into_another_network_reaches_no_host(self):
         net = ring(probe_rate=0)

@@ -15,7 +15,9 @@ from ryu_apps.topology.discovery import Discovery
 from ryu_apps.topology.flights import Flight, Flights
 
 _FEWEST, _KEPT = 8, 16  # Samples.
-_SETTLED_SECONDS, _LOST_SECONDS, _ROUND_SECONDS = 5, 5, 0.2
+# Between two samples of a link: at first, while they disagree, and once it has its delay.
+_ROUND_SECONDS, _UNSURE_SECONDS, _SETTLED_SECONDS = 0.2, 0.5, 5
+_LOST_SECONDS = 5
 _PER_TICK = 2
 # Less than this is lost in the controller's own jitter. It reads as 0, or as no change.
 _RESOLUTION_MS, _RESOLUTION_SHARE = 0.5, 0.05
@@ -53,9 +55,9 @@ class Delays:
             self._series = {its.ends: known.get(its.ends) or _Series() for its in wanted}
             self._round = [its for its in wanted if self._series[its.ends].due <= now]
         for cable in filter(self._is_up, self._round[:_PER_TICK]):
-            series = self._series[cable.ends]
-            if len(series.samples) == _KEPT or not series.due:
-                series.due = now + _SETTLED_SECONDS * bool(series.samples)
+            series, shown = self._series[cable.ends], self._discovery.links.cabling.delays
+            if len(series.samples) == _KEPT:
+                series.due = now + (_SETTLED_SECONDS if cable.link in shown else _UNSURE_SECONDS)
             echoes = [self._flights.echo(switch) for switch, _ in cable.ends]
             self._under_way.append((cable, [*map(self._flights.send, cable.ends), *echoes]))
         del self._round[:_PER_TICK]
