@@ -24,4 +24,4 @@ def predicted_ms(
         ) is None:
             return None
         worst = max(worst, gap)
-    return round(worst, 1)
+    return round(float(worst), 1)
