@@ -243,6 +243,13 @@ def test_no_message_has_the_password(postgres, state, tmp_path, monkeypatch):
     assert not list(tmp_path.iterdir())
 
 
+def test_a_dollar_in_a_config_file_does_not_give_the_password_away(write):
+    config = write("survnet.conf", "[survnet]\nstate = postgresql://u:open$sesame@%2Fnowhere/db\n")
+    command = [sys.executable, "-m", "survnet", "controller", "--config-file", config]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=100)
+    assert (done.returncode, "write $$" in done.stderr, "sesame" in done.stderr) == (2, True, False)
+
+
 GREEN = """
 import json, sys, threading, time
 from ryu_apps.openflow import framework

@@ -4,7 +4,6 @@ import shutil
 import statistics
 import time
 from collections import Counter
-from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
@@ -42,16 +41,10 @@ def soak(
 
 def _soak(emit: Emit, seed: int, steps: int, logs: Path | None) -> dict[str, Any]:
     try:
-        return run_steps(emit, start_bench(), seed, steps)
+        return run_steps(emit, Bench(make_plant()), seed, steps)
     finally:
         for log in SCRATCH.glob("controller*.log") if logs else ():
             shutil.copyfile(log, Path(logs or "", log.name))
-
-
-def start_bench() -> Bench:
-    with suppress(OSError):  # No outage is measured, so other work need not give way.
-        Path("/proc/self/autogroup").write_text("0")
-    return Bench(make_plant())
 
 
 def run_steps(emit: Emit, bench: Bench, seed: int, steps: int) -> dict[str, Any]:
