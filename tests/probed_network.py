@@ -64,8 +64,12 @@ class ProbedNetwork(FakeNetwork):
 
     def answer(self, switch, reading):
         self.readings.append(reading)
+        metered = Counter()
+        for (table, _, match), flow in self.switches[switch].flows.items():
+            metered[flow.meter_id] += self.counted[switch, table, match.in_port][match]
         for number in reading.meter_ids:
             drops = self.meter_drops[switch]
+            reading.metered[number] = Count(metered[number], 100 * metered[number])
             reading.dropped[number] = Count(drops, 100 * drops)
         reading.group = self.switches[switch].inventory().groups.get
         super().answer(switch, reading)

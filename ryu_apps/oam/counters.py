@@ -8,6 +8,7 @@ from collections import defaultdict
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Set
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import chain
 from typing import NamedTuple
 
 from ryu_apps.networks.network import Network
@@ -54,6 +55,7 @@ class _Index:
     switch: str
     rules: dict[int, _Counter] = field(default_factory=dict)  # By cookie.
     meters: dict[int, _Counter] = field(default_factory=dict)  # By id.
+    hosts_meters: dict[int, _Counter] = field(default_factory=dict)  # For all that comes to them.
 
 
 class Counters:
@@ -119,12 +121,17 @@ class Counters:
             lines = (line for line in lines if parts_of(line).meter)
         users: dict[tuple[int, Meter], list[list[Tap]]] = defaultdict(list)
         for rule, found in taps(network, index.switch, map(unpack, lines)):
-            if installed := self._flows.installed(index.switch, rule):
-                if found:
-                    counter = _Counter(network.identity, _key(rule), found, rule.match.in_port)
-                    index.rules[installed.cookie] = counter
-                if rule.meter and installed.meter_id:
-                    users[installed.meter_id, rule.meter].append(found)
+            if not (installed := self._flows.installed(index.switch, rule)):
+                continue
+            if rule.meter and (number := installed.meter_id):
+                users[number, rule.meter].append(found)
+                if found and found[0].kind is Kind.IN:
+                    # Open vSwitch can miss a frame with two tags in the counts of later tables.
+                    by_meter, found = (found, []) if rule.table else ([], found)
+                    index.hosts_meters[number] = _Counter(network.identity, (rule.meter,), by_meter)
+            if found:
+                counter = _Counter(network.identity, _key(rule), found, rule.match.in_port)
+                index.rules[installed.cookie] = counter
         for (number, meter), its in users.items():
             if found := meter_taps(meter, its):
                 index.meters[number] = _Counter(network.identity, meter, found)
@@ -134,14 +141,20 @@ class Counters:
             return
         self._list(index := _Index(switch), network, removed)
         if index.rules or index.meters:
-            staying = {key for rule in map(unpack, kept) for key in (_key(rule), rule.meter)}
-            index.meters = {n: its for n, its in index.meters.items() if its.key not in staying}
+            rules = map(unpack, kept)
+            staying = {key for its in rules for key in (_key(its), its.meter, (its.meter,))}
+            # What a meter counts for depends on all of its rules, so one that stays is left alone.
+            index.meters = {
+                number: its
+                for number, its in index.meters.items()
+                if its.key not in staying or number in index.hosts_meters
+            }
             then = partial(self._take_last, index, staying)
             self._flows.read_statistics(switch, Reading(index.rules, index.meters, then=then))
 
     def _take_last(self, index: _Index, staying: Set[Hashable], reading: Reading) -> None:
         self._take(index, reading)
-        for counter in (*index.rules.values(), *index.meters.values()):
+        for counter in chain(*map(dict.values, (index.rules, index.meters, index.hosts_meters))):
             if counter.key not in staying and (tally := self._tallies.get(counter.identity)):
                 tally.last.pop((index.switch, counter.key), None)
 
@@ -161,9 +174,12 @@ class Counters:
 
     def _take(self, index: _Index, reading: Reading) -> None:
         changed = set()
-        for counters, counts in ((index.rules, reading.matched), (index.meters, reading.dropped)):
-            for number, count in counts.items():
-                counter = counters[number]
+        for counters, counts in (
+            (index.rules, reading.matched),
+            (index.meters, reading.dropped),
+            (index.hosts_meters, reading.metered),
+        ):
+            for counter, count in ((counters[n], counts[n]) for n in counts.keys() & counters):
                 if count.packets or counter.identity in self._tallies:
                     changed |= self._add(index.switch, counter, count)
         for identity in changed:

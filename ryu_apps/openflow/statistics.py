@@ -14,7 +14,7 @@ _HEAD = Struct("!BBHIH6x")
 _FLOW_REQUEST = Struct("!B3xII4xQQHH4x")  # table, port, group, cookie, its mask, an empty match
 _METER_REQUEST = Struct("!I4x")
 _FLOW = Struct("!H22xQQQ")  # length, cookie, packets, bytes
-_METER = Struct("!IH34x")  # id, length
+_METER = Struct("!IH10xQQ8x")  # id, length, packets, bytes
 _BAND = Struct("!QQ")
 
 
@@ -41,7 +41,8 @@ class Reading(Readback):
         self.cookies, self.meter_ids, self.reads_groups = cookies, meter_ids, reads_groups
         self._in_bulk, self._then = in_bulk, then
         self.matched: dict[int, Count] = {}  # By cookie.
-        self.dropped: dict[int, Count] = {}  # By meter id.
+        self.metered: dict[int, Count] = {}  # By meter id: all that came to it.
+        self.dropped: dict[int, Count] = {}
         self.is_done = False
 
     def requests(self, xid: int) -> Iterator[bytes]:
@@ -70,8 +71,9 @@ class Reading(Readback):
                 self.matched[cookie] = Count(packets, size)
             start += max(length, _FLOW.size)
         while kind == _METER_COUNTS and start + _METER.size + _BAND.size <= len(reply):
-            number, length = _METER.unpack_from(reply, start)
+            number, length, packets, size = _METER.unpack_from(reply, start)
             if number in self.meter_ids and length > _METER.size:
+                self.metered[number] = Count(packets, size)
                 self.dropped[number] = Count(*_BAND.unpack_from(reply, start + _METER.size))
             start += max(length, _METER.size)
 

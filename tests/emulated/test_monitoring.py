@@ -18,6 +18,7 @@ NETWORKS = {  # The protection, and the keys of each end.
     "plain": ("path", {}, {}),
     "wire": ("dedicated", {"vlan": "any"}, {"vlan": "any"}),
     "tags": ("detour", {"vlan": 10}, {"vlan": 20}),
+    "inner": ("shared", {"vlan": 10, "inner_vlan": 10}, {"vlan": 20}),
 }
 # It has a probe's source and type, but goes to an address that a customer may use.
 LOOK_ALIKE = b"\xff" * 6 + probe("d", 10, 0, b"")[6:]
@@ -27,6 +28,7 @@ LLDP = b"\x88\xcc"
 class Lab(HandBuilt):
     def __init__(self):
         super().__init__("ab bd ac cd ae ed", "audit_seconds = 0", "probe_rate = 300")
+        self.vsctl("set Open_vSwitch . other_config:vlan-limit=2")
         self.ends, self.sent, self.heard = {}, Counter(), {name: [] for name in NETWORKS}
         for port, (name, (protection, x, y)) in enumerate(NETWORKS.items(), 1):
             self.ends[name] = self.customer("a", port), self.customer("d", port)
@@ -52,7 +54,8 @@ class Lab(HandBuilt):
 
     def send(self, name, frames, size=200):
         """From x. They are sent a few at a time, so that only a meter can drop one."""
-        frame = LOOK_ALIKE[:12] + LOOK_ALIKE[16:] if name == "plain" else LOOK_ALIKE
+        tags = LOOK_ALIKE[12:16] * len(NETWORKS[name][1])
+        frame = LOOK_ALIKE[:12] + tags + LOOK_ALIKE[16:]
         for _ in range(frames):
             self.ends[name][0].send(frame.ljust(size, b"\0"))
             self.sent.update({(name, "packets"): 1, (name, "bytes"): size})
