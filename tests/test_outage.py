@@ -158,6 +158,15 @@ def test_a_repair_keeps_to_the_free_bandwidth_and_to_avoid():
     assert "along its 'paths' is 35 ms" in embed(graph, limited(9, **pinned)).reason
 
 
+def test_a_link_gets_the_room_that_another_can_do_without():
+    graph = timed("ab1 bz1 ac1 cz1 ad30 dz30 ay1 yb1 yd30 ye1 ef1 fg1 ga1", bandwidth=10)
+    for link in ("ad", "dz", "yd"):
+        graph.edges[tuple(link)].update(cost=0, bandwidth=99)
+    asked = request({"h": at("a"), "y": at("y"), "z": at("z")}, "hy hz", protection="path")
+    asked = replace(asked, links=tuple(replace(e, max_outage_ms=5) for e in asked.links))
+    assert [link.outage_ms for link in embed(graph, asked).embedding.links] == [4, 3]
+
+
 def test_a_second_cable_can_be_the_repair():
     graph = nx.MultiGraph(timed("ab10 bz1 ac6 cd6 dz6"))
     graph.add_edge("b", "z", key="new", delay_ms=2, cost=5)

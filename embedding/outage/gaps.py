@@ -46,6 +46,8 @@ def spans_of(walks: Sequence[Walk], *, at_switches: bool, whole: bool = False) -
     [('ab', 'ab'), ('bcd', 'bed')]
     """
     cuts = set.intersection(*map(set, walks))
+    if len(walks) > 1 and len(cuts) <= 2 and cuts <= {walks[0][0], walks[0][-1]}:
+        return [tuple(walks)]
     if not at_switches:
         cuts = set().union(*set.intersection(*(set(walk.hops()) for walk in walks)))
     marks, last = [(0,) * len(walks)], tuple(len(walk) - 1 for walk in walks)
@@ -78,8 +80,9 @@ class Stretch:
     def gap(self, down: Set[Link]) -> float:
         gap = 0.0
         for number, (primary, *backups) in enumerate(self.spans):
-            if not (broken := _places(primary, down)):
+            if down.isdisjoint(primary):
                 continue
+            broken = _places(primary, down)
             repair = self._repairs.get(self._switches[number][broken[0]], [])
             if repair and down.isdisjoint(repair):
                 rest = [link for span in self.spans[number:] for link in span[0]]
@@ -94,9 +97,9 @@ class Stretch:
         """Return the delay to the span's end, with the round trip on each way that is broken."""
         spent = 0.0
         for way in ways:
-            if not (broken := _places(way, down)):
+            if down.isdisjoint(way):
                 return spent + self._delays.of(way)
-            spent += 2 * self._delays.of(way[: broken[0]])
+            spent += 2 * self._delays.of(way[: _places(way, down)[0]])
         return NO_WAY
 
 

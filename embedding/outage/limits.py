@@ -4,7 +4,7 @@ It is first drafted with no such limit, which places the nodes and shows what ca
 Each virtual link that is too slow then gets new paths, and local repairs.
 """
 
-from collections.abc import Callable, Iterator, Set
+from collections.abc import Callable, Iterator, Sequence, Set
 from dataclasses import replace
 
 import networkx as nx
@@ -67,6 +67,7 @@ class _Network:
         outages = outages_of(residual, risk_groups(residual), request, self._embedding)
         excesses = over_the_limits(request, self._embedding, outages)
         self.excess = next(iter(excesses), "the move to them would take too long")
+        self._failed: VirtualLink | None = None
         self.too_slow = list(self._slow_links(set(excesses.values())))
 
     def _slow_links(self, over: Set[VirtualLink]) -> Iterator[tuple[VirtualLink, EmbeddedLink]]:
@@ -99,28 +100,37 @@ class _Network:
             return self._draft
         if why := self._why_no_repairs():
             return Result("not-found", reason=f"on the paths found, {self.excess}, and {why}")
+        result = self._in_turn(self.too_slow, keeps_room=True)
+        if result.status == "not-found" and self.too_slow[1:] and not self._options.expired:
+            # The others may have taken the room that the one which failed cannot do without.
+            order = sorted(self.too_slow, key=lambda slow: slow[0] is not self._failed)
+            if (second := self._in_turn(order, keeps_room=False)).embedding:
+                return second
+        return result
+
+    def _in_turn(
+        self, slow: Sequence[tuple[VirtualLink, EmbeddedLink]], keeps_room: bool
+    ) -> Result:
+        """With `keeps_room`, a link has its drafted paths until it is its turn."""
         residual, request, embedding = self._residual, self._request, self._embedding
-        room, is_proved = Room(residual), self._are_links_independent()
-        room.take(usage(request, embedding))
-        for done, (link, drafted) in enumerate(self.too_slow):
-            room.take(usage(request, embedding), -1)
-            others = replace(embedding, links=tuple(e for e in embedding.links if e is not drafted))
-            room.take(usage(request, others))
-            circuit = Circuit(residual, request, link, drafted, room)
+        is_proved = self._are_links_independent()
+        for done, (link, drafted) in enumerate(slow):
+            idle = [drafted] if keeps_room else [its for _, its in slow[done:]]
+            others = replace(embedding, links=tuple(e for e in embedding.links if e not in idle))
+            (room := Room(residual)).take(usage(request, others))
             floor = usage(request, replace(embedding, links=(drafted,))).cost(residual) * is_proved
-            found = circuit.solve(floor, self._share_of_time(len(self.too_slow) - done))
+            circuit = Circuit(residual, request, link, drafted, room)
+            found = circuit.solve(floor, self._share_of_time(len(slow) - done))
             if isinstance(found, Refusal):
+                self._failed = link
                 return self._refusal(link, drafted, found)
-            room.take(usage(request, others), -1)
             links = tuple(found[0] if e is drafted else e for e in embedding.links)
             embedding, is_proved = replace(embedding, links=links), is_proved and found[1]
-            room.take(usage(request, embedding))
         cost = usage(request, embedding).cost(residual)
         embedding = replace(embedding, cost=cost, exposed=None)
         if is_proved or cost == self._draft.bound:
             return Result("optimal", embedding, bound=cost)
-        is_pinned = any(link.paths for link in request.links)
-        return Result("feasible", embedding, bound=None if is_pinned else self._draft.bound)
+        return Result("feasible", embedding, bound=self._draft.bound)
 
     def _are_links_independent(self) -> bool:
         """Whether the cheapest for each virtual link is the cheapest for all, even if split."""

@@ -79,6 +79,8 @@ class _Prediction:
         self._request, self._scheme, self._embedding = request, request.scheme, embedding
         self._asked = {frozenset((e.source, e.target)): e for e in request.links}
         self._embedded = {frozenset((e.source, e.target)): e for e in embedding.links}
+        self._known_legs: dict[tuple[str, ...], list[Leg]] = {}
+        self._known_spans: dict[tuple[str, str], list[Span]] = {}
         self._access = {
             node.id: node.attach.switch
             for node in request.nodes
@@ -103,7 +105,7 @@ class _Prediction:
     def outage(self, link: EmbeddedLink) -> float:
         """Return a virtual link's longest gap, over both directions and all promised failures."""
         ends = [link.source, link.target]
-        used = {hop for path in link.paths for hop in path.links}
+        used = {hop for path in link.paths if path.bandwidth or path.borrows for hop in path.links}
         if not _carries(link) or self._delays.of(used) == NO_WAY:
             return NO_WAY
         if self._scheme.in_sites:
@@ -150,10 +152,17 @@ class _Prediction:
         ends = [link.source, link.target]
         if not any(map(self._is_doubled, ends)):
             return [ends, ends[::-1]]
+        return self._routes_of_hosts.get(frozenset(ends)) or [ends, ends[::-1]]
+
+    @cached_property
+    def _routes_of_hosts(self) -> dict[frozenset[str], list[list[str]]]:
+        """Those between hosts, by the ends of each virtual link that they cross."""
         hosts = [node.id for node in self._request.nodes if node.attach]
-        routes = (self.route(*pair) for pair in permutations(hosts, 2))
-        over = [route for route in routes if set(ends) in map(set, pairwise(route))]
-        return over or [ends, ends[::-1]]
+        found = defaultdict(list)
+        for route in (self.route(*pair) for pair in permutations(hosts, 2)):
+            for ends in pairwise(route):
+                found[frozenset(ends)].append(route)
+        return found
 
     def _promised(self, link: EmbeddedLink) -> Iterator[Set[Link]]:
         """Yield the links that go down in each single failure that breaks a link's primary."""
@@ -179,9 +188,11 @@ class _Prediction:
             yield from sets
 
     def _legs(self, route: Sequence[str]) -> list[Leg]:
-        if self._scheme.disjoint_copies:
-            return [[stretch] for stretch in self._copies_along(route)]
-        return [self._parts(*ends) for ends in pairwise(route)]
+        if not self._scheme.disjoint_copies:
+            return [self._parts(*ends) for ends in pairwise(route)]
+        if (key := tuple(route)) not in self._known_legs:
+            self._known_legs[key] = [[stretch] for stretch in self._copies_along(route)]
+        return self._known_legs[key]
 
     def _parts(self, source: str, target: str) -> Leg:
         link, start = self._embedded[frozenset((source, target))], self._home(source)
@@ -201,18 +212,23 @@ class _Prediction:
         """Yield a stretch for each part of a route between two nodes that have one switch each."""
         steps = self._access_span(route[0])
         for source, target in pairwise(route):
+            steps += self._spans_of_copies(source, target)
+            if not self._is_doubled(target):
+                repairs = self._embedded[frozenset((source, target))].repairs_to(self._home(target))
+                yield Stretch(self._delays, _joined(steps), repairs)
+                steps = []
+        steps += (tuple(walk[::-1] for walk in span) for span in self._access_span(route[-1]))
+        yield Stretch(self._delays, _joined(steps))
+
+    def _spans_of_copies(self, source: str, target: str) -> list[Span]:
+        if (source, target) not in self._known_spans:
             ends = frozenset((source, target))
             paths = {path.role: path.walk.bare for path in self._embedded[ends].paths}
             roles = (role for role in (PRIMARY, BACKUP) if role in paths)
             walks = [paths[role].leaving(self._home(source, role)) for role in roles]
             whole = self._fails_over_whole(self._asked[ends])
-            steps += spans_of(walks, at_switches=True, whole=whole)
-            if not self._is_doubled(target):
-                repairs = self._embedded[ends].repairs_to(self._home(target))
-                yield Stretch(self._delays, _joined(steps), repairs)
-                steps = []
-        steps += (tuple(walk[::-1] for walk in span) for span in self._access_span(route[-1]))
-        yield Stretch(self._delays, _joined(steps))
+            self._known_spans[source, target] = spans_of(walks, at_switches=True, whole=whole)
+        return self._known_spans[source, target]
 
     def _access_span(self, node: str) -> list[Span]:
         if node not in self._access:
@@ -225,7 +241,7 @@ class _Prediction:
         return self._scheme.disjoint_copies and not all(any(map(down.isdisjoint, s)) for s in spans)
 
     def _fails_over_whole(self, link: VirtualLink) -> bool:
-        fixed = endpoints(self._request).items()
+        fixed = endpoints(self._request).items() if link.limited else ()
         has_endpoints = any(self._home(node) == switch for node, switch in fixed)
         return link.limited and (self._request.partial or has_endpoints)
 

@@ -25,10 +25,18 @@ def outages_now(program: FlowProgram, health: Health) -> list[float | None]:
     spec, known = program.spec, _KNOWN.get(program)
     if spec.protection != spec.request.protection:
         return [None] * len(spec.embedding.links)
-    if not known or known.delays is not health.delays or known.groups is not health.groups:
+    if known and known.groups is health.groups and _are_alike(known.delays, health.delays, program):
+        outages = known.outages
+    else:
         outages = outages_of(health.delays, health.groups, spec.request, spec.embedding)
-        known = _KNOWN[program] = _Known(health.delays, health.groups, outages)
-    return known.outages
+    _KNOWN[program] = _Known(health.delays, health.groups, outages)
+    return outages
+
+
+def _are_alike(
+    one: Mapping[Link, float], other: Mapping[Link, float], program: FlowProgram
+) -> bool:
+    return one is other or all(one.get(link) == other.get(link) for link in program.links)
 
 
 def broken_limits(program: FlowProgram, health: Health) -> Iterator[str]:
