@@ -1,7 +1,8 @@
 """`survnet network ping` and `trace`."""
 
 from argparse import Namespace
-from collections.abc import Callable, Iterator, Mapping
+from collections import Counter
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from survnet.client import Client, network_path
@@ -13,15 +14,15 @@ Answer = Mapping[str, Any]
 def ping(client: Client, args: Namespace) -> tuple[Answer, str]:
     query = "" if args.count is None else f"?count={args.count}"
     answer = client.call("POST", f"{network_path(args.name)}/ping{query}")
-    return answer, _listing(answer, _losses)
+    return answer, listing(answer)
 
 
 def trace(client: Client, args: Namespace) -> tuple[Answer, str]:
     answer = client.call("POST", f"{network_path(args.name)}/trace")
-    return answer, _listing(answer, _hops)
+    return answer, listing(answer)
 
 
-def _listing(answer: Answer, details: Callable[[Answer], Iterator[str]]) -> str:
+def listing(answer: Answer) -> str:
     lines, paths = [], [path for link in answer["links"] for path in link["paths"]]
     width = max((len(path["role"]) for path in paths), default=0)
     for link in answer["links"]:
@@ -29,13 +30,20 @@ def _listing(answer: Answer, details: Callable[[Answer], Iterator[str]]) -> str:
         lines += (
             [] if link["paths"] else ["  No frame crosses a link for it, so nothing is probed."]
         )
-        for path in link["paths"]:
+        ways_back = [
+            its for its in link["paths"] if its["role"] == "crankback" and not its["reason"]
+        ]
+        for path in (its for its in link["paths"] if its not in ways_back):
             use = "in use" if path["active"] else "idle"
             lines.append(f"  {path['role']:{width}}  {route(path)}  ({use})")
+            details = _losses if "sent" in path else _hops
             verdict = [f"{path['status'].upper()}: {path['reason']}"] if path["reason"] else []
             lines += (f"  {'':{width}}  {line}" for line in (*details(path), *verdict))
-    passing = sum(path["status"] == "ok" for path in paths)
-    return "\n".join([*lines, f"{answer['name']}: {passing} of {len(paths)} paths pass."])
+        if ways_back:
+            lines.append(f"  crankback  {len(ways_back)} way(s) back from a failure pass")
+    others = Counter(path["status"] for path in paths if path["status"] != "ok")
+    verdict = [f"{count} path(s) {status}" for status, count in sorted(others.items())]
+    return "\n".join([*lines, f"{answer['name']}: {', '.join(verdict) or 'all paths pass'}."])
 
 
 def _losses(path: Answer) -> Iterator[str]:
