@@ -55,7 +55,7 @@ def predictions(substrate: nx.Graph, pairs: Sequence[Ends], limit: float) -> lis
     for ends in pairs:
         cheapest.append(outage(embed(substrate, circuit(ends, "path", None))))
         fastest.append(outage(embed(by_delay, circuit(ends, "path", None))))
-        refusal = embed(substrate, circuit(ends, "path", 0), quick=True).reason
+        refusal = embed(substrate, circuit(ends, "path", 0)).reason
         least.append(float(re.findall(r"is ([\d.]+) ms", refusal)[0]) if refusal else 0)
     return [spread(figures, limit) for figures in (cheapest, fastest, least)]
 

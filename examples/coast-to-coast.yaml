@@ -4,6 +4,6 @@ name: coast-to-coast
 protection: path
 nodes:
   - {id: east, attach: {switch: NY54, port: 1}}
-  - {id: west, attach: {switch: LA03, port: 1}}
+  - {id: west, attach: {switch: SNFN, port: 1}}
 links:
   - {source: east, target: west, bandwidth: 100, max_outage_ms: 25}

@@ -164,3 +164,11 @@ def check_repairs_against_the_rules(rng, protection):
 @pytest.mark.parametrize("protection", ["path", "dedicated"])
 def test_the_prediction_is_that_of_the_rules_with_repairs(protection):
     assert sum(check_repairs_against_the_rules(Random(seed), protection) for seed in range(8))
+
+
+def test_a_drain_that_would_break_the_limit_is_refused():
+    net = FakeNetwork.running(timed("az1 ab1 bz1 ac20 cz1"), limited(10))
+    with net.answering() as service:
+        answer = create_api(service, "fake").test_client().post("/v1/drains", json={"switch": "b"})
+    assert answer.status_code == 409 and "'max_outage_ms' of 10" in answer.text
+    assert (said(net), shown_outage(net)) == (("protected", None), 2)

@@ -11,33 +11,58 @@ from embedding.outage.ground import DUST, Arcs, Ground, backwards
 # A large map has very many paths that differ only within a city. So a path waits for the next round
 # if so many like it have reached its switch, with about the same delay and the same needs.
 _ALIKE_IN_A_ROUND = 3
+_PATHS_FOR_A_BOUND = 300
 _GRADES = 4  # Delays are alike if they are within this part of the first limit.
 
 
 class _Partial(NamedTuple):
     round: int
-    least_price: float  # With the cheapest way on to the target.
+    least_price: float  # With the cheapest way on to the end.
     least_delay: float
     price: float
-    delays: tuple[float, ...]  # From the source to each of its switches.
+    delays: tuple[float, ...]  # From its start to each of its switches.
     arcs: Arcs
-    gap_back: float  # The least that its failures leave in the frames for the source.
-    arrival: float  # The least delay of a frame for the target that has to go round one of them.
+    gap_back: float  # The least that its failures leave in the frames for its start.
+    arrival: float  # The least delay of a frame for its end that has to go round one of them.
+
+
+_EMPTY = _Partial(0, 0, 0, 0, (0,), (), 0, 0)
 
 
 class Primaries:
     """Yields each in turn. `limit` and `below`, on the price, may be lowered along the way."""
 
-    def __init__(self, ground: Ground, prices: Sequence[float], limit: float) -> None:
+    def __init__(
+        self, ground: Ground, prices: Sequence[float], limit: float, *, from_target: bool = False
+    ) -> None:
+        """The limit prunes best near the end from which the paths grow, so that can be chosen."""
         self._ground, self._prices, self._grade = ground, prices, max(limit, 0.01) / _GRADES
-        self.limit, self.below = limit, math.inf
-        last_gaps = self._last_gaps(ground.drafted_primary, ground.target)
-        first_gaps = self._last_gaps(backwards(ground.drafted_primary), ground.source)
-        self.least_gap = max(min(its.values(), default=0) for its in (first_gaps, last_gaps))
-        self._last_gaps_by_arc = last_gaps
-        too_slow = (arc for arc, gap in last_gaps.items() if gap > limit + DUST)
+        self.limit, self.below, self._from_target = limit, math.inf, from_target
+        self._start, self._end = ground.ends[::-1] if from_target else ground.ends
+        self._last_gaps_by_arc = self._last_gaps(self._turned(ground.drafted_primary), self._end)
+        self._least_last_gap = min(self._last_gaps_by_arc.values(), default=0)
+        too_slow = (arc for arc, gap in self._last_gaps_by_arc.items() if gap > limit + DUST)
         self._closed = ground.barred_to_primary.union(too_slow)
-        self._ahead = ground.distances(ground.target, prices, self._closed)
+        self._ahead = ground.distances(self._end, prices, self._closed)
+
+    def _turned(self, arcs: Arcs) -> Arcs:
+        return backwards(arcs) if self._from_target else arcs
+
+    def least_gap(self) -> float:
+        """Return a gap that every path within the limit leaves in the frames for its start."""
+        queue, gap = [(0.0, 0.0, _EMPTY)], 0.0
+        for _ in range(_PATHS_FOR_A_BOUND):
+            if not queue:
+                return self.limit
+            gap, _, path = heappop(queue)
+            if (here := self._head(path)) == self._end:
+                break
+            for longer in self._extensions(path, here):
+                heappush(queue, (longer.gap_back, -longer.delays[-1], longer))
+        return gap
+
+    def _head(self, path: _Partial) -> int:
+        return self._ground.heads[path.arcs[-1]] if path.arcs else self._start
 
     def _last_gaps(self, path: Arcs, end: int) -> dict[int, float]:
         """Return the gap for each arc that could be the last before the end, or its bridges."""
@@ -53,16 +78,14 @@ class Primaries:
 
     def __iter__(self) -> Iterator[Arcs | None]:
         """None is a pause, in which the caller may stop."""
-        ground, seen = self._ground, Counter[tuple[int, int, int]]()
-        queue = [_Partial(0, 0, 0, 0, (0,), (), 0, 0)] * (self.least_gap <= self.limit + DUST)
-        while queue and self.least_gap <= self.limit + DUST:
+        queue, seen = [_EMPTY], Counter[tuple[int, int, int]]()
+        while queue and self._least_last_gap <= self.limit + DUST:
             path = heappop(queue)
             if path.least_price >= self.below or path.gap_back > self.limit + DUST:
                 continue
-            here = ground.heads[path.arcs[-1]] if path.arcs else ground.source
-            if here == ground.target:
+            if (here := self._head(path)) == self._end:
                 if path.arrival - path.delays[-1] <= self.limit + DUST:
-                    yield path.arcs
+                    yield self._turned(path.arcs)
                 continue
             if not path.round:
                 lacking = max(0, path.arrival - path.least_delay - self.limit)
@@ -77,14 +100,14 @@ class Primaries:
 
     def _extensions(self, path: _Partial, here: int) -> Iterator[_Partial]:
         ground, asked = self._ground, self._ground.asked
-        passed = {ground.source, *(ground.heads[arc] for arc in path.arcs)}
+        passed = {self._start, *(ground.heads[arc] for arc in path.arcs)}
         if len(path.arcs) == asked.max_hops:
             return
         for arc, there, step in ground.leaving[here]:
             if there in passed or there in ground.no_transit or arc in self._closed:
                 continue
             price, delay = path.price + self._prices[arc >> 1], path.delays[-1] + step
-            least = price + self._ahead[there], delay + ground.delay_to[ground.target][there]
+            least = price + self._ahead[there], delay + ground.delay_to[self._end][there]
             if least[0] >= self.below or least[1] > ground.longest_primary:
                 continue
             if self._last_gaps_by_arc.get(arc, 0) > self.limit + DUST:
@@ -92,8 +115,8 @@ class Primaries:
             ground.work += 8
             gap_back, arrival = path.gap_back, path.arrival
             for before, reached, closed in self._failures_behind(path, here, arc):
-                gap_back = max(gap_back, ground.quickest(there, ground.source, closed) - reached)
-                arrival = max(arrival, delay + ground.quickest(before, ground.target, closed))
+                gap_back = max(gap_back, ground.quickest(there, self._start, closed) - reached)
+                arrival = max(arrival, delay + ground.quickest(before, self._end, closed))
             if gap_back <= self.limit + DUST and arrival < math.inf:
                 delays, arcs = (*path.delays, delay), (*path.arcs, arc)
                 yield _Partial(0, *least, price, delays, arcs, gap_back, arrival)

@@ -7,7 +7,7 @@ same place on any machine.
 import math
 from collections.abc import Iterator, Sequence
 from heapq import heappop, heappush
-from itertools import count
+from itertools import chain, count
 from typing import NamedTuple
 
 from embedding.outage.ground import DUST, Arcs, Ground
@@ -34,9 +34,13 @@ class Least(NamedTuple):
 
 
 class _Effort:
-    def __init__(self, ground: Ground, options: Options, patient: bool = False) -> None:
+    def __init__(self, ground: Ground, options: Options) -> None:
         self._ground, self._options = ground, options
-        work = _MOST_WORK if patient and options.timed else _WORK
+        self.renew()
+
+    def renew(self) -> None:
+        ground, options = self._ground, self._options
+        work = _MOST_WORK if options.timed else _WORK
         self._until = ground.work + (_QUICK_WORK if options.quick else work)
 
     @property
@@ -83,7 +87,7 @@ def cheapest_around(
     ground: Ground, prices: Prices, primary: Arcs, backup: Arcs, options: Options
 ) -> Found:
     """Return the cheapest repairs for a primary and a backup that are given."""
-    tree, needs = _Tree(_Effort(ground, options, patient=True)), Needs(ground, primary)
+    tree, needs = _Tree(_Effort(ground, options)), Needs(ground, primary)
     root = needs.root(prices, ground.limit)
     others = frozenset(range(len(ground.heads))).difference(backup)
     tree.dive(
@@ -97,7 +101,7 @@ def cheapest(
     ground: Ground, prices: Prices, seeds: Sequence[Arcs], floor: float, options: Options
 ) -> Found:
     """Choose the primary too, beginning with `seeds`. No layout costs less than `floor`."""
-    tree = _Tree(effort := _Effort(ground, options, patient=True))
+    tree = _Tree(effort := _Effort(ground, options))
     primaries = Primaries(ground, prices.primary, ground.limit)
     least_backup = ground.distances(ground.target, prices.least_spare)[ground.source]
     coming: Iterator[Arcs | None] | None = _after(seeds, primaries, ground)
@@ -137,16 +141,24 @@ def least_outage(
 
     for seed in seeds:
         attempt(seed)
-    primaries = Primaries(ground, prices.primary, min(best.gap, _EVER) - _STEP)
-    for primary in () if fixed else primaries:
+    is_exact &= not effort.is_spent
+    if fixed:
+        return best._replace(bound=best.gap if is_exact else 0)
+    limit = min(best.gap, _EVER) - _STEP
+    both = [Primaries(ground, prices.primary, limit, from_target=way) for way in (False, True)]
+    bound = max(primaries.least_gap() for primaries in both)
+    effort.renew()
+    # Once the paths from either end have run out, all have been tried.
+    for primary in chain.from_iterable(zip(*both, strict=False)):
+        if best.gap <= bound + _STEP:
+            return best._replace(bound=best.gap)
         if best.gap <= ground.limit + DUST or effort.is_spent:
-            is_exact = False
-            break
+            return best._replace(bound=bound)
         if primary:
             attempt(primary)
-            primaries.limit = min(best.gap, _EVER) - _STEP
-    is_exact &= not effort.is_spent
-    return best._replace(bound=best.gap if is_exact else min(best.gap, primaries.least_gap))
+            for primaries in both:
+                primaries.limit = min(best.gap, _EVER) - _STEP
+    return best._replace(bound=best.gap if is_exact and not effort.is_spent else bound)
 
 
 def _least_along(needs: Needs, prices: Prices, best: float, effort: _Effort) -> float:
