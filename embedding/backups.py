@@ -38,6 +38,11 @@ def missing_backups(request: Request, embedding: Embedding) -> int:
     return sum(request.k - failures_survived(request, link) for link in links)
 
 
+def with_its_backups(request: Request, embedding: Embedding) -> Request:
+    """Return the request with a `k` for which every link of the embedding has the backups."""
+    return replace(request, k=min(failures_survived(request, link) for link in embedding.links))
+
+
 def with_cuts(embedding: Embedding, cuts: Mapping[frozenset[str], tuple[Link, ...]]) -> Embedding:
     """Return the embedding with each link's `exposed_cut`, from the verifier's `cuts`."""
     links = (
@@ -57,7 +62,7 @@ def fewer_backups(request: Request, embedding: Embedding, algorithm: str = "") -
             cause = f"{' and '.join(map(named, link.exposed_cut))} together part its ends"
         elif algorithm in ("", "auto"):
             cause = (
-                "no more were reserved; 'survnet network change' with the same request adds them"
+                "no more were reserved; 'survnet network change' with the same request tries again"
             )
         else:
             cause = f"{algorithm} finds one backup; only the algorithm auto honours 'k'"

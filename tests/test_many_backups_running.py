@@ -188,7 +188,7 @@ def test_a_network_that_the_release_stored_with_two_paths_keeps_them_and_says_so
     assert (net.view()["state"], paths()) == ("protected", ["az", "abz"])
     assert net.view()["notices"][0] == (
         "virtual link x - y survives 1 link failure and not the 2 of 'k': it has 2 disjoint paths, "
-        "as no more were reserved; 'survnet network change' with the same request adds them"
+        "as no more were reserved; 'survnet network change' with the same request tries again"
     )
     net.set_carrier(("a", "b"), up=False)
     net.run(2)

@@ -7,13 +7,13 @@ once, at the source, so that each part of a split can have a meter before its fi
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import accumulate, pairwise, permutations
-from operator import gt
 from typing import TypeVar
 
 import networkx as nx
 
 from embedding.backups import chained_backups
 from embedding.cables import Walk as Walk
+from embedding.outage.gaps import spans_of
 from embedding.request import Attachment, VirtualLink
 from embedding.result import BACKUP, DETOUR, PRIMARY, EmbeddedLink, Path
 from embedding.substrate import Link, link_between
@@ -105,25 +105,7 @@ def sections(segment: Segment, *, at_switches: bool) -> list[tuple[Walk, ...]]:
     [('ab', 'ab'), ('bcd', 'bed')]
     """
     walks = segment.primary, segment.backup or Walk(()), *segment.further
-    cuts = set.intersection(*map(set, walks))
-    if not at_switches:
-        cuts = set().union(*set.intersection(*(set(walk.hops()) for walk in walks)))
-    marks, last = [(0,) * len(walks)], tuple(len(walk) - 1 for walk in walks)
-    for switch in (switch for switch in segment.primary if switch in cuts):
-        mark = tuple(walk.nodes.index(switch) for walk in walks)
-        if all(map(gt, mark, marks[-1])):
-            marks.append(mark)
-    if len(marks) == 1 or marks[-1] != last:
-        marks.append(last)
-
-    def between() -> list[tuple[Walk, ...]]:
-        bounds = (zip(walks, *ends, strict=True) for ends in pairwise(marks))
-        return [tuple(walk[i : j + 1] for walk, i, j in its) for its in bounds]
-
-    apart = [n for n, its in enumerate(between()) if len(set(its)) > 1]
-    if segment.fails_over_whole and apart:
-        del marks[apart[0] + 1 : apart[-1] + 1]
-    return between()
+    return spans_of(walks, at_switches=at_switches, whole=segment.fails_over_whole)
 
 
 def _segments(
