@@ -134,6 +134,19 @@ def test_a_standby_shows_what_the_leader_does_and_takes_over_without_a_change(pa
     assert [its["state"] for its in shown(net.owner)[0]] == [its["state"] for its in before[0]]
 
 
+def test_a_standby_that_sees_each_write_of_a_change_ends_with_the_new_program(pair):
+    net, standby = pair
+    store, write = net.writer.database, net.writer.database.write
+    store.write = lambda changes: (write(changes), standby.follower.catch_up())
+    with net.answering() as service:
+        service.put(lab(switches="ai"))
+    standby.follow()
+    assert shown(standby.owner) == shown(net.owner)
+    net.commands()
+    standby.take_over()
+    assert net.commands() == []
+
+
 def test_a_failure_with_no_leader_is_shown_at_once_and_repaired_by_the_next(pair):
     net, standby = pair
     standby.follow()
