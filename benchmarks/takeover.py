@@ -4,6 +4,7 @@ python -m benchmarks.takeover [--networks 1000] [--repeats 4] [--way ryu-manager
 """
 
 import argparse
+import shutil
 import statistics
 import subprocess
 import sys
@@ -94,8 +95,8 @@ def main() -> None:
             requests = small_requests(substrate, ["dedicated", "path"], args.seed)
             added = islice(filter(None, map(bench.add, requests)), max(0, args.networks - held))
             if sum(1 for _ in added) and args.keep:
-                args.keep.unlink(missing_ok=True)
-                _copy_store(postgres.url, args.keep, "--live")
+                _copy_store(postgres.url, copy := Path(folder, "kept.db"), "--live")
+                shutil.move(copy, args.keep)
             print(f"{bench.states()}; on the switches: {dict(switches.held())}")
             with standby:
                 times = []
