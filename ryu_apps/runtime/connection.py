@@ -139,12 +139,14 @@ class Connection:
         leadership, reading = self._roles.leadership, self._last_reading
         if self._readings or not (self.is_read and leadership.is_warm):
             return
+        if leadership.has_taken_over and not leadership.leads:
+            return  # Whether a later master is its successor is known only from the lease.
         if reading:
             self._last_reading = self._look_at = None
             self._act_on(reading)
         elif self._look_at is not None and self._look_at <= time.monotonic():
             self.read_tables()
-        elif self._phase is _Phase.PROGRAMMING and self._role and leadership.leads:
+        elif self._phase is _Phase.PROGRAMMING and self._role:
             self._tell_term(self._role)
 
     def take_over(self) -> None:

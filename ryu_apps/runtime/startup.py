@@ -110,7 +110,9 @@ class Runtime:
 
     def _keep_time(self) -> None:
         self.switches.tick()
-        self._as_leader(self._owner.tick)
+        # Probes and counters would slow a takeover down.
+        if not (self._succession and self._succession.is_claiming):
+            self._as_leader(self._owner.tick)
         self._prompt.tick()
         self._garbage.tick(time.monotonic())
 

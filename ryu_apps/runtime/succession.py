@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 log = logging.getLogger("survnet")
 
 _POLL_SECONDS, _RETRY_SECONDS = 0.1, 5
+_CLAIM_SECONDS = 1
 
 
 class Succession:
@@ -36,6 +37,7 @@ class Succession:
         self._garbage = garbage
         self._follower, self._woken = Follower(service.owner, store), threading.Event()
         self.lease = LeaseKeeper(store, leadership, address, service.owner.reach, self._woken.set)
+        self._claims_until = 0.0
         self._load()
 
     def step(self) -> None:
@@ -46,6 +48,14 @@ class Succession:
         elif self._store.term is None:
             log.warning("this controller has lost the lease, and rejoins as a standby")
             self._step_down()
+
+    @property
+    def is_claiming(self) -> bool:
+        """Whether a takeover has just begun, and switches have yet to confirm it."""
+        if time.monotonic() < self._claims_until and self._service.owner.snapshot().unconfirmed:
+            return True
+        self._claims_until = 0
+        return False
 
     def resign(self) -> None:
         """Store what is left, and let a standby take over at once."""
@@ -85,6 +95,7 @@ class Succession:
         self._service.writer.begin()
         with self._switches.taking_over():
             self._service.owner.lead(is_restart=not self.lease.has_met_leader)
+            self._claims_until = time.monotonic() + _CLAIM_SECONDS
             self._leadership.term_to_pass, self._leadership.has_taken_over = 0, True
         self.lease.has_met_leader = True
         self._follower.forget()
