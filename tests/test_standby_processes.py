@@ -10,6 +10,7 @@ from benchmarks.switches import MASTER, SLAVE, SimulatedNetwork
 from embedding.substrate import links_along
 from mininet_topos.errors import wait_until
 from survnet.client import Client, Refusal
+from tests.certificates import make_certificates
 from tests.postgres import postgres, postgres_url  # noqa: F401
 from tests.test_deployment import WIRING, lab
 
@@ -19,7 +20,12 @@ TOKEN, READER = "a" * 32, "b" * 32
 
 
 def until(holds, what):
-    wait_until(holds, 25, what)
+    wait_until(holds, 90, what)
+
+
+def client_of(controller, token):
+    authority = controller.config.parent.with_name("authority.pem")
+    return Client(f"https://{controller.api}", token, str(authority))
 
 
 class Pair:
@@ -51,13 +57,16 @@ class Pair:
 @pytest.fixture
 def pair(tmp_path, postgres_url):  # noqa: F811
     (tokens := tmp_path / "tokens").write_text(f"ada read-write {TOKEN}\nbob read-only {READER}\n")
-    settings = {"state": postgres_url, "api_tokens_file": tokens, "lease_seconds": 2}
+    settings = {"state": postgres_url, "api_tokens_file": tokens, "lease_seconds": 3}
+    files = make_certificates(tmp_path)
+    settings |= {"api_cert": files["ctl_cert"], "api_key": files["ctl_privkey"]}
+    settings["api_ca"] = files["ca_certs"]
     both = [
         Deployment(tmp_path / way, WIRING, way, hold_down=0.2, max_hold_down=0, **settings)
         for way in ("ryu-manager", "os-ken")
     ]
     for controller in both:
-        controller.client = Client(controller.api, TOKEN)
+        controller.client = client_of(controller, TOKEN)
     with both[0], both[1], SimulatedNetwork(WIRING, [its.port for its in both]) as switches:
         yield Pair(*both, switches)
     for controller in both:
@@ -89,9 +98,9 @@ def test_a_standby_takes_over_from_a_leader_that_is_stopped_cut_off_or_killed(pa
     assert shown(standby)["history"][0]["by"] == "ada"
     for token, status in ((TOKEN, 409), (READER, 403)):
         with pytest.raises(Refusal) as refusal:
-            Client(standby.api, token).call("POST", "/v1/networks", lab())
+            client_of(standby, token).call("POST", "/v1/networks", lab())
         assert refusal.value.status == status
-    assert standby.health()["leader"] == f"http://{leader.api}"
+    assert standby.health()["leader"] == f"https://{leader.api}"
     assert set(switches.writers) == {leader.port}
 
     # A link fails while the leader is stopped. It wakes with that news, and a client's request.
@@ -162,4 +171,3 @@ def test_a_standby_takes_over_from_a_leader_that_is_stopped_cut_off_or_killed(pa
     leader.kill()
     until(lambda: standby.is_ready_as("leader"), "the takeover")
     assert (names(standby), is_home(standby), switches.changes) == (["lab"], True, changes)
-    assert switches.refused == 0

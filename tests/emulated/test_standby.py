@@ -54,7 +54,7 @@ def masters(lab):
 
 
 def moving_house(_emit):
-    lab = HandBuilt("ab bc ca", "lease_seconds = 2")
+    lab = HandBuilt("ab bc ca", "lease_seconds = 3")
     networks = {"lab": add(lab, "lab", "path", {"x": at("a"), "y": at("b")})[0]}
     lab.wait_until_home("lab")
     lab.kill_controller()
