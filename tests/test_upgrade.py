@@ -271,7 +271,11 @@ def test_the_same_request_moves_an_old_network_onto_its_own_switches_with_no_los
     assert after["exposed"] == ([["S", "a"]] if name.startswith("it") else [])
     for node, switch in endpoints(asked).items():
         assert set(after["embedding"]["nodes"][node].values()) == {switch}
-    assert "with the same request" not in listings.network(after)
+    assert "with the same request moves it" not in listings.network(after)
+    if name == "path":  # It has `k: 2`, and the map has no three paths for it.
+        with net.answering() as service:
+            assert "need 3 separate paths" in service.put(asked)[2]
+        assert "survives 1 link failure and not the 2 of 'k'" in listings.network(net.view(name))
     net.run(3)
     tables, _ = net.tables(), net.commands()
     net.restart()

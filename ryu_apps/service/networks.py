@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Callable
 
-from embedding.backups import missing_backups
+from embedding.backups import missing_backups, with_its_backups
 from embedding.errors import CapacityError
 from embedding.request import Request
 from embedding.result import Result, misplaced_endpoints
@@ -114,18 +114,25 @@ class Service:
         missing = missing_backups(request, nominal.embedding)
         if not (misplaced or missing or nominal.weak_points or exposed != nominal.exposed):
             return None
-        if (result := self.preview(request, algorithm, old)).embedding is None:
+        asked, result, lack = request, self.preview(request, algorithm, old), None
+        if result.embedding is None and missing:  # It may still gain with the backups that it has.
+            asked, lack = with_its_backups(request, nominal.embedding), result.reason
+            result = self.preview(asked, algorithm, old)
+        if result.embedding is None:
             return result.reason
         gain = len(exposed) - len(result.embedding.exposed or ())
         if gain < 0 and request.scheme.covers_links:
             return "a new embedding would have more exposed now"
         gain += missing - missing_backups(request, result.embedding)
         if misplaced or gain > 0 or exposed != nominal.exposed:
-            self._change(old, request, algorithm)
-        return None
+            self._change(old, request, algorithm, asked)
+            return None
+        return lack
 
-    def _change(self, old: Network, request: Request, algorithm: str) -> None:
-        self._admit(request, algorithm, old, self.owner.propose_change)
+    def _change(
+        self, old: Network, request: Request, algorithm: str, embedded_as: Request | None = None
+    ) -> None:
+        self._admit(request, algorithm, old, self.owner.propose_change, embedded_as)
         self._complete_change(old.name, until_freed=True)
 
     def _complete_change(self, name: str, until_freed: bool = False) -> None:
@@ -157,12 +164,13 @@ class Service:
         algorithm: str,
         old: Network | None,
         take: Callable[[FlowProgram], None],
+        embedded_as: Request | None = None,
     ) -> None:
         self.owner.wait_until(lambda now: not now.health.awaited, self._patience)
         self.owner.claims(request)
         for _ in range(_ATTEMPTS):
             groups = self.owner.risk_groups()
-            if (result := self.preview(request, algorithm, old)).embedding is None:
+            if (result := self.preview(embedded_as or request, algorithm, old)).embedding is None:
                 raise Refused(result)
             try:
                 spec = NetworkSpec.full(request, result).under(groups)
