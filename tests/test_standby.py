@@ -1,14 +1,19 @@
 """A standby's owner that follows a leader through a real store, and whose switch is whose."""
 
 import random
+import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 
 import pytest
 
 from embedding import InputError
+from mininet_topos.errors import wait_until
 from ryu_apps.api import views
 from ryu_apps.openflow.marks import Mark, Signs
 from ryu_apps.openflow.rules import AddRule, DeleteRule
+from ryu_apps.runtime.lease import LeaseKeeper
 from ryu_apps.runtime.roles import Course, Role, Roles
 from ryu_apps.service.leadership import Leadership
 from ryu_apps.settings import read_settings
@@ -180,6 +185,25 @@ def test_a_standby_claims_no_rules_that_it_has_not_seen_nor_more_than_the_leader
     standby.take_over()
     assert net.status("lab")["state"] == "protected"
     assert any(rule.match.in_port == 1 for rule in net.switches["a"].rules)
+
+
+def test_a_leader_with_no_switch_gives_way_to_a_standby_that_has_them(postgres_url):  # noqa: F811
+    def keep(store, reach):
+        leadership = Leadership.standing_by(0.2)
+        leadership.is_warm = True
+        keeper = LeaseKeeper(store, leadership, "", lambda: reach, lambda: None)
+        while not done.is_set():
+            keeper.step()
+
+    done, (alone, connected) = threading.Event(), (open_store(postgres_url) for _ in "ab")
+    with closing(alone), closing(connected), ThreadPoolExecutor(2) as pool:
+        try:
+            pool.submit(keep, alone, 0)
+            wait_until(lambda: alone.term, 60, "the first to lead")
+            pool.submit(keep, connected, 1)
+            wait_until(lambda: connected.term, 60, "the second to lead")
+        finally:
+            done.set()
 
 
 NEW, OTHER, NO_STORE = Mark.of("one"), Mark.of("two"), Mark.of()
