@@ -5,7 +5,9 @@ info:
   description: >
     Virtual networks that survive failures. A body is JSON or YAML, whatever its content type says,
     of at most 1 MiB, 16 levels and 50,000 values. A change that is acknowledged is on the switches
-    and in the store. An error leaves all as it was. Answers may gain keys in any release.
+    and in the store. An error leaves all as it was, unless it says to look whether the change was
+    made. Where controllers share a store, any request can get 503 while none leads, and one that a
+    standby passes on can get 502. Answers may gain keys in any release.
 security: [{}, {token: []}]
 
 paths:
@@ -296,6 +298,7 @@ paths:
       summary: Program a switch that is left alone, which removes another store's networks from it
       responses:
         "204": {description: It is programmed from now on}
+        "502": *switch
         "401": *unauthorized
         "403": *forbidden
         "404": *unknown
