@@ -8,10 +8,8 @@ import json
 import random
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from itertools import count, islice
-from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
 
@@ -56,27 +54,18 @@ def fill(store: Path, substrate: nx.Graph, bodies: Iterator[Body], wanted: int) 
     """
     database, labels, used = Database(str(store)), LabelPool(), Counter[Link]()
     (topology,) = map(records.decode_topology, database.read()["survey"].values())
-    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-
-        def route_more() -> Any:
-            full = labels.links_with_fewer(SPARE_LABELS)
-            return pool.submit(_routed, substrate, full, list(islice(bodies, _AT_A_TIME)))
-
-        routing = route_more()
-        while wanted:
-            specs, routing, written = routing.result()[:wanted], route_more(), {}
-            for spec in specs:
-                labeller, name = labels.labeller(on=spec.links), spec.request.name
-                program = compile_program(
-                    spec, topology.health.ports, labeller, protection_of(spec)
-                )
-                labels.hold(name, program.labels)
-                used.update(spec.links)
-                network = Network(program, program, frozenset(program.ingress))
-                record = records.encode_network(records.StoredNetwork.of(network))
-                written["network", name] = json.dumps(record, separators=(",", ":"))
-            database.write(written)
-            wanted -= len(specs)
+    while wanted:
+        full, written = labels.links_with_fewer(SPARE_LABELS), {}
+        for spec in _routed(substrate.copy(), full, list(islice(bodies, min(wanted, _AT_A_TIME)))):
+            labeller, name = labels.labeller(on=spec.links), spec.request.name
+            program = compile_program(spec, topology.health.ports, labeller, protection_of(spec))
+            labels.hold(name, program.labels)
+            used.update(spec.links)
+            network = Network(program, program, frozenset(program.ingress))
+            record = records.encode_network(records.StoredNetwork.of(network))
+            written["network", name] = json.dumps(record, separators=(",", ":"))
+        database.write(written)
+        wanted -= len(written)
     database.close()
     return used
 

@@ -14,6 +14,7 @@ class Index:
         self._ranks: dict[str, tuple[float, int]] = {}
         self._serials = count()
         self.lingering: dict[str, None] = {}
+        self.running: set[str] = set()  # Those for which a recovery action is being planned.
         # By the most urgent action that each needs and has not tried.
         self.wanting: dict[RecoveryAction | None, set[str]] = defaultdict(set)
 
@@ -31,6 +32,7 @@ class Index:
             self.wanting[wanted].discard(name)
             if wants:
                 self.wanting[wants].add(name)
+        (self.running.add if now and now.recovery.running else self.running.discard)(name)
         if now and now.lingering:
             self.lingering[name] = None
         else:

@@ -35,6 +35,11 @@ class Networks:
         self._troubles: dict[str, Mapping[str, Sequence[str]]] = {}  # By kind, then by network.
         self.is_standby = False  # The leader takes the steps. Only the rules follow the health.
 
+    @property
+    def is_recovering(self) -> bool:
+        """Whether a failure's work is under way: steps to take, jobs to do or rules to send."""
+        return bool(self.pending or self.index.running or self._flows.has_held_changes)
+
     def restate(self, network: Network) -> None:
         """Replace a network by one with the same rules."""
         self._put(network.name, network)
@@ -176,7 +181,7 @@ class Networks:
         ]
 
     def _step(self, name: str, event: Event) -> bool:
-        """Tell whether the network changed."""
+        """Tell whether another step may follow. None does once it has taken stock."""
         before, health = self.by_name[name], self.health
         troubles = [told for its in self._troubles.values() for told in its.get(name, ())]
         world = World(self._clock(), health, self._flows.waiting_for(name), troubles)
@@ -199,7 +204,9 @@ class Networks:
                     self.hosts.claim(name, network.claims | network.other_claims)
                 case Report(kind, message):
                     self._log.add(kind, message, name)
-        return network is not before
+        if event is not Signal.PROCEED:
+            return network is not before
+        return network.recovery.needed is None or network.lingering is not before.lingering
 
     def _put(self, name: str, network: Network | None) -> None:
         self.index.follow(name, self.by_name.get(name), network)

@@ -6,6 +6,7 @@ user's file gets: the same numbers compile to the same rules.
 
 from collections.abc import Iterable, Mapping, Sequence, Set
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any, NamedTuple, Self
 
 from embedding.cables import Link, Walk, both_ways
@@ -134,6 +135,7 @@ def decode_element(record: Record) -> Element:
     return str(record["switch"]) if "switch" in record else link_between(*record["link"])
 
 
+@lru_cache(maxsize=1024)  # A network that moves is written several times in a second.
 def _encode_program(program: FlowProgram) -> Record:
     spec, result = program.spec, program.spec.result
     places = {link: place for place, link in enumerate(sorted(program.links))}
