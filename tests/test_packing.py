@@ -26,7 +26,8 @@ RULES = [
 
 @pytest.mark.parametrize("rule", RULES)
 def test_a_line_gives_back_its_rule_and_the_rule_s_cookie(rule):
-    assert packing.unpack(line := packing.pack(rule)) == rule
+    line = packing.pack(rule)
+    assert packing.unpack(line) == rule
     assert packing.split(packing.joined([line])) == [line]
     tables = SwitchTables(Inventory(meter_count=10), {})
     *made, sent = tables.adopt([line])
@@ -51,7 +52,10 @@ def loaded(record, monkeypatch, **changes):
 
 
 def test_a_start_compiles_only_what_another_compiler_or_another_record_left(record, monkeypatch):
-    (kept, compiles), (fresh, _) = loaded(record, monkeypatch), loaded(record, monkeypatch, compiled=None)
+    (kept, compiles), (fresh, _) = (
+        loaded(record, monkeypatch),
+        loaded(record, monkeypatch, compiled=None),
+    )
     assert not compiles
     for part in ("transit", "fixed_ingress", "ingress", "protection_groups", "needs", "labels"):
         assert getattr(kept, part) == getattr(fresh, part)

@@ -48,7 +48,9 @@ def running(substrate, *requests):
 
 
 def vias(net, name):
-    return "".join(path.nodes[1] for path in net.networks[name].serving.spec.embedding.links[0].paths)
+    return "".join(
+        path.nodes[1] for path in net.networks[name].serving.spec.embedding.links[0].paths
+    )
 
 
 def cut(net):
@@ -174,7 +176,9 @@ def test_a_batch_that_overtakes_a_held_removal_does_not_free_its_labels():
 def test_a_failure_steps_only_the_networks_on_its_link(monkeypatch):
     net = running(ways(), circuit("hit"), circuit("far", avoid=["p"]))
     stepped, step = set(), networks.step
-    monkeypatch.setattr(networks, "step", lambda its, *more: stepped.add(its.name) or step(its, *more))
+    monkeypatch.setattr(
+        networks, "step", lambda its, *more: stepped.add(its.name) or step(its, *more)
+    )
     cut(net)
     assert stepped == {"hit"}
 

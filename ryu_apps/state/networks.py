@@ -18,6 +18,7 @@ from ryu_apps.state.watch import Watch
 from ryu_apps.topology.health import Health
 
 _AT_A_TIME = 10
+_GATHER_SECONDS = 0.5  # For so long, held changes wait for the next network's.
 
 
 class Networks:
@@ -33,6 +34,7 @@ class Networks:
         # Their protection groups have switched over. The rest of their step is yet to come.
         self.pending: dict[str, None] = {}
         self._troubles: dict[str, Mapping[str, Sequence[str]]] = {}  # By kind, then by network.
+        self._release_at = 0.0
         self.is_standby = False  # The leader takes the steps. Only the rules follow the health.
 
     @property
@@ -117,6 +119,17 @@ class Networks:
                 waits = self._flows.waiting_for(name) or network.depends_on(self.health.awaited)
                 if network.incoming or not waits:
                     self.apply(name, Signal.PROCEED)
+
+    def release_held(self) -> bool:
+        """Give the next switches their held changes, unless more are about to join those."""
+        now = self._clock()
+        self._release_at = self._release_at or now + _GATHER_SECONDS
+        if self.index.running and now < self._release_at:
+            return False
+        self._flows.release_some()
+        if not self._flows.has_held_changes:
+            self._release_at = 0
+        return True
 
     def catch_up(self) -> None:
         """Deal with a few of the pending networks. Other events get their turn in between."""
