@@ -29,11 +29,15 @@ cfg.CONF.set_default("maximum_unreplied_echo_requests", 3)
 def read() -> Settings:
     for path in cfg.CONF.config_file:
         _point_out_slips(path)
+    return read_settings({key: _value(key) for key in (*DEFAULTS, *REPEATABLE)})
+
+
+def _value(key: str) -> object:
     try:
-        given = {key: cfg.CONF[_SECTION][key] for key in (*DEFAULTS, *REPEATABLE)}
+        return cfg.CONF[_SECTION][key]
     except oslo.Error as error:
-        raise InputError(f"a setting cannot be read ({error}); write $$ for a $.") from None
-    return read_settings(given)
+        cause = repr(key) if key == "state" else error  # The error would quote from a password.
+        raise InputError(f"a setting cannot be read ({cause}); write $$ for a $.") from None
 
 
 def _point_out_slips(path: str) -> None:
