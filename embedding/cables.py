@@ -8,7 +8,7 @@ knows nothing of cables uses the first, and a cable keeps its name when another 
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import pairwise, zip_longest
+from itertools import chain, pairwise, zip_longest
 from typing import Any, overload
 
 import networkx as nx
@@ -186,7 +186,10 @@ def keyed(graph: nx.Graph, walk: Walk) -> Walk:
 def risk_groups(graph: nx.Graph) -> dict[str, frozenset[Link]]:
     """Return the links of each shared-risk group, in the order of the groups' names."""
     groups: dict[str, set[Link]] = {}
-    for link, values in all_links(graph):
+    # Most maps have none, and each solve asks several times. This look takes a fifth of the time.
+    edges = chain.from_iterable(near.values() for _, near in graph.adjacency())
+    may_have_any = not {"risk_groups", "parallel"}.isdisjoint(chain.from_iterable(edges))
+    for link, values in all_links(graph) if may_have_any else ():
         for name in values.get("risk_groups", ()):
             groups.setdefault(name, set()).add(link)
     return {name: frozenset(groups[name]) for name in sorted(groups)}

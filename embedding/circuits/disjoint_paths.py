@@ -6,6 +6,7 @@ It is plain Python on whole numbers: loading SciPy would take far longer than th
 import heapq
 from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping
+from functools import lru_cache
 from itertools import pairwise
 
 import networkx as nx
@@ -50,6 +51,11 @@ def cheapest_paths(
     return [flow.take_cheapest() for _ in range(count)]
 
 
+@lru_cache(maxsize=4096)
+def _weight(cost: float, delay_ms: float) -> int:
+    return round(cost * 1e9) * _COST + round(delay_ms * 1e6) + 1
+
+
 class _Flow:
     """To keep paths off each other's switches, a switch is two vertices with an arc between."""
 
@@ -77,8 +83,10 @@ class _Flow:
             weight = self._leaving(tail)[head]
             changed[tail][head] = weight + _SHARING
             changed[head][tail] = -weight - _SHARING * (paths > 1)
+        for vertex, arcs in changed.items():
+            changed[vertex] = self._leaving(vertex) | arcs
         distance, walk = self._dijkstra(
-            lambda here: self._leaving(here) | changed.get(here, {}), self._potential
+            lambda here: changed.get(here) or self._leaving(here), self._potential
         )
         for vertex, reached in distance.items() if walk else ():
             self._potential[vertex] += reached - distance[self._end]
@@ -112,16 +120,21 @@ class _Flow:
         return self._arcs[vertex]
 
     def _links_of(self, switch: str) -> dict[_Vertex, int]:
-        arcs = {}
+        arcs: dict[_Vertex, int] = {}
+        passed = not self._split
         for near, edge in self._adjacent[switch].items():
-            for cable in cables_of(edge) if near == self._end[0] or self._passable(near) else ():
-                if not self._usable(link := name_of(switch, near, cable), cable):
-                    continue
-                head: _Vertex = (near, not self._split, ())
-                if link[2:]:
-                    self._arcs[switch, True, link], head = {head: 0}, (switch, True, link)
-                delay = round(cable.get("delay_ms", 0) * 1e6)
-                arcs[head] = round(cable["cost"] * 1e9) * _COST + delay + 1
+            if near != self._end[0] and not self._passable(near):
+                continue
+            if "parallel" not in edge:
+                if self._usable((switch, near) if switch <= near else (near, switch), edge):
+                    arcs[near, passed, ()] = _weight(edge["cost"], edge.get("delay_ms", 0))
+                continue
+            for cable in cables_of(edge):
+                if self._usable(link := name_of(switch, near, cable), cable):
+                    head: _Vertex = (near, passed, ())
+                    if link[2:]:
+                        self._arcs[switch, True, link], head = {head: 0}, (switch, True, link)
+                    arcs[head] = _weight(cable["cost"], cable.get("delay_ms", 0))
         return arcs
 
     def _dijkstra(

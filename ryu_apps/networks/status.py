@@ -69,7 +69,8 @@ def exposed_now(spec: NetworkSpec, health: Health) -> tuple[Element, ...]:
 
 
 def _new_risks(spec: NetworkSpec, health: Health) -> Iterator[str]:
-    if spec.request.scheme.covers_links and protection_of(spec).is_protective:
+    is_as_planned = spec.own_part(health.groups) == spec.groups
+    if not is_as_planned and spec.request.scheme.covers_links and protection_of(spec).is_protective:
         for element in exposed_now(spec, health):
             if isinstance(element, RiskGroup) and element not in spec.exposed:
                 yield (

@@ -53,7 +53,8 @@ class Monitoring:
     def tick(self, now: float) -> None:
         """What is timed goes last, so that it waits for nothing else."""
         self._flights.tick()
-        self.counters.tick(now)
+        if not self._networks.is_recovering:  # Readings would take time from it, and the switches.
+            self.counters.tick(now)
         self.monitor.tick(now)
         if self._delays:
             self._delays.tick(now)

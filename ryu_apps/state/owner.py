@@ -205,11 +205,10 @@ class Owner:
         return bool(self._networks.pending)
 
     def release_held(self, patience: float = 0) -> bool:
-        """Send a few switches the changes that were held back, and tell whether there were any."""
+        """Send a few switches the changes that were held back, and tell whether any went."""
         with self._lock:
-            if held := self._changed.wait_for(lambda: self._flows.has_held_changes, patience):
-                self._flows.release_some()
-            return held
+            held = self._changed.wait_for(lambda: self._flows.has_held_changes, patience)
+            return held and self._networks.release_held()
 
     # Commands from clients and from the store. On an error they change nothing.
 
