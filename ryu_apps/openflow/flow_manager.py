@@ -92,10 +92,11 @@ class FlowManager:
 
     def take_over(self, switch: str, channel: Channel, found: Inventory) -> None:
         """Go on over another channel. Tables that are as they should be are not compared again."""
-        self._release(switch)
-        before = self._sessions[switch]
+        # Held changes must not go out now: the channel is live, and the tables may be wrong.
+        before, is_current = self._sessions[switch], switch not in self._held
         self.disconnect(switch)
-        if before.has_meters == bool(found.meter_ids) and before.tables.agree_with(found):
+        is_current = is_current and before.has_meters == bool(found.meter_ids)
+        if is_current and before.tables.agree_with(found):
             self._sessions[switch] = _Session(channel, before.tables, before.has_meters)
             self.doubt(switch)
         else:
