@@ -325,12 +325,12 @@ class FakeNetwork:
         return {link: now.totals.reserved(link) for link in now.substrate.edges}
 
     def status(self, name="net"):
-        """Without its availability, which changes as time passes."""
         with self.lock:
             return timeless(views.describe(self.owner.snapshot(), name))
 
     def view(self, name="net"):
-        return views.network(self.owner.snapshot(), name)
+        with self.lock:
+            return views.network(self.owner.snapshot(), name)
 
     def add(self, request):
         spec = NetworkSpec.full(request, embed(self.owner.residual().graph(), request))
@@ -416,7 +416,9 @@ class FakeNetwork:
 
 
 def timeless(network):
-    return {key: value for key, value in network.items() if key != "availability"}
+    """Leave out what changes as time passes."""
+    passing = "availability", "counters", "probes"
+    return {key: value for key, value in network.items() if key not in passing}
 
 
 def tagged(frame, *vlans):

@@ -23,7 +23,7 @@ def running(nodes, links="xy", protection="path", wiring=THREE_WAYS, **options):
 
 
 def counted(net, key):
-    return {node: its[key] for node, its in net.status()["counters"]["ends"].items()}
+    return {node: its[key] for node, its in net.view()["counters"]["ends"].items()}
 
 
 def test_a_move_there_and_back_loses_no_count_even_between_two_rounds(monkeypatch):
@@ -76,7 +76,7 @@ def test_they_are_unknown_after_a_restart_until_read_and_new_for_a_new_network(t
     net.send(("a", 1), FRAME)
     net.run(0.2)
     net.restart()
-    assert net.status()["counters"] is None
+    assert net.view()["counters"] is None
     net.run(0.2)
     with net.answering() as service:
         text = create_api(service, "fake").test_client().get("/metrics").text
@@ -85,7 +85,7 @@ def test_they_are_unknown_after_a_restart_until_read_and_new_for_a_new_network(t
         asked = net.networks["net"].request
         service.remove("net")
     net.add(asked)
-    assert net.status()["counters"]["in_packets"] == 0
+    assert net.view()["counters"]["in_packets"] == 0
 
 
 def test_a_switch_that_comes_back_empty_counts_on_from_the_old_total():

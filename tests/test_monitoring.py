@@ -46,7 +46,7 @@ def kinds(net):
 
 
 def state(net):
-    return net.status()["state"], net.status()["probes"]["state"]
+    return net.status()["state"], net.view()["probes"]["state"]
 
 
 class TestPingAndTrace:
@@ -168,7 +168,7 @@ class TestInTheBackground:
         for number, group in groups.items():
             groups[number] = replace(group, buckets=group.buckets[:1])
         net.run_until(lambda: state(net) == ("degraded", "failing"))
-        assert net.status()["probes"]["faults"] == [
+        assert net.view()["probes"]["faults"] == [
             "the backup path a > e > f > g > d fails its probes: its group on a was edited"
         ]
 
@@ -220,7 +220,7 @@ class TestInTheBackground:
         net.run(15)
         asked = sum(len(its.cookies) for its in net.readings if its._checks_rules)
         assert net.probes_sent + asked <= 15 * rate
-        states = {net.status(name)["probes"]["state"] for name in net.networks}
+        states = {net.view(name)["probes"]["state"] for name in net.networks}
         assert states == {"passing" if rate else "unknown"}
 
 

@@ -145,7 +145,7 @@ def test_the_command_and_the_route(monkeypatch, capsys):
     with drifted().answering() as service:
         client = create_api(service, "fake").test_client()
 
-        def exchange(_, method, path, body):
+        def exchange(_, _address, method, path, body, _seconds):
             answer = client.open(path, method=method, json=body)
             return answer.status_code, answer.data
 
