@@ -18,6 +18,7 @@ from ryu_apps.state.watch import Watch
 from ryu_apps.topology.health import Health
 
 _AT_A_TIME = 10
+_GATHER_SECONDS = 0.5  # For so long, held changes wait for the next network's.
 
 
 class Networks:
@@ -33,7 +34,13 @@ class Networks:
         # Their protection groups have switched over. The rest of their step is yet to come.
         self.pending: dict[str, None] = {}
         self._troubles: dict[str, Mapping[str, Sequence[str]]] = {}  # By kind, then by network.
+        self._release_at = 0.0
         self.is_standby = False  # The leader takes the steps. Only the rules follow the health.
+
+    @property
+    def is_recovering(self) -> bool:
+        """Whether a failure's work is under way: steps to take, jobs to do or rules to send."""
+        return bool(self.pending or self.index.running or self._flows.has_held_changes)
 
     def restate(self, network: Network) -> None:
         """Replace a network by one with the same rules."""
@@ -113,6 +120,17 @@ class Networks:
                 if network.incoming or not waits:
                     self.apply(name, Signal.PROCEED)
 
+    def release_held(self) -> bool:
+        """Give the next switches their held changes, unless more are about to join those."""
+        now = self._clock()
+        self._release_at = self._release_at or now + _GATHER_SECONDS
+        if self.index.running and now < self._release_at:
+            return False
+        self._flows.release_some()
+        if not self._flows.has_held_changes:
+            self._release_at = 0
+        return True
+
     def catch_up(self) -> None:
         """Deal with a few of the pending networks. Other events get their turn in between."""
         for name in list(islice(self.pending, _AT_A_TIME)):
@@ -176,7 +194,7 @@ class Networks:
         ]
 
     def _step(self, name: str, event: Event) -> bool:
-        """Tell whether the network changed."""
+        """Tell whether another step may follow. None does once it has taken stock."""
         before, health = self.by_name[name], self.health
         troubles = [told for its in self._troubles.values() for told in its.get(name, ())]
         world = World(self._clock(), health, self._flows.waiting_for(name), troubles)
@@ -199,7 +217,9 @@ class Networks:
                     self.hosts.claim(name, network.claims | network.other_claims)
                 case Report(kind, message):
                     self._log.add(kind, message, name)
-        return network is not before
+        if event is not Signal.PROCEED:
+            return network is not before
+        return network.recovery.needed is None or network.lingering is not before.lingering
 
     def _put(self, name: str, network: Network | None) -> None:
         self.index.follow(name, self.by_name.get(name), network)
