@@ -22,6 +22,8 @@ from embedding.substrate import Link
 from mininet_topos.errors import wait_until
 
 _PATIENCE_SECONDS = 300
+# To fill all switches at once takes longer than they usually get to reconnect.
+_SETTINGS = {"hold_down": 1, "max_hold_down": 0, "reconnect_seconds": _PATIENCE_SECONDS}
 
 
 def states(bench: Bench) -> dict[str, int]:
@@ -58,6 +60,7 @@ def measure(
 ) -> None:
     switches = bench.switches
     print(f"on empty switches: in sync after {start(bench):.1f} s; {dict(switches.held())}")
+    bench.add_and_remove(list(islice(bodies, 3)))  # It waits until each availability is stored.
     print(f"adding a circuit: {in_ms(bench.add_and_remove(list(islice(bodies, 40))))}", flush=True)
     enough = [its for its in used.most_common() if its[1] >= args.on_the_link]
     for link, count in [*enough[-1:] * args.repeats, *used.most_common(1) * args.busiest]:
@@ -93,7 +96,7 @@ def main() -> None:
     bodies = circuits(substrate, args.protection or ["dedicated", "path"], args.seed)
     with (
         tempfile.TemporaryDirectory() as folder,
-        Deployment(Path(folder), substrate, args.way, hold_down=1, max_hold_down=0) as it,
+        Deployment(Path(folder), substrate, args.way, None, **_SETTINGS) as it,
         SimulatedNetwork(substrate, it.port) as switches,
     ):
         it.wait_until_ready()

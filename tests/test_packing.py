@@ -47,7 +47,9 @@ def loaded(record, monkeypatch, **changes):
     """Return the program of a record with these changes, and whether it had to be compiled."""
     calls, real = [], load.compile_program
     monkeypatch.setattr(load, "compile_program", lambda *its: calls.append(1) or real(*its))
-    (network,) = load.networks_from({"net": record | {"schemes": [record["schemes"][0] | changes]}})
+    (network,) = load.networks_from(
+        [("net", record | {"schemes": [record["schemes"][0] | changes]})]
+    )
     return network.nominal, bool(calls)
 
 

@@ -255,7 +255,7 @@ class FlowManager:
 
     def waiting(self) -> dict[str, Set[str]]:
         """Return the switches that have yet to confirm a change, for each network with any."""
-        return {network: set(switches) for network, switches in self._waiting.items()}
+        return dict(zip(self._waiting, map(dict.keys, self._waiting.values()), strict=True))
 
     def networks_on(self, switch: str) -> set[str]:
         return self._wanted[switch].keys() - {OWN}
@@ -307,8 +307,10 @@ class FlowManager:
 
     def _count(self, switch: str, networks: Iterable[str], batches: int) -> None:
         for network in networks:
-            waiting = self._waiting.setdefault(network, {})
+            waiting = dict(self._waiting.get(network, ()))  # Snapshots keep the old one.
             if left := waiting.pop(switch, 0) + batches:
                 waiting[switch] = left
-            elif not waiting:
+            if waiting:
+                self._waiting[network] = waiting
+            else:
                 del self._waiting[network]

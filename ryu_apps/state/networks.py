@@ -10,7 +10,7 @@ from ryu_apps.networks.diversity import Diversity
 from ryu_apps.networks.hosts import HostPorts
 from ryu_apps.networks.index import Index
 from ryu_apps.networks.lifecycle import Crowded, Do, Event, Report, Signal, World, step
-from ryu_apps.networks.network import Network
+from ryu_apps.networks.network import Network, RecoveryAction
 from ryu_apps.networks.reservations import Reservations
 from ryu_apps.networks.sharing import Sharing
 from ryu_apps.openflow.flow_manager import FlowManager
@@ -40,7 +40,8 @@ class Networks:
     @property
     def is_recovering(self) -> bool:
         """Whether a failure's work is under way: steps to take, jobs to do or rules to send."""
-        return bool(self.pending or self.index.running or self._flows.has_held_changes)
+        has_jobs = self.index.running or self.index.wanting[RecoveryAction.PROTECT]
+        return bool(self.pending or has_jobs or self._flows.has_held_changes)
 
     def restate(self, network: Network) -> None:
         """Replace a network by one with the same rules."""

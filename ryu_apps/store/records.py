@@ -7,6 +7,7 @@ user's file gets: the same numbers compile to the same rules.
 from collections.abc import Iterable, Mapping, Sequence, Set
 from dataclasses import replace
 from functools import lru_cache
+from sys import intern
 from typing import Any, NamedTuple, Self
 
 from embedding.cables import Link, Walk, both_ways
@@ -95,8 +96,9 @@ def decode_program(record: Record) -> Parts:
         keeps_priority=record.get("keeps_priority", False),
     )
     links = list(map(_link, record["links"]))
+    sets = {(*on,): frozenset(links[n] for n in on) for *_, on in record["labels"]}
     labels = (
-        Label((bytes.fromhex(route), serial), vlan, frozenset(links[n] for n in on))
+        Label((bytes.fromhex(route), serial), vlan, sets[tuple(on)])
         for route, serial, vlan, on in record["labels"]
     )
     return spec, _ports(record["links"]), frozenset(labels)
@@ -178,14 +180,20 @@ def _cables(links: Iterable[Link], ports: Ports) -> list[list[Any]]:
 
 
 def _link(cable: list[Any]) -> Link:
-    return *cable[:2], *cable[4:]
+    return _ways((*cable[:2], *cable[4:]))[0]
+
+
+@lru_cache(maxsize=2**14)
+def _ways(link: Link) -> tuple[Link, Link]:
+    """Thousands of programs name the same link, and share these two names for it."""
+    return both_ways(tuple(map(intern, link)))
 
 
 def _ports(cables: Iterable[list[Any]]) -> Ports:
     ports: dict[Link, int] = {}
     for cable in cables:
         if cable[2] is not None:
-            ports.update(zip(both_ways(_link(cable)), cable[2:4], strict=True))
+            ports.update(zip(_ways(_link(cable)), cable[2:4], strict=True))
     return ports
 
 
@@ -215,7 +223,11 @@ def _request(record: Record) -> Request:
 
 def _embedding(record: Record) -> Embedding:
     def walked(keys: Record) -> Record:
-        return {**keys, "nodes": tuple(keys["nodes"]), "cables": tuple(keys.get("cables", ()))}
+        return {
+            **keys,
+            "nodes": tuple(map(intern, keys["nodes"])),
+            "cables": tuple(keys.get("cables", ())),
+        }
 
     links = (
         EmbeddedLink(
