@@ -106,7 +106,7 @@ class Follower:
                 else:
                     to_compile[name] = record
                 time.sleep(0)
-        networks.update((its.name, its) for its in networks_from(to_compile))
+        networks.update((its.name, its) for its in networks_from(to_compile.items()))
         for name, network in networks.items():
             if network:
                 # A network lists its nominal program first, wherever the record has it.
