@@ -245,8 +245,8 @@ class TestTheCheckBeforeInstalling:
     def test_a_returned_frame_that_starts_again_unmarked(self, monkeypatch):
         attempt = self.builder("path")
 
-        def bounce(lsps, primary, backup, _limits):
-            for lsp in (primary, backup):
+        def bounce(lsps, ways, _limits):
+            for lsp in ways:
                 lsps.on(lsp[0].back, lsps.step(lsp[0].back, lsp[0]))
 
         monkeypatch.setattr(crankback, "_cover_each_other", bounce)

@@ -166,7 +166,8 @@ def test_reading_sends_nothing_and_changes_nothing_even_in_the_midst_of_a_failur
     client = client_of(net)
     for path in ("/v1/networks", "/v1/networks/net12", "/v1/topology", "/metrics", "/view/state"):
         assert client.get(path).status_code == 200
-    assert (net.owner.snapshot(), len(net.in_flight)) == (before, sent)
+    after = net.owner.snapshot()._replace(watch=before.watch)  # That has the time of day.
+    assert (after, len(net.in_flight)) == (before, sent)
 
 
 def test_a_snapshot_stays_as_it_was_taken():
