@@ -19,6 +19,7 @@ from embedding.maps import node_link
 from embedding.request import PROTECTIONS
 from embedding.substrate import as_substrate
 from ryu_apps import events as event_log
+from ryu_apps.compiler.probes import guard
 from ryu_apps.errors import StoreFailure
 from ryu_apps.store.database import Database
 from tests.fake_network import FakeNetwork, FakeSwitch
@@ -222,6 +223,7 @@ def test_a_store_of_format_1_opens_whole_and_gives_the_rules_that_it_gave(store)
         assert_holds(shown, stored)
     assert net.discovery.drains == {expected["drained"]}
     held = [rule for switch in net.switches.values() for rule in switch.rules if rule.match.in_port]
+    held = [rule for rule in held if rule != guard(rule.match.in_port, rule.match.vlan)]
     # The rules at the hosts' ports have grown since: 83 more guard them, or learn addresses.
     assert len(held) == expected["rules"] - len(net.switches) + 83
     labels = {
