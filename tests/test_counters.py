@@ -67,7 +67,7 @@ def test_each_end_counts_its_own_frames_also_on_a_shared_switch_or_port(ends, pr
             net.send((host.switch, host.port), frame)
             sent[node] += 1
             heard.update(hosts.keys() - {node} if frame is own else "w")
-    net.run(0.3)
+    net.run(2.5)
     assert (counted(net, "in_packets"), counted(net, "out_packets")) == (sent, heard)
 
 
@@ -107,7 +107,7 @@ def test_many_ports_take_one_reading_of_their_switch():
         ends = {"x": at("a", port), "y": at("b", port)}
         net.add(request(ends, name=f"n{port}", protection="none", bandwidth=1))
         net.send(("a", port), tagged(FRAME, 9))
-    net.run(0.3)
+    net.run(1)
     assert len(net.readings) == 2
     assert {net.status(name)["tagged_frames_dropped"]["x"] for name in net.networks} == {1}
 

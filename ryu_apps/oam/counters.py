@@ -21,6 +21,7 @@ from ryu_apps.openflow.statistics import Count, Reading
 _ROUND_SECONDS, _TIDY_SECONDS = 2, 60
 _RULES_PER_TICK, _RULES_PER_READING = 500, 10  # The second is what a reading costs by itself.
 _RULES_A_SECOND_ON_A_SWITCH = 200  # Open vSwitch's userspace datapath stops while it is read.
+_COST_AT_AN_END = 3  # There each of a network's rules is unpacked, and not only the metered ones.
 _NOTHING = Count(0, 0)
 
 
@@ -100,9 +101,10 @@ class Counters:
             index, size = _Index(switch), 0
             for name in self._flows.networks_on(switch):
                 if rules := self._flows.lines_on(switch, name):
+                    listed = len(index.rules)
                     self._list(index, self._networks[name], rules)
                     size += len(rules)
-                    yield len(rules)
+                    yield len(rules) * (_COST_AT_AN_END if len(index.rules) > listed else 1)
             if switch not in self._flows.switches:
                 continue
             seconds = max(_ROUND_SECONDS, size / _RULES_A_SECOND_ON_A_SWITCH)
