@@ -180,6 +180,17 @@ class TestInTheBackground:
         net.wait(0.1)
         assert state(net) == ("down", "failing")
 
+    def test_what_a_standby_site_still_uses_of_a_broken_path_is_probed(self):
+        graph = add_sites(substrate("ab bc cd de ea"), list("abde"))
+        asked = request({"x": ["site:a", "site:b"], "y": ["site:d", "site:e"]}, protection="site")
+        net = ProbedNetwork.running(graph, asked)
+        site, first, second, *_ = net.status()["active_paths"][0]["nodes"]
+        net.set_carrier(site, up=False)
+        net.disconnect(site)
+        net.run_until(lambda: state(net) == ("degraded", "passing"))
+        net.delete(second, arriving(net, second, first))
+        net.run_until(lambda: state(net) == ("down", "failing"))
+
     def test_a_slow_controller_long_links_and_moves_raise_no_alarm(self):
         net, rng = ring(links=f"{RING} ah hi ij jk kd", delays_ms=LONG), random.Random(1)
         net.lag = lambda _: rng.choice([0.001] * 4 + [0.3, 1.5])

@@ -134,9 +134,9 @@ class Monitor:
     def _check(self, network: Network) -> Steps[None]:
         """One probe proves a leg. To condemn one takes several, and switches that answer."""
         exam = Examination(self._means, network, self._own, thorough=False)
-        paths = [p for p in (yield from self._plan(exam)) if not exam.is_out_of_use(p)]
+        paths = _in_service(exam, (yield from self._plan(exam)))
         answering = self._answering(exam.program)
-        legs = _legs(path for path in paths if answering.issuperset(path.nodes))
+        legs = _legs(path for path in paths if answering >= path.switches)
         yield from exam.ping(legs, count=1)
         if suspects := [leg for leg in legs if exam.fault(leg)]:
             yield from exam.trace(suspects, _TRIES, _TRIES_APART_SECONDS)
@@ -144,7 +144,7 @@ class Monitor:
                 return
         known, faults, is_proven = self._faults_of(network.name), Faults(), bool(paths)
         for path in paths:
-            is_heard = (answering - exam.silent).issuperset(path.nodes)
+            is_heard = answering - exam.silent >= path.switches
             found = list(filter(None, map(exam.fault, path.legs))) if is_heard else []
             if sure := [fault for fault in found if fault.is_sure]:
                 faults[path.key] = path, max(sure, key=lambda fault: fault.is_loss)
@@ -247,6 +247,18 @@ class Monitor:
         if not network or is_busy or network.phase is not Phase.STEADY:
             return None
         return None if network.depends_on(self._networks.health.awaited) else network
+
+
+def _in_service(exam: Examination, paths: Sequence[ProbedPath]) -> list[ProbedPath]:
+    """Of a path with a link that is down, a detour or a standby may keep the rest in use."""
+    if not any(map(exam.is_out_of_use, paths)):
+        return list(paths)
+    used = reports.in_use(exam.program, exam.health)
+    left = (
+        its.only(partial(reports.carries, its, used=used)) if exam.is_out_of_use(its) else its
+        for its in paths
+    )
+    return [its for its in left if its.legs]
 
 
 def _legs(paths: Iterable[ProbedPath]) -> list[Leg]:

@@ -5,9 +5,9 @@ put a frame out, and each path is cut into *legs* that a probe follows by itself
 """
 
 from collections import defaultdict
-from collections.abc import Generator, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
-from itertools import pairwise
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import groupby, pairwise
 
 from embedding.cables import Link, Walk
 from embedding.result import DETOUR, PRIMARY, REPAIR
@@ -41,6 +41,16 @@ class ProbedPath:
     @property
     def legs(self) -> list[Leg]:
         return [leg for way in (*self.there, *self.back) for leg in way]
+
+    @property
+    def switches(self) -> set[str]:
+        return {switch for leg in self.legs for point in leg for switch in point.link[:2]}
+
+    def only(self, is_wanted: Callable[[Point], bool]) -> "ProbedPath":
+        """Return it with only the stretches of its legs that have these points."""
+        runs = (groupby(leg, is_wanted) for leg in self.legs)
+        legs = tuple(tuple(run) for its in runs for wanted, run in its if wanted)
+        return replace(self, there=[legs], back=[])
 
 
 def checkpoints(leg: Leg) -> list[Point]:
