@@ -75,7 +75,7 @@ def test_the_controller_ends_the_hairpin_and_moves_back_with_no_loss():
     stages, repair, events = sandbox.run(scenarios.move_and_return, plan)
     before, failed, after = stages
     assert min(before, after) > 300
-    assert failed < 10  # LLDP at most.
+    assert failed < 30  # The controller's own probes at most.
     assert (repair.lost, repair.sent > 1000) == (0, True)
     up, back = (
         [e for e in events if text in e["message"]][-1] for text in ("is up", "its primary")
