@@ -151,7 +151,7 @@ def measure(bench: Bench, requests: Iterator[Body], networks: int, cuts: int, re
             began, (seconds, groups) = time.monotonic(), bench.cut(link)
             print(
                 f"cut under {users} networks: {groups} groups turned in {seconds * 1000:.0f} ms; "
-                f"last stand-in after {bench.wait_until_quiet() - began:.1f} s"
+                f"last restoration after {bench.wait_until_quiet() - began:.1f} s"
             )
 
         print(f"  echoes meanwhile: {in_ms(bench.echoes_during(fail))}; {bench.states()}")

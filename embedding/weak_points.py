@@ -57,7 +57,8 @@ def refusal(request: Request, unavoidable: Tolerance) -> Result | None:
         return None
     own = set(endpoints(request).values())
     own_links = {link for link in unavoidable.links | unavoidable.bundles if own & set(link[:2])}
-    accepted = {*own_links, *(end for link in own_links for end in link[:2])}
+    far_ends = (far for a, b, *_ in own_links for near, far in ((a, b), (b, a)) if near in own)
+    accepted = {*own_links, *far_ends}
     for element in unavoidable.elements:
         if element not in accepted:
             kind = "a cut switch" if isinstance(element, str) else "a bridge"

@@ -261,3 +261,14 @@ def test_partial_is_written_only_where_it_is_set():
     asked = circuit("a", "b", partial=True)
     assert Request.from_dict(asked.to_dict()) == asked
     assert "partial" not in circuit("a", "b").to_dict()
+
+
+def test_an_endpoints_switch_that_parts_other_nodes_is_refused_like_any_cut_switch():
+    nodes = {"x": at("d"), "y": {"locations": ["c", "f"]}, "z": at("b")}
+    links = [{"source": a, "target": b, "bandwidth": 1} for a, b in ("xy", "yz")]
+    asked = {**request_data(nodes, protection="dedicated"), "links": links}
+    result = embed(substrate("da ab bc bf cf"), Request.from_dict(asked))
+    assert (result.status, "crosses switch b, a cut switch" in result.reason) == (
+        "infeasible",
+        True,
+    )
