@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from itertools import chain
 
 from embedding.elements import Element, named
+from embedding.protections import REGISTRY
 from mininet_topos.controller import Instance
 from mininet_topos.errors import EmulationError
 from mininet_topos.plan import Plan
@@ -177,14 +178,13 @@ class Bench:
 
     def _is_promised(self, name: str, element: Element) -> bool:
         shown, order = self.checks.shown[name], self.checks.acknowledged[name]
-        if shown["state"] != "protected" or shown["exposed"] or order.protection == "connectivity":
+        scheme = REGISTRY[order.protection]
+        if shown["state"] != "protected" or shown["exposed"] or scheme.reroutes_over_virtual_links:
             return False
-        if order.protection == "site":
+        if scheme.in_sites:
             return isinstance(element, str) and element.startswith("site:")
         if isinstance(element, str):
-            return order.protection == "dedicated" and all(
-                e.switch != element for e in order.places
-            )
+            return scheme.disjoint_copies and all(e.switch != element for e in order.places)
         return True
 
     @contextmanager

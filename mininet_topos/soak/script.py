@@ -8,6 +8,7 @@ from typing import Any
 
 from embedding.cables import Link
 from embedding.elements import Element, named
+from embedding.protections import REGISTRY
 from embedding.request import PROTECTIONS
 from mininet_topos.soak.plant import DUCT, SHARED_PORT, SITES, SWITCHES, VLANS, WHOLE_PORT, End
 
@@ -89,6 +90,10 @@ class Step:
         return f"{self.kind}{element}" + (f", racing {self.order}" if self.order else "")
 
 
+def _in_sites(protection: str) -> bool:
+    return REGISTRY[protection].in_sites
+
+
 class Script:
     def __init__(self, seed: int, cables: Sequence[Link]) -> None:
         self._random, self._cables, self._serial = random.Random(seed), cables, count(1)
@@ -143,16 +148,20 @@ class Script:
             return Order(kind, name, via_standby=via_standby)
         # An order that is bound to be refused would try little.
         has_sites = not any(isinstance(its, str) for its in self._failed)
-        protection = protection or choose([p for p in PROTECTIONS if has_sites or p != "site"])
+        protection = protection or choose([p for p in PROTECTIONS if has_sites or not _in_sites(p)])
         old = networks.get(name)
         if old and (
             any(e.switch in self._failed for e in old.places)
-            or (old.protection == "site" and not has_sites)
+            or (_in_sites(old.protection) and not has_sites)
         ):
             old = None
         if old and self._random.random() < 0.5:
             protection, ends = old.protection, old.ends
-        elif old and "site" not in (old.protection, protection) and self._random.random() < 0.5:
+        elif (
+            old
+            and not (_in_sites(old.protection) or _in_sites(protection))
+            and self._random.random() < 0.5
+        ):
             ends = old.ends
         else:
             ends = self._ends(protection)
@@ -168,7 +177,7 @@ class Script:
             shared = (End(switch, SHARED_PORT, vlan) for vlan in VLANS)
             return [end for end in (*shared, End(switch, WHOLE_PORT)) if end not in taken]
 
-        if protection == "site":
+        if _in_sites(protection):
             ends = {}
             for node, sites in SITES.items():
                 vlan = self._random.choice([end.vlan for end in free(sites[0]) if end.vlan])
