@@ -7,10 +7,14 @@ import pytest
 
 from ryu_apps.api.routes import create_api
 from ryu_apps.compiler.table_model import Frame
+from ryu_apps.openflow.flow_manager import FlowManager
+from ryu_apps.openflow.rules import Match, Rule
 from ryu_apps.openflow.statistics import Reading
+from ryu_apps.openflow.switch_tables import Inventory
 from tests.fake_network import BROADCAST, HOLD_DOWN, tagged
 from tests.probed_network import ProbedNetwork
 from tests.samples import at, request, substrate
+from tests.test_soak_findings import Recorder
 
 THREE_WAYS = "ab bd ac cd ae ed"
 FRAME = Frame("02:00:00:00:00:01", BROADCAST)
@@ -118,3 +122,15 @@ def test_a_reply_that_is_cut_short_or_has_entries_of_no_length_is_read_as_far_as
     for kind, entry in ((1, flow), (9, meter)):
         reading.add(head + pack("!H6x", kind) + entry + entry[:20])
     assert (reading.matched, reading.dropped) == ({7: (2, 200)}, {3: (1, 64)})
+
+
+def test_a_rule_gets_its_last_reading_only_when_it_does_go():
+    """One that stays keeps its counts, which would be taken for new ones."""
+    flows, read, rules = FlowManager(), [], {"a": {Rule(0, 1, Match(in_port=1))}}
+    flows.before_removal = lambda switch, name, *_: read.append((switch, name))
+    flows.connect("a", Recorder(), Inventory())
+    for changes, readings in (([rules], []), ([{}, rules], []), ([{}], [("a", "net")])):
+        for wanted in changes:
+            flows.set_rules("net", wanted, can_wait=True)
+        flows.release_some()
+        assert read == readings

@@ -58,6 +58,16 @@ class _Index:
     meters: dict[int, _Counter] = field(default_factory=dict)  # By id.
     hosts_meters: dict[int, _Counter] = field(default_factory=dict)  # For all that comes to them.
 
+    def leave_out(self, gone: "_Index") -> None:
+        """A counter that is read after its last reading would be taken for a new one."""
+        for own, its in (
+            (self.rules, gone.rules),
+            (self.meters, gone.meters),
+            (self.hosts_meters, gone.hosts_meters),
+        ):
+            for number in its if gone.switch == self.switch else ():
+                own.pop(number, None)
+
 
 class Counters:
     def __init__(self, networks: Mapping[str, Network], flows: FlowManager) -> None:
@@ -70,6 +80,7 @@ class Counters:
         self._due: dict[str, float] = {}
         self._awaited: set[str] = set()  # The switches that have yet to answer.
         self._round: Iterator[int] | None = None
+        self._next = _Index("")  # That of the reading which the round is putting together.
         self._now = self._tidy_at = 0.0
         flows.before_removal = self._read_once_more
 
@@ -98,7 +109,8 @@ class Counters:
         for switch in list(self._flows.switches):
             if switch in self._awaited or self._due.get(switch, 0) > self._now:
                 continue
-            index, size = _Index(switch), 0
+            self._next = index = _Index(switch)
+            size = 0
             for name in self._flows.networks_on(switch):
                 if rules := self._flows.lines_on(switch, name):
                     listed = len(index.rules)
@@ -110,6 +122,7 @@ class Counters:
             seconds = max(_ROUND_SECONDS, size / _RULES_A_SECOND_ON_A_SWITCH)
             self._due[switch] = self._now + seconds
             if index.rules or index.meters:
+                self._next = _Index("")
                 then = partial(self._take_all, index)
                 reading = Reading(index.rules, index.meters, in_bulk=True, then=then)
                 self._awaited.add(switch)
@@ -151,6 +164,7 @@ class Counters:
                 for number, its in index.meters.items()
                 if its.key not in staying or number in index.hosts_meters
             }
+            self._next.leave_out(index)
             then = partial(self._take_last, index, staying)
             self._flows.read_statistics(switch, Reading(index.rules, index.meters, then=then))
 

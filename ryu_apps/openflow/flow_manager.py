@@ -59,6 +59,7 @@ class _Change:
     add: set[Line] = field(default_factory=set)
     remove: set[Line] = field(default_factory=set)
     networks: set[str] = field(default_factory=set)
+    owners: dict[Line, str] = field(default_factory=dict)  # The network of each rule to remove.
 
     def extend(self, add: Set[Line], remove: Set[Line]) -> None:
         undone = (self.add & remove) | (self.remove & add)
@@ -156,16 +157,21 @@ class FlowManager:
         had, has = set(split(old)), set(split(new))
         add, remove = self._share(switch, has - had, 1), self._share(switch, had - has, -1)
         if switch in self._sessions:
-            if remove:
-                self.before_removal(switch, network, remove, has)
             change = self._held.get(switch) or self._held.setdefault(switch, _Change())
             change.extend(add, remove)
+            change.owners.update(dict.fromkeys(remove, network))
             if network not in change.networks:
                 change.networks.add(network)
                 self._count(switch, {network} - {OWN}, 1)
 
     def _release(self, switch: str) -> None:
         if change := self._drop_held(switch):
+            # Only now is it certain that they go, as a later change can undo a held one.
+            going: dict[str, set[Line]] = defaultdict(set)
+            for line in change.remove:
+                going[change.owners[line]].add(line)
+            for network, lines in going.items():
+                self.before_removal(switch, network, lines, set(self.lines_on(switch, network)))
             commands = self._sessions[switch].tables.change(change.add, change.remove)
             self._send(switch, commands, change.networks - {OWN})
 
