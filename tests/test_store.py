@@ -22,7 +22,7 @@ from ryu_apps import events as event_log
 from ryu_apps.compiler.probes import guard
 from ryu_apps.errors import StoreFailure
 from ryu_apps.store.database import Database
-from tests.fake_network import FakeNetwork, FakeSwitch
+from tests.fake_network import FakeNetwork, FakeSwitch, timeless
 from tests.samples import request, substrate
 from tests.test_protections import THREE_WAYS, mixed_networks, running, way
 from tests.test_upgrade import assert_holds
@@ -75,7 +75,7 @@ def test_mixed_networks_come_back_as_they_were_whatever_has_failed(tmp_path_fact
         networks, *rest = all_that_is_known(net)
         for network, earlier in zip(networks, before[0], strict=True):
             del network["history"][len(earlier["history"]) :]
-            assert network == earlier
+            assert timeless(network) == timeless(earlier)
         assert (net.commands(), *rest) == ([], *before[1:])
 
 

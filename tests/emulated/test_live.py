@@ -46,8 +46,11 @@ def test_clicks_fail_and_repair_and_show_the_outage(url):
             # A cable's cross is on its lane, which the middle of its bounding box is not.
             if isinstance(element, list):
                 (target := target.locator(".cross")).evaluate("its => its.style.display = 'inline'")
-            box = target.bounding_box()
-            page.mouse.click(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
+            if isinstance(element, dict):  # Its button moves as the side panel fills.
+                target.press("Enter")
+            else:
+                box = target.bounding_box()
+                page.mouse.click(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
             expect(results).to_have_count(count + 1)
             _, outcome, lost = results.first.locator("td").all_text_contents()
             return outcome, int(lost.split()[0])

@@ -2,11 +2,12 @@
 
 import json
 from collections import Counter
+from contextlib import suppress
 
 import pytest
 
 from mininet_topos import sandbox
-from mininet_topos.errors import wait_until
+from mininet_topos.errors import EmulationError, wait_until
 from mininet_topos.nodes import run
 from ryu_apps.compiler.probes import probe
 from tests.emulated.by_hand import HandBuilt
@@ -76,7 +77,9 @@ class Lab(HandBuilt):
             is_whole = its["in_packets"] == self.sent[name, "packets"]
             return is_whole and passed == its["out_packets"] == len(self.heard[name])
 
-        wait_until(add_up, 60, f"the counters of {name} to add up")
+        with suppress(EmulationError):
+            wait_until(add_up, 60, "the counters")
+        assert add_up(), (name, self.sent, len(self.heard[name]), self.show(name))
         return self.show(name)["counters"]["ends"]
 
 

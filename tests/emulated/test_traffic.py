@@ -55,7 +55,8 @@ def test_a_switch_with_a_full_table_undoes_the_request():
     plan = make_plan(ladder(), [across_ladder()])
     error, networks, (meters, groups, rules) = sandbox.run(scenarios.a_full_table, plan)
     assert "switch b rejected a rule or group (OFPFMFC_TABLE_FULL" in error
-    assert (networks, meters, groups, len(rules)) == ([], [], [], len(ON_EVERY_SWITCH) + 1)
+    own = len(ON_EVERY_SWITCH) + 2  # With the store's mark, and the rule that takes probes.
+    assert (networks, meters, groups, len(rules)) == ([], [], [], own)
 
 
 def test_a_host_may_attach_by_vlan():
