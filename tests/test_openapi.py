@@ -43,10 +43,11 @@ def test_every_answer_of_the_server_is_as_documented(api, tmp_path):
         # A schema cannot know which switches exist, and the API reads "5" as 5, as YAML needs.
         "--exclude-checks=positive_data_acceptance,negative_data_rejection",
     ]
-    # To PUT there is to put a network whose name ends so.
+    # Other methods there are for a network whose name ends so.
     (tmp_path / "schemathesis.toml").write_text(
         '[[operations]]\ninclude-path-regex = "/(ping|trace)$"\n'
         "checks.unsupported_method.enabled = false\n"
+        "checks.allow_header_conformance.enabled = false\n"
     )
     try:
         env = {**os.environ, "no_proxy": "*"}
