@@ -62,11 +62,7 @@ def measure(
     print(f"on empty switches: in sync after {start(bench):.1f} s; {dict(switches.held())}")
     bench.add_and_remove(list(islice(bodies, 3)))  # It waits until each availability is stored.
     print(f"adding a circuit: {in_ms(bench.add_and_remove(list(islice(bodies, 40))))}", flush=True)
-    enough = [its for its in used.most_common() if its[1] >= args.on_the_link]
-    for link, count in [*enough[-1:] * args.repeats, *used.most_common(1) * args.busiest]:
-        cut(bench, link, count)
-    memory = bench.peak_megabytes()
-    print(f"peak memory: {sum(memory)} MB, of the controller and its workers: {memory}")
+    bench.wait_until_quiet()
     for _ in range(args.restarts):
         bench.controller.kill()
         changes, seconds = switches.changes, start(bench)
@@ -76,6 +72,11 @@ def measure(
             f"{states(bench)}; {sum(bench.peak_megabytes())} MB",
             flush=True,
         )
+    enough = [its for its in used.most_common() if its[1] >= args.on_the_link]
+    for link, count in [*enough[-1:] * args.repeats, *used.most_common(1) * args.busiest]:
+        cut(bench, link, count)
+    memory = bench.peak_megabytes()
+    print(f"peak memory: {sum(memory)} MB, of the controller and its workers: {memory}")
     size = bench.controller.store.stat().st_size
     print(f"errors from the switches: {switches.errors}; store: {size:,} B")
 
