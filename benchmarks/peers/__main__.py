@@ -42,7 +42,7 @@ _CASES = {
         "ATT, silent", "att", "path", Conditions(silent=True, bfd=True), (SURVNET, FLOOR, FRR)
     ),
     "delays": _Case(
-        "ATT, real distances", "att", "path", Conditions(delays=True), (SURVNET, FLOOR, FRR)
+        "ATT, real distances", "att", "path", Conditions(delays=True), (SURVNET, FLOOR)
     ),
     "rocketfuel": _Case(
         "AS6461", "rocketfuel:6461", "dedicated", Conditions(), (SURVNET, STOPPED, FLOOR), None
