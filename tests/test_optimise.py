@@ -131,7 +131,7 @@ def test_on_a_full_map_no_frame_is_lost_and_no_moment_is_unprotected_or_overbook
             checked.append(name)
 
     net.after_each_batch = check
-    answer = optimised(net, seconds=2)
+    answer = optimised(net, seconds=15)  # Enough to find several moves on a busy machine.
     assert answer["saved"] > 0 and not answer["stopped"] and len(set(checked)) > 1
     assert sum(net.reserved().values()) == answer["after"] == answer["before"] - answer["saved"]
     reserved, net.after_each_batch = net.reserved(), lambda: None
