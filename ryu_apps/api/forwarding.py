@@ -17,12 +17,12 @@ import flask
 from werkzeug.exceptions import BadGateway, ServiceUnavailable
 
 from ryu_apps.api.bodies import posted_bytes
+from ryu_apps.api.guard import READING
 from ryu_apps.service.leadership import Leadership
 from ryu_apps.settings import ApiTls
 
 _FORWARDED = "Survnet-Forwarded"
 _NOT_THE_LEADER = 421
-_READING = ("GET", "HEAD", "OPTIONS")
 _ABOUT_ITSELF = ("health", "openapi", "web.file", "metrics")
 _SENT_ON = ("Authorization", "Content-Type")
 _RELAYED = ("Content-Type", "Location", "WWW-Authenticate", "Retry-After")
@@ -56,7 +56,7 @@ class _Forwarder:
         request, leadership = flask.request, self._leadership
         deadline, obstacle = time.monotonic() + self._patience, ""
         while not self._is_mine():
-            if request.method in _READING:  # It is loading the store, and would show too little.
+            if request.method in READING:  # It is loading the store, and would show too little.
                 obstacle = "this controller is still loading the store"
             elif _FORWARDED in request.headers:
                 answer = flask.jsonify(error="this controller does not lead.")
@@ -78,7 +78,7 @@ class _Forwarder:
         request, leadership = flask.request, self._leadership
         if leadership.leads or request.endpoint in (None, *_ABOUT_ITSELF):
             return True
-        return request.method in _READING and leadership.is_warm
+        return request.method in READING and leadership.is_warm
 
     def _relay(self, leader: str) -> flask.Response:
         request, leadership, body = flask.request, self._leadership, posted_bytes()

@@ -13,7 +13,7 @@ from ryu_apps.settings import Access
 from ryu_apps.tokens import DEFAULT_NAME, Token
 
 _OPEN = ("health", "openapi", "web.file")  # The page asks for the token, and holds no data.
-_READING = ("GET", "HEAD", "OPTIONS")
+READING = ("GET", "HEAD", "OPTIONS")
 # Routes that take a POST, and that a read-only token may call.
 _CHANGE_NOTHING = ("preview", "ping", "trace", "web.preview")
 
@@ -35,7 +35,7 @@ def guard(access: Access) -> None:
             "the token is missing or wrong; send 'Authorization: Bearer TOKEN'.",
             www_authenticate=WWWAuthenticate("bearer"),
         )
-    if not (token.may_write or request.method in _READING or request.endpoint in _CHANGE_NOTHING):
+    if not (token.may_write or request.method in READING or request.endpoint in _CHANGE_NOTHING):
         raise Forbidden(f"the token of {token.name} is read-only; use a read-write one.")
     author.set(token.name)
 
